@@ -1,0 +1,165 @@
+"""A surface from many cheap runs and a few costly ones.
+
+The cheap model's surface becomes one more input of a Gaussian process on the costly runs. In its trend that is the
+scaled model plus discrepancy of Kennedy and O'Hagan (2000); in its kernel too, a non-linear correction.
+"""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.utils.validation import check_array
+
+from surrogates._likelihood import Form, tune
+from surrogates._links import Link, candidate_links
+from surrogates._profile import Composite, fit_profiles
+from surrogates._runs import MAX_GP_RUNS, distinct_runs, require_enough, require_finite, require_size
+from surrogates._scaling import Array, Scaling, varies
+from surrogates._stacking import Fit, Member, stacked
+from surrogates._surfaces import Draws, Surface
+from surrogates._threshold import latent_runs
+from surrogates._validation import fold_of
+
+_MOST_TUNED = 300
+
+
+@dataclass(frozen=True)
+class Corrected:
+    """costly(x, cheap(x)). `costly` gets the cheap value and, if `link` is given, its logarithm."""
+
+    cheap: Surface
+    costly: Surface
+    link: Link | None
+
+    def _inputs(self, X: Array, cheap: Array) -> Array:
+        return _with_cheap(X, cheap, self.link)
+
+    def mean(self, X: Array) -> Array:
+        return self.costly.mean(self._inputs(X, self.cheap.mean(X)))
+
+    def moments(self, X: Array) -> tuple[Array, Array]:
+        cheap, cheap_std = self.cheap.moments(X)
+        mean, std = self.costly.moments(self._inputs(X, cheap))
+        return mean, np.hypot(std, self.inherited(X, cheap, cheap_std))
+
+    def inherited(self, X: Array, cheap: Array, std: Array) -> Array:
+        """The standard deviation that the cheap surface's own error adds."""
+        away = np.sign(self.link.scale) if self.link else 1.0  # from zero, where a logarithm would fail
+        return np.abs(self.costly.mean(self._inputs(X, cheap + away * std)) - self.costly.mean(self._inputs(X, cheap)))
+
+    def sampler(self, count: int, rng: np.random.Generator) -> Draws:
+        cheap, costly = self.cheap.sampler(count, rng), self.costly.sampler(count, rng)
+        return lambda X, index: costly(self._inputs(X, cheap(X, index)), index)
+
+
+def _with_cheap(X: Array, cheap: Array, link: Link | None) -> Array:
+    logarithm = np.log(np.maximum(cheap / link.scale, 1e-300)) if link else np.zeros(len(X))
+    return np.column_stack([X, cheap, logarithm])
+
+
+def _correction(X: Array, y: Array, links: list[Link], scaling: Scaling) -> Member:
+    """The likeliest process of y whose trend is the cheap value, or its logarithm for the logarithm of y."""
+    d, trials = X.shape[1] - 2, []
+    for link in links if y.any() else links[:1]:
+        column, other = (d + 1, d) if link.power == 0 else (d, d + 1)
+        points, z = latent_runs(link, scaling, X, y)
+        forms = [Form(family, trend=(column,), blind=(d, d + 1)) for family in ("matern52", "squared_exponential")]
+        forms.append(Form(trend=(column,), blind=(other,)))
+        if len(z) > d + 5:
+            forms.append(Form(trend=(column, *range(d)), blind=(d, d + 1)))
+        for form in forms:
+            tuned = tune(form, scaling, points[:_MOST_TUNED], z[:_MOST_TUNED])
+            cost = tuned.cost - link.log_slope(y) + (len(form.blind) == 1) / len(z)
+            trials.append((cost, tuned, link, points, z))
+    _, tuned, link, points, z = min(trials, key=lambda trial: trial[0])
+    return Member("gp", tuned.form.name, tuned.prior.condition(points, z), link, points, z)
+
+
+class TwoFidelitySurrogate(Composite):
+    """Corrects a surface of a cheap model by a few runs of a costly one, or ignores it if that predicts better.
+
+    `validation_` and `runs_needed` refer to the costly runs.
+
+    Args:
+        estimator: fitted to the cheap runs, and to the costly ones alone; None for `AutoSurrogate()`.
+        random_state: seed of the folds.
+    """
+
+    def fit(
+        self, X: ArrayLike, y: ArrayLike, X_cheap: ArrayLike | None = None, y_cheap: ArrayLike | None = None
+    ) -> Self:
+        """Fit costly runs X (n, d), y (n,) or (n, m), helped by cheap runs of the same columns at any points."""
+        vars(self).pop("surface_", None)
+        self._check_settings()
+        if X_cheap is None or y_cheap is None:
+            raise ValueError("X_cheap and y_cheap are both needed; without cheap runs, use AutoSurrogate")
+        inputs, outputs = self._checked(X, y)
+        points = check_array(X_cheap, dtype=np.float64, ensure_all_finite=False, input_name="X_cheap")
+        values = check_array(y_cheap, dtype=np.float64, ensure_all_finite=False, ensure_2d=False, input_name="y_cheap")
+        if points.shape[1] != inputs.shape[1] or values.shape != (len(points), *outputs.shape[1:]):
+            raise ValueError(
+                f"X_cheap and y_cheap have shapes {points.shape} and {values.shape}; to match X and y they need "
+                f"{(len(points), inputs.shape[1])} and {(len(points), *outputs.shape[1:])}"
+            )
+        require_size(points, self._template()._most_runs(), "X_cheap")
+        require_finite("X_cheap", points)
+        require_finite("y_cheap", values)
+        rows, _ = distinct_runs(points, values, self.random_state)
+        self._X_cheap, self._y_cheap = points[rows], values[rows]
+        require_enough(self._X_cheap)
+        return super().fit(X, y)
+
+    def _most_runs(self) -> int:
+        return MAX_GP_RUNS
+
+    def _require_enough(self, X: Array) -> None:
+        require_enough(X, per_input=False)
+
+    def _fit_runs(self, X: Array, y: Array) -> Fit:
+        if y.ndim == 1:
+            return self._fit_output(X, y, self._y_cheap)
+        helped = fit_profiles(
+            X,
+            y,
+            lambda amplitude: self._fit_output(X, amplitude(y), amplitude(self._y_cheap)),
+            self._keep_sign,
+            self._y_cheap,
+        )
+        alone = fit_profiles(X, y, lambda amplitude: self._fit_part(X, amplitude(y)), self._keep_sign)
+        return _better(y, helped, alone)
+
+    def _fit_output(self, X: Array, y: Array, y_cheap: Array) -> Fit:
+        alone = self._fit_part(X, y)
+        if not varies(y):
+            return alone
+        cheap = self._template()._fit_any(self._X_cheap, y_cheap)
+        values, std = cheap.surface.moments(X)
+        logarithm = next((link for link in candidate_links(np.r_[y_cheap, values]) if link.power == 0), None)
+        links = [
+            link for link in candidate_links(y, self._keep_sign) if link.power == 1 or (logarithm and not link.power)
+        ]
+        inputs = _with_cheap(X, values, logarithm)
+        scaling = Scaling.of(inputs)
+        costly = stacked(lambda X, y: [_correction(X, y, links, scaling)], inputs, y)
+        assert costly.held_out is not None
+        surface = Corrected(cheap.surface, costly.surface, logarithm)
+        held_out = costly.held_out[0], np.hypot(costly.held_out[1], surface.inherited(X, values, std))
+        description = f"cheap runs: {cheap.description}; corrected by a {costly.description}"
+        return _better(y, Fit(surface, "two_fidelity", description, held_out), alone)
+
+
+def _better(y: Array, helped: Fit, alone: Fit) -> Fit:
+    """The fit with the smaller held-out error. Each fold's reported predictions are chosen by the other folds."""
+    assert helped.held_out is not None
+    assert alone.held_out is not None
+    errors = [np.minimum(np.abs(fit[0] - y) / np.abs(y).max(), 1e100) for fit in (helped.held_out, alone.held_out)]
+    gain, fold = (errors[1] ** 2 - errors[0] ** 2).reshape(len(y), -1).sum(axis=1), fold_of(len(y))
+    mean, std = (values.copy() for values in alone.held_out)
+    for held in (fold == k for k in np.unique(fold)):
+        if gain[~held].sum() > 0:
+            mean[held], std[held] = (values[held] for values in helped.held_out)
+    if gain.sum() > 0:
+        return Fit(helped.surface, "two_fidelity", helped.description, (mean, std))
+    description = f"the cheap runs did not help; costly runs alone: {alone.description}"
+    return Fit(alone.surface, "two_fidelity", description, (mean, std))

@@ -1,0 +1,190 @@
+"""Profiles and time series as outputs: proper orthogonal decomposition, then one surface per mode."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from sklearn.base import clone
+from sklearn.utils import Tags
+
+from surrogates._base import Surrogate
+from surrogates._estimators import AutoSurrogate
+from surrogates._likelihood import Form, tune
+from surrogates._links import Link, candidate_links
+from surrogates._scaling import Array, Scaling
+from surrogates._stacking import Fit
+from surrogates._surfaces import Draws, Linked, Surface, ripple
+from surrogates._validation import fold_of, widening
+
+MAX_MODES = 20
+_MAX_VALUES = 20_000_000
+_TRUNCATION_SHAPES = 8
+
+# Fits one mode, given the function that turns profiles (n, m) into that mode's amplitudes (n,).
+ModeFitter = Callable[[Callable[[Array], Array]], Fit]
+
+
+@dataclass(frozen=True)
+class Modes:
+    """centre + the sum of amplitude(x) * shape, with an error for the modes left out."""
+
+    scaling: Scaling
+    centre: Array  # (m,)
+    shapes: Array  # (modes, m)
+    amplitudes: tuple[Surface, ...]
+    omitted: Array  # (k, m): a square root of the covariance of the truncation error
+    factor: float  # on every standard deviation
+
+    def mean(self, X: Array) -> Array:
+        return self.centre + np.column_stack([mode.mean(X) for mode in self.amplitudes]) @ self.shapes
+
+    def moments(self, X: Array) -> tuple[Array, Array]:
+        means, stds = np.array([mode.moments(X) for mode in self.amplitudes]).transpose(1, 2, 0)
+        variance = stds**2 @ self.shapes**2 + np.sum(self.omitted**2, axis=0)
+        return self.centre + means @ self.shapes, self.factor * np.sqrt(variance)
+
+    def sampler(self, count: int, rng: np.random.Generator) -> Draws:
+        modes = [mode.sampler(count, rng) for mode in self.amplitudes]
+        fields = [ripple(len(self.scaling.low), count, rng) for _ in self.omitted]
+        shapes = np.vstack([self.shapes, self.omitted])
+
+        def draws(X: Array, index: Array) -> Array:
+            unit = self.scaling(X)
+            values = np.array([mode(X, index) for mode in modes] + [field(unit, index) for field in fields])
+            if self.factor != 1:
+                values *= self.factor
+                values[: len(modes)] += (1 - self.factor) * np.array([mode.mean(X) for mode in self.amplitudes])
+            return self.centre + values.T @ shapes
+
+        return draws
+
+
+def _decompose(z: Array) -> tuple[Array, Array]:
+    """The mean profile, and the shapes (modes, m) that rise above round-off, largest first."""
+    centre = z.mean(axis=0)
+    _, sizes, shapes = np.linalg.svd(z - centre, full_matrices=False)
+    shapes = shapes[: max(1, min(MAX_MODES, np.count_nonzero(sizes > 1e-10 * sizes[0])))]
+    return centre, shapes * np.sign(shapes @ np.linspace(1, 2, z.shape[1]) + 1e-12)[:, None]
+
+
+def _trial_error(link: Link, X: Array, y: Array) -> float:
+    """Leave-one-out error of plain Gaussian processes on the leading modes, to choose the link by."""
+    X, y = X[:200], y[:200]
+    z = link.forward(y)
+    centre, shapes = _decompose(z)
+    predicted, form = np.tile(centre, (len(z), 1)), Form(trend=tuple(range(X.shape[1])) * (len(X) > 2 * X.shape[1]))
+    for shape in shapes[:6]:
+        amplitude = (z - centre) @ shape
+        model = tune(form, Scaling.of(X), X, amplitude).prior.condition(X, amplitude)
+        predicted += np.outer(amplitude - model.leave_one_out()[0], shape)
+    return float(np.mean(np.abs(link.inverse(predicted) - y)))
+
+
+def fit_profiles(X: Array, y: Array, fit_mode: ModeFitter, keep_sign: bool, others: Array | None = None) -> Fit:
+    """Fit profiles y (n, m). `others` are more profiles, from a cheaper model, that help to find the shapes."""
+    if y.size > _MAX_VALUES:
+        raise ValueError(f"y has shape {y.shape}, and the limit is {_MAX_VALUES} values; use a coarser profile")
+    every = y if others is None else np.vstack([y, others])
+    links = [link for link in candidate_links(every, keep_sign) if link.power in (0, 1)]
+    link = min(links, key=lambda link: _trial_error(link, X, y)) if len(links) > 1 else links[0]
+    z = link.forward(every)
+    centre, shapes = _decompose(z)
+
+    fits: list[Fit] = []
+    n, missed, variance = len(y), 0.0, np.zeros(y.shape)
+    predicted, rest = np.tile(centre, (n, 1)), z[:n] - centre
+    for shape in shapes:
+        fits.append(fit_mode(lambda profiles, shape=shape: (link.forward(profiles) - centre) @ shape))  # type: ignore[misc]
+        assert (held_out := fits[-1].held_out) is not None
+        amplitude = rest @ shape
+        rest -= np.outer(amplitude, shape)
+        predicted += np.outer(held_out[0], shape)
+        variance += np.outer(held_out[1], shape) ** 2
+        missed += np.sum((held_out[0] - amplitude) ** 2)
+        if np.sum(rest**2) < 0.1 * missed:  # further modes could lower the error by 5 % at most
+            break
+
+    # The shapes have seen every run, so each fold is confined to shapes found without it.
+    fold, truncation = fold_of(n), np.empty(y.shape)
+    for held in (fold == k for k in np.unique(fold)):
+        middle, basis = _decompose(np.delete(z, np.flatnonzero(held), axis=0))
+        basis = basis[: len(fits)]
+        predicted[held] = middle + (predicted[held] - middle) @ basis.T @ basis
+        truncation[held] = z[:n][held] - middle - (z[:n][held] - middle) @ basis.T @ basis
+    omitted = _covariance_root(truncation)
+    std = np.sqrt(variance + np.sum(omitted**2, axis=0))
+    errors, crossed = predicted - z[:n], np.empty(y.shape)
+    for held in (fold == k for k in np.unique(fold)):
+        crossed[held] = std[held] * _widening(errors[~held], std[~held])
+
+    amplitudes = tuple(fit.surface for fit in fits)
+    modes = Modes(Scaling.of(X), centre, shapes[: len(fits)].copy(), amplitudes, omitted, _widening(errors, std))
+    description = f"{len(fits)} mode{'s' * (len(fits) > 1)} of {link.name}; the first is {fits[0].description}"
+    return Fit(Linked(modes, link), "profile", description, (link.inverse(predicted), link.std(predicted, crossed)))
+
+
+def _widening(errors: Array, std: Array) -> float:
+    """Modes have error bars of their own, so only a clear shortfall of their sum is made up."""
+    factor = widening(errors, std)
+    return factor if factor > 1.15 else 1.0
+
+
+def _covariance_root(errors: Array) -> Array:
+    """A few shapes (k, m) whose squares sum to the mean square of errors (n, m) at every position."""
+    _, sizes, shapes = np.linalg.svd(errors, full_matrices=False)
+    root = (sizes[:, None] * shapes)[:_TRUNCATION_SHAPES] + 1e-100
+    return root * np.sqrt(np.mean(errors**2, axis=0) / np.maximum(np.sum(root**2, axis=0), 1e-300))
+
+
+class Composite(Surrogate):
+    """An estimator that builds on copies of another."""
+
+    _profiles = True
+
+    def __init__(self, estimator: Surrogate | None = None, *, random_state: int = 0) -> None:
+        self.estimator = estimator
+        self.random_state = random_state
+
+    def _template(self) -> Surrogate:
+        return AutoSurrogate(random_state=self.random_state) if self.estimator is None else clone(self.estimator)
+
+    def _check_settings(self) -> None:
+        super()._check_settings()
+        if self.estimator is not None and (not isinstance(self.estimator, Surrogate) or self.estimator._profiles):
+            raise ValueError(
+                f"estimator is {self.estimator!r}; it must be a GaussianProcess, PolynomialChaos or AutoSurrogate"
+            )
+        self._template()._check_settings()
+
+    def _most_runs(self) -> int:
+        return self._template()._most_runs()
+
+    @property
+    def _keep_sign(self) -> bool:
+        return bool(getattr(self.estimator, "keep_sign", True))
+
+    def _fit_part(self, X: Array, y: Array) -> Fit:
+        """Fit one output with a copy of the estimator, held-out predictions included."""
+        part = self._template()
+        part._X, part._y = X, y
+        fit = part._fit_any(X, y)
+        return Fit(fit.surface, fit.kind, fit.description, fit.held_out or part._cross_validate())
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.target_tags.multi_output = True
+        return tags
+
+
+class ProfileSurrogate(Composite):
+    """A surface for outputs of shape (n, m), such as a depth along a wall. Predictions and draws are (rows, m).
+
+    Args:
+        estimator: fitted to the amplitude of each mode; None for `AutoSurrogate()`.
+        random_state: seed of the folds.
+    """
+
+    def _fit_runs(self, X: Array, y: Array) -> Fit:
+        if y.ndim == 1:
+            return self._fit_part(X, y)
+        return fit_profiles(X, y, lambda amplitude: self._fit_part(X, amplitude(y)), self._keep_sign)

@@ -1,0 +1,70 @@
+"""Maps from the caller's inputs to a centred unit cube, optionally bent towards a logarithm."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+
+_STRAIGHT = 1e-6  # smaller bends are taken as none, since the formula is 0/0 there
+_KNEE = 0.05  # the logarithm gives way to its tangent at this fraction of its smallest argument in the data
+
+
+def bend_unit(unit: Array, bend: Array) -> tuple[Array, Array]:
+    """Return w = log(1 + (e^c - 1) u) / c and dw/dc for u in [0, 1], shape (n, d), and c of shape (d,)."""
+    c = np.where(np.abs(bend) < _STRAIGHT, _STRAIGHT, bend)
+    stretched = np.expm1(c) * unit
+    bent = np.log1p(stretched) / c
+    return bent, (np.exp(c) * unit / (1 + stretched) - bent) / c
+
+
+@dataclass(frozen=True)
+class Scaling:
+    """Sends each input's range in the data to [-1/2, 1/2]. A bend of log(high / low) is exactly a logarithm."""
+
+    low: Array
+    span: Array
+    bend: Array
+
+    @classmethod
+    def of(cls, X: Array) -> "Scaling":
+        """The straight map for runs of shape (n, d). A column that never varies gets an infinite span."""
+        low, span = X.min(axis=0), np.ptp(X, axis=0)
+        return cls(low, np.where(varies(X), span, np.inf), np.zeros(X.shape[1]))
+
+    @property
+    def logarithmic_bend(self) -> Array:
+        """The bend that takes the logarithm of each positive input; zero for the others."""
+        usable = (self.low > 0) & np.isfinite(self.span)
+        bend = np.log1p(np.where(usable, self.span, 0) / np.where(usable, self.low, 1))
+        return np.where(bend < 25, bend, 0)
+
+    @cached_property
+    def _bent(self) -> tuple[Array, Array, Array, Array]:
+        rows = np.flatnonzero(np.abs(self.bend) >= _STRAIGHT)
+        c = self.bend[rows, None]
+        return rows, 1 / c, np.expm1(c), _KNEE * np.minimum(1, np.exp(c))
+
+    def unit(self, X: Array) -> Array:
+        """Inputs (n, d) on [0, 1], before bending."""
+        return (X - self.low) / self.span
+
+    def __call__(self, X: Array) -> Array:
+        """Map (n, d) to (d, n): with inputs as rows, every later loop runs along the long axis."""
+        unit = np.subtract(X.T, self.low[:, None], order="C")
+        unit /= self.span[:, None]
+        rows, inverse, stretch, knee = self._bent
+        if len(rows):
+            argument = unit[rows] * stretch + 1
+            clipped = np.maximum(argument, knee)
+            unit[rows] = (np.log(clipped) + (argument - clipped) / knee) * inverse
+        unit -= 0.5
+        return unit
+
+
+def varies(values: Array) -> Array:
+    """Whether each column changes by more than round-off."""
+    return np.ptp(values, axis=0) > 1e-13 * np.abs(values).max(axis=0)
