@@ -76,7 +76,7 @@ class Surrogate(RegressorMixin, BaseEstimator):
 
     def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
         """Fit outputs y, shape (n,) or for profiles (n, m), at inputs X, shape (n, d). Any units will do."""
-        vars(self).pop("surface_", None)  # a refused fit must not leave the last one answering
+        self.__dict__.pop("surface_", None)  # a refused fit must not leave the last one answering
         self._check_settings()
         inputs, outputs = self._checked(X, y)
         rows, self._position = distinct_runs(inputs, outputs, self.random_state)

@@ -90,7 +90,7 @@ class TwoFidelitySurrogate(Composite):
         self, X: ArrayLike, y: ArrayLike, X_cheap: ArrayLike | None = None, y_cheap: ArrayLike | None = None
     ) -> Self:
         """Fit costly runs X (n, d), y (n,) or (n, m), helped by cheap runs of the same columns at any points."""
-        vars(self).pop("surface_", None)
+        self.__dict__.pop("surface_", None)
         self._check_settings()
         if X_cheap is None or y_cheap is None:
             raise ValueError("X_cheap and y_cheap are both needed; without cheap runs, use AutoSurrogate")

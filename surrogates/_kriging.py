@@ -154,7 +154,7 @@ class Kriging:
         explained = self.whitener @ self.prior.kernel(self.points, anchors)
         values, vectors = np.linalg.eigh(self.prior.kernel(anchors, anchors) - explained.T @ explained)
         root = vectors * np.sqrt(np.maximum(values, 0) + JITTER * n)
-        inverse = lapack.dtrtri(np.linalg.qr(root.T, mode="r").T, lower=1)[0]
+        inverse = lapack.dtrtri(np.linalg.qr(root.T).R.T, lower=1)[0]
         whitener = np.zeros((n + _ANCHORS, n + _ANCHORS))
         whitener[:n, :n], whitener[n:, n:] = self.whitener, inverse
         whitener[n:, :n] = -inverse @ explained.T @ self.whitener

@@ -95,7 +95,8 @@ def fit_profiles(X: Array, y: Array, fit_mode: ModeFitter, keep_sign: bool, othe
     predicted, rest = np.tile(centre, (n, 1)), z[:n] - centre
     for shape in shapes:
         fits.append(fit_mode(lambda profiles, shape=shape: (link.forward(profiles) - centre) @ shape))  # type: ignore[misc]
-        assert (held_out := fits[-1].held_out) is not None
+        held_out = fits[-1].held_out
+        assert held_out is not None
         amplitude = rest @ shape
         rest -= np.outer(amplitude, shape)
         predicted += np.outer(held_out[0], shape)

@@ -97,6 +97,7 @@ class AutoSearch:
         return None
 
     def _polynomial(self, views: list[_View]) -> tuple[Member, float]:
+        views = views + [replace(view, scaling=self.scaling) for view in views if view.scaling.bend.any()]
         fits = [(view, *sparse_expansion(Basis.uniform(view.scaling, MAX_DEGREE), view.X, view.z)) for view in views]
         view, model, error = min(fits, key=lambda fit: np.log(fit[2]) / 2 - fit[0].log_slope)
         return expansion_member(model, view.link, view.X, view.z), error
