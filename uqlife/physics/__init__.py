@@ -1,0 +1,1 @@
+"""Bundled models. Arrays in, arrays out; nothing here knows of studies."""
