@@ -1,0 +1,148 @@
+"""Turns ion impacts into the recession of each surface, and that into the rates of the aperture's dimensions."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from uqlife.physics.constants import ELEMENTARY_CHARGE
+from uqlife.physics.ion_optics.aperture import Aperture
+from uqlife.physics.ion_optics.beamlet import Beamlet, Optics
+from uqlife.physics.ion_optics.charge_exchange import SlowIons
+from uqlife.physics.ion_optics.slow_ions import BARREL, DOWNSTREAM_FACE, UPSTREAM_FACE
+from uqlife.physics.sputtering import FITS, angular_factor, normal_yield
+
+_FACE_STATIONS = 3  # at the hole's edge, midway, and at the middle of the webbing
+_EDGE = 0.25  # of the webbing: how far across a face the hole's edge reaches
+
+
+@dataclass(frozen=True)
+class Sputtering:
+    material: str
+    scale: float
+    angular_weight: float  # 0 for the yield at normal incidence, 1 for the full angular factor
+    carbon_flux: float  # atoms per second and unit area, arriving from downstream
+    carbon_yield: float  # adsorbed carbon atoms removed per ion
+
+    def volume(self, streams: Any, drop: Any, cosine: Any) -> Any:
+        """Return the volume per second that streams of Xe+ and Xe++, of shape (2, ions), remove from a bare surface."""
+        target = FITS[self.material].target
+        atoms = streams[0] * normal_yield(drop, self.material) + streams[1] * normal_yield(2 * drop, self.material)
+        angular = 1 + self.angular_weight * (angular_factor(np.minimum(cosine, 1)) - 1)
+        return self.scale * atoms * angular * target.mass / target.density
+
+    def bare_share(self, ion_flux: Any, view: Any) -> Any:
+        """Carbon sticks to the bare part of a surface, and ions clean the covered part."""
+        cleaning = self.carbon_yield * ion_flux
+        return cleaning / (cleaning + self.carbon_flux * view + 1.0)
+
+
+@dataclass(frozen=True)
+class Impacts:
+    ions: Any  # per second
+    volume: Any  # removed per second
+
+    def part(self, share: Any) -> "Impacts":
+        return Impacts(self.ions * share, self.volume * share)
+
+
+@dataclass(frozen=True)
+class Wear:
+    """Speeds of recession. Those of the faces are at the hole's edge, midway, and at the middle of the webbing."""
+
+    wall: Any  # radial, at the aperture's stations
+    barrel: float  # its mean
+    upstream_face: Any
+    downstream_face: Any
+    screen_face: float
+    screen_barrel: float
+    slow_ion_current: float
+
+    def station_rates(self, aperture: Aperture) -> Any:
+        """The stations keep their share of the thickness, so as the faces recede they slide along a sloping wall."""
+        place = np.linspace(0, 1, len(aperture.wall))
+        shift = (1 - place) * self.upstream_face[0] - place * self.downstream_face[0]
+        return self.wall + np.gradient(aperture.wall, aperture.stations) * shift
+
+
+def wear(optics: Optics, beamlet: Beamlet, slow: SlowIons, accel: Sputtering, screen: Sputtering) -> Wear:
+    aperture, mesh = optics.aperture, optics.mesh
+    landings = slow.landings
+    struck = np.isin(landings.surface, (UPSTREAM_FACE, BARREL, DOWNSTREAM_FACE))
+    from_gas = (landings.surface, landings.z, landings.r, landings.cosine, slow.drop, slow.streams)
+    from_beam = _absorbed(optics, beamlet, mesh.accel, beamlet.accel_potential)
+    surface, z, r, cosine, drop, streams = (
+        np.concatenate([gas[..., struck], beam], axis=-1) for gas, beam in zip(from_gas, from_beam, strict=True)
+    )
+    volume = accel.volume(streams, drop, cosine)
+
+    impacts = Impacts(streams.sum(axis=0), volume)
+    # What a face loses at the very edge of the hole rounds that edge, and so counts towards the wall's end.
+    hole = np.where(surface == UPSTREAM_FACE, aperture.wall[0], aperture.wall[-1])
+    along = (z - aperture.accel_start) / aperture.accel_thickness
+    across = (r - hole) / (aperture.cell_radius - hole)
+    on_wall = np.where(surface == BARREL, 1, np.clip(1 - across / _EDGE, 0, 1))
+    wall, _ = _barrel(aperture, along, impacts.part(on_wall), accel)
+    _, barrel = _barrel(aperture, along, impacts.part(surface == BARREL), accel)
+    upstream, downstream = (
+        _face(aperture, aperture.wall[end], across, impacts.part((surface == face) * (1 - on_wall)), accel, view)
+        for end, face, view in ((0, UPSTREAM_FACE, 0), (-1, DOWNSTREAM_FACE, 1))
+    )
+    current = ELEMENTARY_CHARGE * float(np.sum(slow.streams[0, struck] + 2 * slow.streams[1, struck]))
+    return Wear(wall, barrel, upstream, downstream, *_screen(optics, beamlet, screen), current)
+
+
+def _absorbed(optics: Optics, beamlet: Beamlet, grid: tuple[int, int], potential: float) -> tuple[Any, ...]:
+    """Return the surface, z, r, cosine, potential drop and streams of the beam ions that strike a grid."""
+    mesh, rays, plasmas = optics.mesh, beamlet.rays, optics.plasmas
+    lost = -np.diff(rays.share[grid[0] - 1 : grid[1] + 1], axis=0)
+    i, k = np.nonzero(lost)
+    ions = lost[i, k] * beamlet.launched / ELEMENTARY_CHARGE
+    on_face, i = i == 0, i + grid[0]
+    along, across = rays.axial_speed[i, k], rays.radial_speed[i, k]
+    slope = (mesh.r[i, mesh.wall] - mesh.r[i - 1, mesh.wall]) / (mesh.z[i] - mesh.z[i - 1])
+    normal = np.where(on_face, along, np.abs(across - slope * along) / np.hypot(1, slope))
+    drop = np.full(len(i), plasmas.discharge_potential + plasmas.entry_energy - potential)
+    streams = np.outer([1 - plasmas.double_share, plasmas.double_share / 2], ions)
+    surface = np.where(on_face, UPSTREAM_FACE, BARREL)
+    return surface, mesh.z[i], rays.radius[i, k], normal / np.hypot(along, across), drop, streams
+
+
+def _hats(place: Any, stations: int) -> Any:
+    return np.maximum(1 - np.abs(np.clip(place, 0, 1) * (stations - 1) - np.arange(stations)[:, None]), 0)
+
+
+def _overlaps(radii: Any, length: float) -> Any:
+    """Return the integral over a surface of revolution of each product of two stations' hat functions."""
+    place = (np.arange(240) + 0.5) / 240
+    hats = _hats(place, len(radii))
+    return (hats * 2 * np.pi * (radii @ hats) * length / len(place)) @ hats.T
+
+
+def _barrel(aperture: Aperture, place: Any, impacts: Impacts, sputtering: Sputtering) -> tuple[Any, float]:
+    """Return the least-squares fit of the wall's profile to the recession, which keeps the volume, and its mean."""
+    radii = np.array(aperture.wall)
+    hats, overlaps = _hats(place, len(radii)), _overlaps(radii, aperture.accel_thickness)
+    areas = overlaps.sum(axis=1)
+    depth = (aperture.accel_end - aperture.stations) / (2 * radii[-1])
+    view = (depth**2 + 0.5) / np.sqrt(depth**2 + 1) - depth  # from a tube's wall to its open end
+    removed = hats @ (impacts.volume * (sputtering.bare_share(hats @ impacts.ions / areas, view) @ hats))
+    return np.linalg.solve(overlaps, removed), float(removed.sum() / areas.sum())
+
+
+def _face(aperture: Aperture, hole: float, place: Any, impacts: Impacts, sputtering: Sputtering, view: float) -> Any:
+    hats = _hats(place, _FACE_STATIONS)
+    areas = _overlaps(np.linspace(hole, aperture.cell_radius, _FACE_STATIONS), aperture.cell_radius - hole).sum(axis=1)
+    return hats @ impacts.volume / areas * sputtering.bare_share(hats @ impacts.ions / areas, view)
+
+
+def _screen(optics: Optics, beamlet: Beamlet, sputtering: Sputtering) -> tuple[float, float]:
+    """Return the mean recession of the screen's upstream face and of its barrel, by ions from the sheath."""
+    aperture = optics.aperture
+    surface, _, _, cosine, drop, streams = _absorbed(
+        optics, beamlet, optics.mesh.screen, optics.plasmas.screen_potential
+    )
+    volume = sputtering.volume(streams, drop, cosine)
+    face = aperture.cell_area - np.pi * aperture.screen_radius**2
+    barrel = 2 * np.pi * aperture.screen_radius * aperture.screen_thickness
+    return float(volume[surface == UPSTREAM_FACE].sum() / face), float(volume[surface == BARREL].sum() / barrel)
