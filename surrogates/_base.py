@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.utils.validation import check_is_fitted, column_or_1d, validate_data
 
+from surrogates._learning import runs_for
 from surrogates._runs import MAX_GP_RUNS, distinct_runs, require_enough, require_finite, require_size
 from surrogates._scaling import Array, varies
 from surrogates._stacking import Fit
@@ -155,25 +156,9 @@ class Surrogate(RegressorMixin, BaseEstimator):
     def runs_needed(self, q2: float) -> int | None:
         """The likely total number of runs at which validation reaches `q2`, or None if more are unlikely to help.
 
-        It refits on subsets and extends the power law of error against runs, so it is good to a factor of about 2.
+        It refits on subsets and extends the power law of error against runs, so it is a rough guide.
         """
         if not 0 < q2 < 1:
             raise ValueError(f"q2 is {q2!r}; it must lie strictly between 0 and 1")
-        error, (n, d) = 1 - self.validation_.q2, self._X.shape
-        if error <= 1 - q2:
-            return n
-        sizes, errors = [n], [error]
-        for size in (n // 3, n // 2, 2 * n // 3):
-            if size >= 5:
-                rows = np.roll(np.arange(n), len(sizes) * n // 3)
-                surface = self._fit_any(self._X[rows[:size]], self._y[rows[:size]]).surface
-                missed = (surface.mean(self._X[rows[size:]]) - self._y[rows[size:]]) / np.abs(self._y).max()
-                sizes.append(size)
-                errors.append(float(np.mean(missed**2) / np.mean((self._y / np.abs(self._y).max()).var(axis=0))))
-        logs = np.log(np.clip(errors, 1e-30, 1.0))
-        rate = -np.polyfit(np.log(sizes), logs, 1)[0] if len(sizes) > 2 else 0.0
-        growth = (logs[0] - np.log(1 - q2)) / min(rate, 6.0) if rate > 0.3 else np.inf
-        if growth < np.log(50):
-            return max(n + 1, int(np.ceil(n * np.exp(growth))))
-        # Under 10 runs per input a flat curve is no sign of noise: learning has often not begun.
-        return max(2 * n, 10 * d) if n < 10 * d else None
+        error = 1 - self.validation_.q2
+        return runs_for(1 - q2, error, self._X, self._y, lambda X, y: self._fit_any(X, y).surface)

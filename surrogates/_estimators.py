@@ -17,7 +17,7 @@ from surrogates._runs import MAX_GP_RUNS, MAX_RUNS, require_choice
 from surrogates._scaling import Array, Scaling
 from surrogates._search import MAX_DEGREE, AutoSearch, expansion_member
 from surrogates._sparse import sparse_expansion
-from surrogates._stacking import Fit, HeldOut, Member, Search, stacked
+from surrogates._stacking import Blend, Fit, HeldOut, Member, Search, stacked
 from surrogates._surfaces import Linked
 
 _POWERS = {None: 1.0, "sqrt": 0.5, "log": 0.0}
@@ -76,7 +76,7 @@ class GaussianProcess(Surrogate):
         return next(link for link in candidate_links(y) if link.power == _POWERS[self.output_transform])
 
     def _search(self, X: Array, y: Array) -> Search:
-        link, scaling = self._link(y), Scaling.of(X)
+        link, scaling = self._link(y), Scaling.padded(X)
         if self.noise == 0 and len(np.unique(X, axis=0)) < len(X):
             raise ValueError("runs with the same inputs have different outputs, but noise is 0; leave noise as None")
         form = Form(
@@ -99,7 +99,7 @@ class GaussianProcess(Surrogate):
 
     def _cross_validate(self) -> tuple[Array, Array]:
         held_out = HeldOut(self._search(self._X, self._y), self._X, self._y)
-        return held_out.mean[0], held_out.std()[0]
+        return held_out.mean[0], held_out.std(Blend(np.ones(1), np.ones(1), np.ones(1)))
 
     def leave_one_out(self) -> tuple[Array, Array]:
         """Each run's prediction from the others and its standard deviation, both (n,), in closed form.
@@ -223,4 +223,5 @@ class AutoSurrogate(Surrogate):
         return MAX_GP_RUNS if "gp" in self.families else MAX_RUNS
 
     def _fit_runs(self, X: Array, y: Array) -> Fit:
-        return stacked(AutoSearch(tuple(self.families), candidate_links(y, self.keep_sign), Scaling.of(X)), X, y)
+        search = AutoSearch(tuple(self.families), candidate_links(y, self.keep_sign), Scaling.of(X), Scaling.padded(X))
+        return stacked(search, X, y, search(X, y, final=True))

@@ -4,24 +4,24 @@ The cheap model's surface becomes one more input of a Gaussian process on the co
 scaled model plus discrepancy of Kennedy and O'Hagan (2000); in its kernel too, a non-linear correction.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.spatial import KDTree
 from sklearn.utils.validation import check_array
 
-from surrogates._likelihood import Form, tune
+from surrogates._likelihood import Form
 from surrogates._links import Link, candidate_links
+from surrogates._processes import SMOOTH, Trial
 from surrogates._profile import Composite, fit_profiles
 from surrogates._runs import MAX_GP_RUNS, distinct_runs, require_enough, require_finite, require_size
 from surrogates._scaling import Array, Scaling, varies
 from surrogates._stacking import Fit, Member, stacked
 from surrogates._surfaces import Draws, Surface
-from surrogates._threshold import latent_runs
-from surrogates._validation import fold_of
-
-_MOST_TUNED = 300
+from surrogates._validation import folds
+from surrogates._views import View
 
 
 @dataclass(frozen=True)
@@ -63,17 +63,13 @@ def _correction(X: Array, y: Array, links: list[Link], scaling: Scaling) -> Memb
     d, trials = X.shape[1] - 2, []
     for link in links if y.any() else links[:1]:
         column, other = (d + 1, d) if link.power == 0 else (d, d + 1)
-        points, z = latent_runs(link, scaling, X, y)
-        forms = [Form(family, trend=(column,), blind=(d, d + 1)) for family in ("matern52", "squared_exponential")]
+        view = replace(View.of(link, scaling, X, y), scaling=scaling)
+        forms = [Form(family, trend=(column,), blind=(d, d + 1)) for family in ("matern52", SMOOTH)]
         forms.append(Form(trend=(column,), blind=(other,)))
-        if len(z) > d + 5:
+        if len(view.z) > d + 5:
             forms.append(Form(trend=(column, *range(d)), blind=(d, d + 1)))
-        for form in forms:
-            tuned = tune(form, scaling, points[:_MOST_TUNED], z[:_MOST_TUNED])
-            cost = tuned.cost - link.log_slope(y) + (len(form.blind) == 1) / len(z)
-            trials.append((cost, tuned, link, points, z))
-    _, tuned, link, points, z = min(trials, key=lambda trial: trial[0])
-    return Member("gp", tuned.form.name, tuned.prior.condition(points, z), link, points, z)
+        trials += [Trial.of(view, form) for form in forms]
+    return min(trials, key=lambda trial: trial.cost + (len(trial.tuned.form.blind) == 1)).member()
 
 
 class TwoFidelitySurrogate(Composite):
@@ -133,7 +129,7 @@ class TwoFidelitySurrogate(Composite):
         alone = self._fit_part(X, y)
         if not varies(y):
             return alone
-        cheap = self._template()._fit_any(self._X_cheap, y_cheap)
+        cheap = self._fit_part(self._X_cheap, y_cheap)
         values, std = cheap.surface.moments(X)
         logarithm = next((link for link in candidate_links(np.r_[y_cheap, values]) if link.power == 0), None)
         links = [
@@ -143,8 +139,16 @@ class TwoFidelitySurrogate(Composite):
         scaling = Scaling.of(inputs)
         costly = stacked(lambda X, y: [_correction(X, y, links, scaling)], inputs, y)
         assert costly.held_out is not None
+        assert cheap.held_out is not None
         surface = Corrected(cheap.surface, costly.surface, logarithm)
-        held_out = costly.held_out[0], np.hypot(costly.held_out[1], surface.inherited(X, values, std))
+        # At a costly run that is also a cheap one the cheap surface has no error, which it has at a new point.
+        unit = Scaling.of(self._X_cheap).unit
+        gap, nearest = KDTree(unit(self._X_cheap)).query(unit(X), p=np.inf)
+        unseen, std = (
+            np.where(gap < 1e-4, new[nearest], old) for new, old in zip(cheap.held_out, (values, std), strict=True)
+        )
+        shift = costly.surface.mean(_with_cheap(X, unseen, logarithm)) - costly.surface.mean(inputs)
+        held_out = costly.held_out[0] + shift, np.hypot(costly.held_out[1], surface.inherited(X, values, std))
         description = f"cheap runs: {cheap.description}; corrected by a {costly.description}"
         return _better(y, Fit(surface, "two_fidelity", description, held_out), alone)
 
@@ -154,9 +158,9 @@ def _better(y: Array, helped: Fit, alone: Fit) -> Fit:
     assert helped.held_out is not None
     assert alone.held_out is not None
     errors = [np.minimum(np.abs(fit[0] - y) / np.abs(y).max(), 1e100) for fit in (helped.held_out, alone.held_out)]
-    gain, fold = (errors[1] ** 2 - errors[0] ** 2).reshape(len(y), -1).sum(axis=1), fold_of(len(y))
+    gain = (errors[1] ** 2 - errors[0] ** 2).reshape(len(y), -1).sum(axis=1)
     mean, std = (values.copy() for values in alone.held_out)
-    for held in (fold == k for k in np.unique(fold)):
+    for held in folds(len(y)):
         if gain[~held].sum() > 0:
             mean[held], std[held] = (values[held] for values in helped.held_out)
     if gain.sum() > 0:

@@ -28,20 +28,23 @@ class Prior:
     metric: Array  # (q, d): scaled inputs to the kernel's coordinates
     kernel: Kernel
     trend: Array  # the inputs in which the mean is linear
+    envelope: Array  # (d,) or empty: trend, process and nugget are all multiplied by exp(envelope @ scaled inputs)
     variance: float
     nugget: float  # relative to the variance; includes the noise
     noise: float  # the part of the nugget that is scatter between runs, and no error of the surface
 
-    def features(self, X: Array) -> tuple[Array, Array]:
-        """Kernel coordinates (q, n) and trend functions (p, n)."""
+    def features(self, X: Array) -> tuple[Array, Array, Array]:
+        """Kernel coordinates (q, n), trend functions (p, n) and the envelope (n,)."""
         unit = self.scaling(X)
         trend = np.ones((len(self.trend) + 1, len(X)))
         trend[1:] = unit[self.trend]
-        return self.metric @ unit, trend
+        amplitude = np.exp(np.clip(self.envelope @ unit, -100, 100)) if len(self.envelope) else trend[0]
+        return self.metric @ unit, trend, amplitude
 
     def condition(self, X: Array, z: Array) -> "Kriging":
         """The posterior given values z (n,) at X (n, d). The nugget is raised until the matrix factorises."""
-        points, trend = self.features(X)
+        points, trend, amplitudes = self.features(X)
+        z = z / amplitudes
         matrix, nugget = self.kernel(points, points), self.nugget
         while True:
             np.fill_diagonal(matrix, 1 + nugget)
@@ -62,6 +65,7 @@ class Prior:
         return Kriging(
             prior=replace(self, nugget=nugget),
             points=points,
+            amplitudes=amplitudes.copy(),
             weights=solved[:, -1].copy(),
             coefficients=coefficients,
             whitener=np.ascontiguousarray(lapack.dtrtri(factor, lower=1, overwrite_c=1)[0]),
@@ -85,6 +89,7 @@ class Kriging:
 
     prior: Prior
     points: Array  # (q, n)
+    amplitudes: Array  # (n,): the envelope at the runs
     weights: Array  # (n,): K^-1 (z - F beta)
     coefficients: Array  # (p,): beta
     whitener: Array  # (n, n): L^-1
@@ -105,44 +110,48 @@ class Kriging:
 
     def leave_one_out(self) -> tuple[Array, Array]:
         """Each run's value less its prediction from the others, and that prediction's standard deviation."""
-        return self.weights / self._precision, np.sqrt(self.prior.variance / self._precision)
+        std = np.sqrt(self.prior.variance / self._precision)
+        return self.amplitudes * self.weights / self._precision, self.amplitudes * std
 
     @property
     def noise_share(self) -> float:
         """The part of a typical prediction's variance that is noise."""
         return float(min(1.0, self.prior.noise * np.mean(self._precision)))
 
-    def _blocks(self, X: Array, points: Array) -> Iterator[tuple[slice, Array, Array, Array]]:
-        """Rows, their correlations with `points`, trend functions and means. The runs come first in `points`."""
-        coordinates, trend = self.prior.features(X)
-        linear = self.coefficients @ trend
-        for rows in blocks(len(X), max(128, _CACHE // points.shape[1])):
-            k = self.prior.kernel(points, coordinates[:, rows])
-            yield rows, k, trend[:, rows], self.weights @ k[: len(self.weights)] + linear[rows]
+    def _blocks(self, coordinates: Array, points: Array) -> Iterator[tuple[slice, Array]]:
+        """Blocks of rows and their correlations with `points`."""
+        for rows in blocks(coordinates.shape[1], max(128, _CACHE // points.shape[1])):
+            yield rows, self.prior.kernel(points, coordinates[:, rows])
 
     def _trend_error(self, k: Array, trend: Array) -> Array:
         return self.trend_root @ trend - self.trend_weights @ k
 
     def mean(self, X: Array) -> Array:
         """Posterior means (rows,)."""
-        return np.concatenate([mean for *_, mean in self._blocks(X, self.points)])
+        coordinates, trend, amplitude = self.prior.features(X)
+        means = self.coefficients @ trend
+        for rows, k in self._blocks(coordinates, self.points):
+            means[rows] += self.weights @ k
+        return amplitude * means
 
     def moments(self, X: Array) -> tuple[Array, Array]:
         """Posterior means and the standard deviations of new runs."""
-        means, variances = np.empty((2, len(X)))
-        for rows, k, trend, mean in self._blocks(X, self.points):
-            means[rows] = mean
-            variances[rows] = _squares(self._trend_error(k, trend))
+        coordinates, trend, amplitude = self.prior.features(X)
+        means, variances = self.coefficients @ trend, np.empty(len(X))
+        for rows, k in self._blocks(coordinates, self.points):
+            means[rows] += self.weights @ k
+            variances[rows] = _squares(self._trend_error(k, trend[:, rows]))
             variances[rows] += np.maximum(1 - _squares(_whiten(self.whitener, k)), 0)
-        return means, np.sqrt(self.prior.variance * (variances + self.prior.nugget))
+        return amplitude * means, amplitude * np.sqrt(self.prior.variance * (variances + self.prior.nugget))
 
     def covariance(self, X: Array) -> Array:
         """Posterior covariance (rows, rows) of new runs."""
-        coordinates, trend = self.prior.features(X)
+        coordinates, trend, amplitude = self.prior.features(X)
         k = self.prior.kernel(self.points, coordinates)
         error, explained = self._trend_error(k, trend), self.whitener @ k
         correlation = self.prior.kernel(coordinates, coordinates) - explained.T @ explained + error.T @ error
-        return self.prior.variance * (correlation + self.prior.nugget * np.eye(len(X)))
+        np.fill_diagonal(correlation, np.maximum(correlation.diagonal(), 0) + self.prior.nugget)
+        return self.prior.variance * np.outer(amplitude, amplitude) * correlation
 
     def _anchored(self, rng: np.random.Generator) -> tuple[Array, Array]:
         """The runs followed by anchor points spread among them, and the whitener of them all."""
@@ -173,15 +182,16 @@ class Kriging:
         unresolved = max(self.prior.nugget - self.prior.noise, 0.0)
 
         def draws(X: Array, index: Array) -> Array:
-            values = np.empty(len(X))
-            for rows, k, trend, mean in self._blocks(X, points):
-                chosen = normals[index[rows]]
-                mean += np.einsum("ij,ji->j", self._trend_error(k[:n], trend), chosen[:, _ANCHORS:])
+            coordinates, trend, amplitude = self.prior.features(X)
+            values = self.coefficients @ trend
+            for rows, k in self._blocks(coordinates, points):
+                chosen = normals.take(index[rows], axis=0)
+                values[rows] += self.weights @ k[:n]
+                values[rows] += np.einsum("ij,ji->j", self._trend_error(k[:n], trend[:, rows]), chosen[:, _ANCHORS:])
                 k = _whiten(whitener, k)
                 variance, shape = np.maximum(1 - _squares(k[:n]), 0) + unresolved, k[n:]
                 shape[0] += 1e-100  # leaves a direction even where every correlation has underflowed
-                error = np.einsum("ij,ji->j", shape, chosen[:, :_ANCHORS])
-                values[rows] = mean + error * np.sqrt(variance / _squares(shape))
-            return values
+                values[rows] += np.einsum("ij,ji->j", shape, chosen[:, :_ANCHORS]) * np.sqrt(variance / _squares(shape))
+            return amplitude * values
 
         return draws

@@ -13,13 +13,16 @@ from surrogates._scaling import Array, Scaling, bend_unit
 
 Parameters = dict[str, Array]
 
+NOISE_EVIDENCE = 2.0  # the gain in log likelihood at which a nugget is taken for noise
+
 # Lower bound, upper bound, and the standard deviation of a weak normal prior about the default start.
 _RANGES = {
     "rates": (-9.0, 4.5, 4.0),  # log(1 / length)
     "nugget": (-32.0, 7.0, np.inf),  # log(nugget / variance)
-    "bends": (-25.0, 25.0, 2.0),
+    "bends": (-12.0, 12.0, 2.0),
     "weights": (-9.0, 7.0, 3.0),  # logit of the product kernel's weights
     "ridges": (-30.0, 30.0, 3.0),
+    "envelope": (-30.0, 30.0, 3.0),
 }
 
 
@@ -32,6 +35,7 @@ class Form:
     warp: bool = False
     product: bool = False
     ridges: int = 0  # learnt oblique directions, beside the inputs' own
+    envelope: bool = False  # a factor exp(linear), which takes factors out of the kernel; not with `warp`
     noise: float | None = None  # a standard deviation; None to estimate it
     blind: tuple[int, ...] = ()  # inputs that the kernel does not see
 
@@ -40,6 +44,7 @@ class Form:
         """For a description."""
         parts = [f"{LABEL[self.family]}{' product' if self.product else ''} kernel"]
         parts += ["linear trend"] * bool(self.trend) + ["warped inputs"] * self.warp
+        parts += ["exponential envelope"] * self.envelope
         parts += [f"{self.ridges} oblique direction{'s' * (self.ridges > 1)}"] * bool(self.ridges)
         return ", ".join(parts)
 
@@ -66,7 +71,7 @@ class Likelihood:
         self.seen = np.setdiff1d(np.flatnonzero(np.isfinite(scaling.span)), form.blind)
         self.trend = independent(self.fixed, form.trend)
         self.scale = float(z.std()) or 1e-14
-        self.z = (z - z.mean()) / self.scale
+        self.z = (z if form.envelope else z - z.mean()) / self.scale
         self.jitter = JITTER * len(z)
         d = len(self.seen)
         self.defaults = {
@@ -75,6 +80,7 @@ class Likelihood:
             "bends": scaling.bend if form.warp else np.empty(0),
             "weights": np.full(d * form.product, -0.5),
             "ridges": np.zeros(d * form.ridges),
+            "envelope": np.zeros(len(self.fixed) * form.envelope),
         }
         sizes = [len(block) for block in self.defaults.values()]
         self.slices = {
@@ -100,6 +106,7 @@ class Likelihood:
             metric=self._metric(parameters),
             kernel=self._kernel(parameters),
             trend=self.trend,
+            envelope=parameters["envelope"],
             variance=variance * self.scale**2,
             nugget=noise + self.jitter,
             noise=noise if noise > 100 * self.jitter or self.form.noise else 0.0,
@@ -133,6 +140,10 @@ class Likelihood:
         factor, failed = lapack.dpotrf(matrix.T, lower=1)
         columns = np.ones((p + 1, n))
         columns[1:-1], columns[-1] = unit[self.trend], self.z
+        if self.form.envelope:
+            # Taken about its mean, the envelope's logarithm adds no Jacobian.
+            centred = unit - unit.mean(axis=1, keepdims=True)
+            columns[-1] *= np.exp(-parameters["envelope"] @ centred)
         if failed:
             return 1e10, np.zeros_like(vector), 1.0
 
@@ -161,6 +172,9 @@ class Likelihood:
         gradient[self.slices["ridges"]] = by_metric[d:].ravel()
         if kernel.weights is not None:
             gradient[self.slices["weights"]] = by_weight * kernel.weights * (1 - kernel.weights)
+        if self.form.envelope:
+            by_log_z = solved[:, -1] * columns[-1] * (np.sign(packed[p, p]) / np.sqrt(variance))
+            gradient[self.slices["envelope"]] = -centred @ by_log_z
         if self.form.warp:
             by_unit = metric.T @ by_point
             if p > 1:
@@ -169,6 +183,8 @@ class Likelihood:
                 by_trend = lapack.dtrtrs(packed[:p, :p], solved[:, :-1].T - along)[0]
                 by_unit[self.trend] += (by_trend - lapack.dpotrs(gram, columns[:-1], lower=1)[0])[1:]
             gradient[self.slices["bends"]] = np.einsum("ij,ji->i", by_unit, by_bend)
+        if self.form.envelope:
+            variance *= np.exp(-2 * parameters["envelope"] @ unit.mean(axis=1))
         offset = (vector - self.centre) / self.width
         return float(value + offset @ offset / 2), gradient + offset / self.width, float(variance)
 
@@ -205,11 +221,17 @@ def tune(
         return value / n, gradient / n
 
     vector = likelihood.pack(start or {})
-    if len(vector):
+    if len(vector) and evaluations:
         bounds = list(zip(likelihood.lower, likelihood.upper, strict=True))
         options = {"maxfun": evaluations, "ftol": 1e-5, "gtol": 0.02 / n, "maxls": 8, "maxcor": 20}
         vector = minimize(per_run, vector, jac=True, method="L-BFGS-B", bounds=bounds, options=options).x
     value, _, variance = likelihood.evaluate(vector)
     parameters = likelihood.unpack(vector)
+    prior = likelihood.prior(parameters, variance)
+    if form.noise is None and prior.noise:
+        # The likelihood is flat in a negligible nugget, which therefore stays wherever the optimiser left it.
+        without = likelihood(likelihood.pack(parameters | {"nugget": np.array([-np.inf])}))[0]
+        if without < value + NOISE_EVIDENCE:
+            prior = replace(prior, noise=0.0)
     cost = (value + likelihood.trend_cost()) / max(n - 1, 1) + np.log(likelihood.scale)
-    return Tuned(form, parameters, likelihood.prior(parameters, variance), float(cost))
+    return Tuned(form, parameters, prior, float(cost))

@@ -13,8 +13,8 @@ from surrogates._likelihood import Form, tune
 from surrogates._links import Link, candidate_links
 from surrogates._scaling import Array, Scaling
 from surrogates._stacking import Fit
-from surrogates._surfaces import Draws, Linked, Surface, ripple
-from surrogates._validation import fold_of, widening
+from surrogates._surfaces import Draws, Linked, Surface
+from surrogates._validation import folds, standardised, widening
 
 MAX_MODES = 20
 _MAX_VALUES = 20_000_000
@@ -28,7 +28,6 @@ ModeFitter = Callable[[Callable[[Array], Array]], Fit]
 class Modes:
     """centre + the sum of amplitude(x) * shape, with an error for the modes left out."""
 
-    scaling: Scaling
     centre: Array  # (m,)
     shapes: Array  # (modes, m)
     amplitudes: tuple[Surface, ...]
@@ -45,12 +44,12 @@ class Modes:
 
     def sampler(self, count: int, rng: np.random.Generator) -> Draws:
         modes = [mode.sampler(count, rng) for mode in self.amplitudes]
-        fields = [ripple(len(self.scaling.low), count, rng) for _ in self.omitted]
+        # A draw's truncation error is the same at every input, so none of it averages out along a mission.
+        normals = rng.standard_normal((len(self.omitted), count))
         shapes = np.vstack([self.shapes, self.omitted])
 
         def draws(X: Array, index: Array) -> Array:
-            unit = self.scaling(X)
-            values = np.array([mode(X, index) for mode in modes] + [field(unit, index) for field in fields])
+            values = np.vstack([*(mode(X, index) for mode in modes), normals.take(index, axis=1)])
             if self.factor != 1:
                 values *= self.factor
                 values[: len(modes)] += (1 - self.factor) * np.array([mode.mean(X) for mode in self.amplitudes])
@@ -106,8 +105,8 @@ def fit_profiles(X: Array, y: Array, fit_mode: ModeFitter, keep_sign: bool, othe
             break
 
     # The shapes have seen every run, so each fold is confined to shapes found without it.
-    fold, truncation = fold_of(n), np.empty(y.shape)
-    for held in (fold == k for k in np.unique(fold)):
+    truncation = np.empty(y.shape)
+    for held in folds(n):
         middle, basis = _decompose(np.delete(z, np.flatnonzero(held), axis=0))
         basis = basis[: len(fits)]
         predicted[held] = middle + (predicted[held] - middle) @ basis.T @ basis
@@ -115,18 +114,18 @@ def fit_profiles(X: Array, y: Array, fit_mode: ModeFitter, keep_sign: bool, othe
     omitted = _covariance_root(truncation)
     std = np.sqrt(variance + np.sum(omitted**2, axis=0))
     errors, crossed = predicted - z[:n], np.empty(y.shape)
-    for held in (fold == k for k in np.unique(fold)):
+    for held in folds(n):
         crossed[held] = std[held] * _widening(errors[~held], std[~held])
 
     amplitudes = tuple(fit.surface for fit in fits)
-    modes = Modes(Scaling.of(X), centre, shapes[: len(fits)].copy(), amplitudes, omitted, _widening(errors, std))
+    modes = Modes(centre, shapes[: len(fits)].copy(), amplitudes, omitted, _widening(errors, std))
     description = f"{len(fits)} mode{'s' * (len(fits) > 1)} of {link.name}; the first is {fits[0].description}"
     return Fit(Linked(modes, link), "profile", description, (link.inverse(predicted), link.std(predicted, crossed)))
 
 
 def _widening(errors: Array, std: Array) -> float:
     """Modes have error bars of their own, so only a clear shortfall of their sum is made up."""
-    factor = widening(errors, std)
+    factor = widening(standardised(errors, std))
     return factor if factor > 1.15 else 1.0
 
 

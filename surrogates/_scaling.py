@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 Array = NDArray[Any]
 
 _STRAIGHT = 1e-6  # smaller bends are taken as none, since the formula is 0/0 there
-_KNEE = 0.05  # the logarithm gives way to its tangent at this fraction of its smallest argument in the data
+_KNEE = 0.1  # at this fraction of its smallest argument in the data, the logarithm gives way to its mirror image
 
 
 def bend_unit(unit: Array, bend: Array) -> tuple[Array, Array]:
@@ -35,12 +35,20 @@ class Scaling:
         low, span = X.min(axis=0), np.ptp(X, axis=0)
         return cls(low, np.where(varies(X), span, np.inf), np.zeros(X.shape[1]))
 
+    @classmethod
+    def padded(cls, X: Array) -> "Scaling":
+        """With one gap between runs added at each end, so that no learnt warp turns singular where the design ends."""
+        tight = cls.of(X)
+        gap = np.where(np.isfinite(tight.span), tight.span, 0) / len(X)
+        below = np.where(tight.low > 0, np.minimum(gap, tight.low / 2), gap)  # a positive input keeps its logarithm
+        return cls(tight.low - below, tight.span + below + gap, tight.bend)
+
     @property
     def logarithmic_bend(self) -> Array:
         """The bend that takes the logarithm of each positive input; zero for the others."""
         usable = (self.low > 0) & np.isfinite(self.span)
         bend = np.log1p(np.where(usable, self.span, 0) / np.where(usable, self.low, 1))
-        return np.where(bend < 25, bend, 0)
+        return np.where(bend < 30, bend, 0)
 
     @cached_property
     def _bent(self) -> tuple[Array, Array, Array, Array]:
@@ -59,8 +67,9 @@ class Scaling:
         rows, inverse, stretch, knee = self._bent
         if len(rows):
             argument = unit[rows] * stretch + 1
-            clipped = np.maximum(argument, knee)
-            unit[rows] = (np.log(clipped) + (argument - clipped) / knee) * inverse
+            if (beyond := argument < knee).any():
+                argument = np.where(beyond, knee / (2 - np.minimum(argument, knee) / knee), argument)
+            unit[rows] = np.log(argument) * inverse
         unit -= 0.5
         return unit
 

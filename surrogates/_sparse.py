@@ -15,8 +15,10 @@ from surrogates._expansion import Basis, Expansion, factors, products
 from surrogates._scaling import Array
 
 EXACT = 1e-22  # a relative mean square error that is all round-off
-_MAX_CANDIDATES = 1500
-_MAX_TERMS = 250
+_MAX_CANDIDATES = 2000
+_MAX_TERMS = 300
+# The correction allows for fitting a term, but not for picking it among hundreds; without this, noise is fitted.
+_PRICE = 4.0
 
 
 @lru_cache(maxsize=256)
@@ -61,63 +63,74 @@ def _distinct(indices: Array) -> Array:
     return indices[indices.any(axis=1)]
 
 
-def _best_prefix(columns: Array, z: Array) -> tuple[int, float, Array]:
-    """How many leading columns to keep beside the constant, the corrected error, and each one's t statistic."""
-    n = len(z)
+def _factorised(columns: Array) -> tuple[Array, Array]:
+    """Q and R^-1 of the constant and the columns, as far as the first that depends on those before it."""
+    n = len(columns)
     q, r = np.linalg.qr(np.column_stack([np.ones(n), columns]))
     dependent = np.abs(r.diagonal()) < 1e-7 * np.sqrt(n)
     usable = int(np.argmax(dependent)) if dependent.any() else len(r)
-    q, inverse = q[:, :usable], lapack.dtrtri(r[:usable, :usable])[0]
-    projection = q.T @ z
-    residuals = z[:, None] - np.cumsum(q * projection, axis=1)
-    errors = np.mean((residuals / np.maximum(1 - np.cumsum(q * q, axis=1), 1e-12)) ** 2, axis=0)
-    errors = np.maximum(errors, EXACT / 100)
-    errors *= n / (n - np.arange(1, usable + 1)) * (1 + np.cumsum(np.sum(inverse**2, axis=0)))
-    size = int(np.argmin(errors)) + 1
-    inverse = inverse[:size, :size]
-    strength = np.abs(inverse @ projection[:size]) / np.linalg.norm(inverse, axis=1)
-    return size - 1, float(errors[size - 1]), strength[1:]
+    return q[:, :usable], lapack.dtrtri(r[:usable, :usable])[0]
 
 
-def _select(table: Array, candidates: Array, z: Array, most: int) -> tuple[Array, float]:
-    """The best terms along the least-angle path, and their corrected error. z is standardised."""
-    columns = products(table, factors(candidates)).T
-    centred = columns - columns.mean(axis=0)
-    norms = np.linalg.norm(centred, axis=0)
-    # Shorter columns enter later, which favours low degrees among terms that fit equally well.
-    centred /= np.where(norms > 1e-6, norms, np.inf) * candidates.sum(axis=1) ** 0.5
+def _prune(columns: Array, order: Array, z: Array) -> tuple[Array, float]:
+    """The most significant of these columns, as many as give the least corrected error, and that error.
+
+    Ranking by t statistic, and not by order of entry, drops early terms that later ones have made needless.
+    """
+    n = len(z)
+    q, inverse = _factorised(columns[:, order])
+    while True:
+        strength = np.abs(inverse @ (q.T @ z)) / np.linalg.norm(inverse, axis=1)
+        order = order[np.argsort(-strength[1:], kind="stable")]
+        q, inverse = _factorised(columns[:, order])
+        residuals = z[:, None] - np.cumsum(q * (q.T @ z), axis=1)
+        errors = np.mean((residuals / np.maximum(1 - np.cumsum(q * q, axis=1), 1e-12)) ** 2, axis=0)
+        sizes = np.arange(1, len(errors) + 1)
+        correction = n / (n - sizes) * (1 + np.cumsum(np.sum(inverse**2, axis=0)))
+        errors = np.maximum(errors, EXACT / 100) * correction * np.exp(_PRICE * sizes / n)
+        size = int(np.argmin(errors)) + 1
+        if size == 1 or size >= len(order):
+            return order[: size - 1], float(errors[size - 1])
+        order, q, inverse = order[: size - 1], q[:, :size], inverse[:size, :size]
+
+
+def _extend(columns: Array, held: int, z: Array, steps: int) -> Array:
+    """The first `held` columns, then those that least-angle regression adds to explain what they leave."""
+    basis, _ = _factorised(columns[:, :held])
+    free, rest = columns[:, held:] - basis @ (basis.T @ columns[:, held:]), z - basis @ (basis.T @ z)
+    norms = np.linalg.norm(free, axis=0)
+    usable = np.flatnonzero(norms > 1e-6)
+    if steps < 1 or not len(usable) or not rest.any():
+        return np.arange(held)
     with warnings.catch_warnings():
         # Inputs with few distinct values make some terms collinear; the path drops them, and warns.
         warnings.simplefilter("ignore", ConvergenceWarning)
-        # The path stops at an absolute tolerance, so z is magnified to follow it down to round-off.
-        order = np.array(lars_path(centred, 1e9 * z, max_iter=most, return_path=False)[1], dtype=np.intp)
-    size, error, strength = _best_prefix(columns[:, order], z)
-    order = order[:size]
-    while size:
-        # Early steps take terms that later ones make needless: rank by significance and cut again.
-        ranked = order[np.argsort(-strength, kind="stable")]
-        size, pruned, strength = _best_prefix(columns[:, ranked], z)
-        if size == len(order) or pruned > error:
-            break
-        order, error = ranked[:size], pruned
-    return candidates[order], error
+        # The path stops at an absolute tolerance, so the residual is given a fixed, large size.
+        target = 1e3 * len(z) * rest / np.linalg.norm(rest)
+        added = lars_path(free[:, usable] / norms[usable], target, max_iter=steps, return_path=False)[1]
+    return np.r_[np.arange(held), held + usable[np.array(added, dtype=np.intp)]]
 
 
-def sparse_expansion(basis: Basis, X: Array, z: Array, rounds: int = 20) -> tuple[Expansion, float]:
-    """Raise the degree while that helps. Returns the fit and its corrected leave-one-out mean square error."""
-    (n, d), max_degree = X.shape, len(basis.a) - 1
-    scale = float(z.std()) or 1.0
-    table, standard = basis.table(basis.scaling(X), max_degree), (z - z.mean()) / scale
-    limit, most = min(_MAX_CANDIDATES, 6 * n), max(1, min(_MAX_TERMS, int(0.7 * n), n - 3))
+def sparse_expansion(basis: Basis, X: Array, z: Array, most_rows: int = 2000) -> tuple[Expansion, float]:
+    """Raise the degree while that helps. Returns the fit and its corrected leave-one-out mean square error.
+
+    Terms are chosen on the first `most_rows` runs and fitted to all.
+    """
+    n, d, max_degree = min(len(z), most_rows), X.shape[1], len(basis.a) - 1
+    scale = float(z[:n].std()) or 1e-14
+    table, standard = basis.table(basis.scaling(X[:n]), max_degree), (z[:n] - z[:n].mean()) / scale
+    most = max(1, min(_MAX_TERMS, int(0.7 * n), n - 3))
     best, best_error, stalled = np.zeros((0, d), dtype=np.int8), np.inf, 0
-    for step in range(rounds):
-        degree = min(max_degree, 1 + step)
-        pool = np.vstack([best, _truncation(d, degree, limit), _neighbours(best, max_degree)])
-        terms, error = _select(table, _distinct(pool)[: 2 * _MAX_CANDIDATES], standard, min(most, 2 * len(best) + 30))
+    for step in range(25):
+        truncated = _truncation(d, min(max_degree, 1 + step), min(n, _MAX_CANDIDATES // 2))
+        pool = _distinct(np.vstack([best, truncated, _neighbours(best, max_degree)]))[:_MAX_CANDIDATES]
+        columns = products(table, factors(pool)).T
+        order = _extend(columns, len(best), standard, min(most - len(best), max(12, d, len(best) // 2)))
+        order, error = _prune(columns, order, standard)
         stalled = 0 if error < 0.9 * best_error else stalled + 1
         if error < best_error:
-            best, best_error = terms, error
-        if best_error < EXACT or stalled >= (2 if step >= 4 else 4):
+            best, best_error = pool[order], error
+        if best_error < EXACT or (stalled >= 2 and step >= 5):
             break
     indices = np.vstack([np.zeros((1, d), dtype=np.int8), best])
     return Expansion.fit(basis, indices, X, z), best_error * scale**2

@@ -36,6 +36,10 @@ class Surface(Protocol):
 class Model(Surface, Protocol):
     """A surface that is linear in its training values once its structure is chosen."""
 
+    @property
+    def noise_share(self) -> float:
+        """The part of a typical prediction's variance that is noise."""
+
     def condition(self, X: Array, z: Array) -> Self:
         """The same structure and error scale, given other runs."""
 

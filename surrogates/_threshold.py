@@ -4,39 +4,50 @@ Such an output is modelled as a smooth latent function cut off at zero. A zero t
 is negative; fitting it as a value would put a kink into the surface and spoil it everywhere.
 """
 
+from dataclasses import dataclass
+
 import numpy as np
-from scipy.special import erfcx
+from scipy.special import erfcx, log_ndtr
 
-from surrogates._likelihood import Form, tune
-from surrogates._links import Link
-from surrogates._scaling import Array, Scaling
+from surrogates._kriging import Prior
+from surrogates._scaling import Array
 
-_FEWEST_POSITIVE = 6
 _SURELY_NEGATIVE = -2.5  # standard deviations
-_MOST_TUNED = 300
 
 
-def latent_runs(link: Link, scaling: Scaling, X: Array, y: Array) -> tuple[Array, Array]:
-    """Points and latent values to fit: the non-zero runs, then the zeros that those do not already explain."""
-    zero = (y == 0) & (link.floor == 0)
-    if not zero.any() or np.count_nonzero(~zero) < _FEWEST_POSITIVE:
-        return X, link.forward(y)
-    known, z, unknown = X[~zero], link.forward(y[~zero]), X[zero]
-    form = Form(trend=tuple(range(X.shape[1])) if len(z) > 2 * X.shape[1] + 4 else ())
-    model = tune(form, scaling, known[:_MOST_TUNED], z[:_MOST_TUNED]).prior.condition(known, z)
-    mean, covariance = model.mean(unknown), model.covariance(unknown)
-    smallest = model.prior.variance * model.prior.nugget
-    pending, values = np.ones(len(mean), dtype=bool), np.zeros(len(mean))
-    while pending.any():
-        std = np.sqrt(np.maximum(covariance.diagonal(), smallest))
-        score = np.where(pending, mean / std, -np.inf)
+@dataclass(frozen=True)
+class Completed:
+    """Runs with latent values for those zeros that the rest do not already explain."""
+
+    X: Array
+    z: Array
+    cost: float = 0.0  # about -log P(the latent function is negative at every zero)
+    surprise: float = 0.0  # the largest latent mean at a zero, in standard deviations
+
+
+def complete(prior: Prior, X: Array, z: Array, zeros: Array) -> Completed:
+    """Give the zero most at odds with the process its expected negative value, condition on that, and repeat."""
+    if not len(zeros):
+        return Completed(X, z)
+    model = prior.condition(X, z)
+    mean, covariance = model.mean(zeros), model.covariance(zeros)
+    variance, least = covariance.diagonal().copy(), np.maximum(1e-12 * covariance.diagonal(), 1e-300)
+    gains, chosen = np.empty_like(covariance), np.empty(0, dtype=np.intp)
+    values, scores = np.zeros((2, len(zeros)))
+    for step in range(len(zeros)):
+        std = np.sqrt(np.maximum(variance, least))
+        score = mean / std
+        score[chosen] = -np.inf
         worst = int(np.argmax(score))
         if score[worst] < _SURELY_NEGATIVE:
             break
-        # The mean of a normal given that it is negative; the others are then conditioned on that value.
-        values[worst] = min(mean[worst] - std[worst] * np.sqrt(2 / np.pi) / erfcx(score[worst] / np.sqrt(2)), 0)
-        gain = covariance[worst] / std[worst] ** 2
-        mean = mean + gain * (values[worst] - mean[worst])
-        covariance -= np.outer(gain, covariance[worst])
-        pending[worst] = False
-    return np.vstack([known, unknown[~pending]]), np.concatenate([z, values[~pending]])
+        # A standard normal that is under -s has mean -sqrt(2 / pi) / erfcx(s / sqrt 2).
+        shift = -np.sqrt(2 / np.pi) / erfcx(score[worst] / np.sqrt(2))
+        values[step], scores[step] = min(mean[worst] + shift * std[worst], 0), score[worst]
+        gains[step] = np.clip((covariance[worst] - gains[:step, worst] @ gains[:step]) / std[worst], -std, std)
+        mean = np.clip(mean + shift * gains[step], -1e100, 1e100)
+        variance -= gains[step] ** 2
+        chosen = np.append(chosen, worst)
+    values, scores = values[: len(chosen)], np.minimum(scores[: len(chosen)], 1e50)
+    cost = -float(log_ndtr(-scores).sum())
+    return Completed(np.vstack([X, zeros[chosen]]), np.r_[z, values], cost, float(scores.max(initial=0)))

@@ -8,6 +8,8 @@ from surrogates._links import Z95
 from surrogates._scaling import Array, varies
 
 FOLDS = 5
+_Z90 = 1.6448536269514722
+_NARROWEST = 0.8
 
 
 @dataclass(frozen=True)
@@ -34,16 +36,22 @@ class Validation:
         return cls(float(q2), float(np.mean(errors <= Z95 * std / scale + 1e-13)), predicted, std)
 
 
-def fold_of(n: int) -> Array:
-    """The fold of each of n runs, which are already in random order."""
-    return np.arange(n) % FOLDS
+def folds(n: int) -> list[Array]:
+    """Masks of the runs held out in turn. The runs are already in random order."""
+    return [np.arange(n) % FOLDS == fold for fold in range(min(n, FOLDS))]
 
 
-def widening(errors: Array, std: Array) -> float:
-    """The factor on `std` that makes the 95 % band cover errors like these held-out ones."""
-    ratios = np.abs(errors[std > 0]) / std[std > 0]
-    if len(ratios) < 3:
+def standardised(errors: Array, std: Array) -> Array:
+    """|errors| / std, where std is not zero."""
+    return np.abs(errors[std > 0]) / std[std > 0]
+
+
+def widening(misses: Array) -> float:
+    """The factor on a standard deviation that makes its 95 % band cover misses of these sizes. NaN is skipped."""
+    misses = misses[~np.isnan(misses)]
+    if len(misses) < 3:
         return 1.0
-    # The (n + 1) p-th smallest of n ratios exceeds a new one with probability p, whatever their distribution.
-    factor = np.quantile(ratios, 0.95, method="weibull") / Z95
-    return float(np.clip(factor, 0.3, 1e6))
+    # The (n + 1) p-th smallest of n misses exceeds a new one with probability p, whatever their distribution.
+    # At p = 0.95 that rests on two or three runs, so it is averaged with the steadier estimate at 0.9.
+    quantiles = np.quantile(misses, [0.9, 0.95], method="weibull")
+    return float(np.clip(np.mean(quantiles / [_Z90, Z95]), _NARROWEST, 1e15))
