@@ -1,0 +1,223 @@
+"""A study once it has been checked: every name resolved, every quantity a float in a known unit."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from uqlife.arrays import Array, Index
+from uqlife.errors import Caveat
+from uqlife.study import schema
+from uqlife.study.discrepancy import Discrepancy
+from uqlife.study.inputs import Inputs, Term
+
+Conditions = Mapping[str, Term]
+
+
+@dataclass(frozen=True)
+class Argument:
+    """One thing that a model takes. Only builtin models state more than whether it is required."""
+
+    required: bool = True
+    unit: str | None = None
+    default: float | str | None = None
+    valid: tuple[float, float] | None = None
+    choices: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Interface:
+    """What a model takes and gives."""
+
+    arguments: Mapping[str, Argument] = field(default_factory=dict)
+    outputs: Mapping[str, str | None] | None = None  # with units; None until a Python model has run once
+    takes_any: bool = False
+    emulated_only: bool = False  # too slow, or unable, to be called for every mission
+    spans_itself: bool = False  # a table of finished runs, whose ranges are those of its rows
+    strict: bool = False  # an input that neither the model nor the study uses is an error
+
+
+@dataclass(frozen=True)
+class State:
+    initial: Term
+    rate: Term  # in the state's unit per hour
+    range: tuple[float, float] | None = None
+    per_cycle: Term = field(default_factory=Term)
+
+
+@dataclass(frozen=True)
+class Limit:
+    """Fails when ``sign * (limit - quantity)`` reaches zero."""
+
+    quantity: str
+    limit: Term
+    sign: float
+
+
+@dataclass(frozen=True)
+class UsedLife:
+    """Fails when the shares of a life that each segment uses add up to one."""
+
+    life: Term  # in hours, or in on-off cycles
+    in_cycles: bool = False
+
+
+@dataclass(frozen=True)
+class Segment:
+    level: str | None
+    duration: float
+    cycles: float = 0.0  # on-off cycles, spread evenly over it
+
+
+@dataclass(frozen=True)
+class Profile:
+    """A mission, or the running history of a wear test."""
+
+    segments: tuple[Segment, ...]
+    environment: str | None = None
+    after: str = "repeat"
+    elapsed: float | None = None  # hours already survived
+    flow: str = "flow"  # the names that give propellant flow and thrust
+    thrust: str = "thrust"
+    propellant: str = "xenon"
+
+    @cached_property
+    def duration(self) -> float:
+        return sum(segment.duration for segment in self.segments)
+
+
+@dataclass(frozen=True)
+class Measurements:
+    """The rows of a wear test's data. Arrays have one entry per row; NaN marks an empty cell."""
+
+    path: Path
+    lines: list[int]
+    time: Array
+    unit: Index  # which tested unit
+    settings: Mapping[str, Array]  # conditions and fixed inputs set by a column
+    values: Mapping[str, Array]  # measured states and outputs
+    spreads: Mapping[str, Array]  # their standard deviations, where a column gives them
+    position: Array | None  # along a profile
+
+
+@dataclass(frozen=True)
+class Noise:
+    """A standard deviation: in the quantity's unit, "relative" to its value, or of its logarithm for a "factor"."""
+
+    kind: str
+    size: Any  # a number, or one for each row
+
+
+@dataclass(frozen=True)
+class WearTest:
+    name: str
+    profile: Profile
+    serials: tuple[str, ...]
+    data: Measurements | None
+    noise: Mapping[str, Noise]
+    survived: bool
+    failed_at: float | None
+    along: str | None
+    hold_out_after: float | None
+
+    def uses(self, time: Any) -> Any:
+        """Return whether evidence from this time enters the calibration, rather than being held out to score it."""
+        return (
+            (time <= self.hold_out_after) & (self.hold_out_after > 0) if self.hold_out_after is not None else time >= 0
+        )
+
+
+@dataclass(frozen=True)
+class Candidate:
+    """A test that could be run; with no profile, a direct measurement of inputs."""
+
+    name: str
+    profile: Profile | None
+    measure: Mapping[str, Noise]
+    readings: int
+    units: int
+    cost: float
+
+
+@dataclass(frozen=True)
+class Cheap:
+    """A lower fidelity: another model, or the same one with some inputs set otherwise."""
+
+    model: schema.ModelTable
+    interface: Interface
+    settings: Mapping[str, float | str]  # of each argument that the study does not declare, or that is set otherwise
+    runs: int | None
+
+
+@dataclass(frozen=True)
+class Definition:
+    source: str  # how messages name the study
+    title: str
+    identity: str  # a hash of the tables and of the data that they name
+    seed: int
+    model: schema.ModelTable
+    interface: Interface
+    arguments: tuple[str, ...]  # the declared names that the model is given
+    units: Mapping[str, str | None]  # of every input, condition, state and output
+    inputs: Inputs
+    levels: Mapping[str, Conditions]
+    environments: Mapping[str, Conditions]
+    states: Mapping[str, State]
+    failures: Mapping[str, Limit | UsedLife]
+    mission: Profile | None
+    missions: Mapping[str, Profile]  # others, for comparison
+    string: schema.ThrusterString | None
+    requirement: schema.Requirement | None
+    surrogate: schema.SurrogateTable
+    analysis: schema.Analysis
+    calibration: schema.CalibrationTable
+    sensitivity: schema.SensitivityTable
+    tests: tuple[WearTest, ...]
+    candidates: tuple[Candidate, ...]
+    cluster: schema.Cluster | None
+    modes: tuple[schema.RegisteredMode, ...]
+    outputs: tuple[str, ...] = ()  # those that are analysed
+    cheap: Cheap | None = None
+    discrepancies: Mapping[str, Discrepancy] = field(default_factory=dict)
+    caveats: tuple[Caveat, ...] = ()
+
+    @cached_property
+    def condition_names(self) -> set[str]:
+        return {name for row in [*self.levels.values(), *self.environments.values()] for name in row}
+
+    @cached_property
+    def model_states(self) -> set[str]:
+        """The states on which the model's outputs depend."""
+        return set(self.states) & {*self.arguments, *(discrepancy.over for discrepancy in self.discrepancies.values())}
+
+    def horizon(self, mission: Profile | None) -> float:
+        """Return how long a life is followed, in hours."""
+        factor = self.requirement.factor if self.requirement else 1.0
+        return self.analysis.horizon or (max(10, 2 * factor) * mission.duration if mission else float("inf"))
+
+    def extent(self, name: str) -> tuple[float, float]:
+        """Return the lowest and highest value that the study gives an input, a condition or a state."""
+        if name in self.states:
+            return self.states[name].range or self.inputs.extent(self.states[name].initial)
+        tables = [table for table in (self.levels, self.environments) if any(name in row for row in table.values())]
+        terms = [row.get(name, Term(name)) for table in tables for row in table.values()]
+        if not terms or (name in self.inputs.fixed and self.inputs.fixed[name].range):
+            terms.append(Term(name))
+        ends = [end for term in terms for end in self.inputs.extent(term)]
+        return min(ends), max(ends)
+
+    def conditions(self, level: str | None, environment: str | None) -> Conditions:
+        return {**self.levels.get(level or "", {}), **self.environments.get(environment or "", {})}
+
+    @property
+    def first_point(self) -> tuple[str | None, str | None]:
+        """The level and environment at which the mission starts; without a mission, the first of each."""
+        if self.mission:
+            return self.mission.segments[0].level, self.mission.environment
+        return next(iter(self.levels), None), next(iter(self.environments), None)
+
+    def at_start(self, values: Mapping[str, Any], level: str | None, environment: str | None) -> dict[str, Any]:
+        """Return the inputs' ``values`` together with the conditions and states of a new unit."""
+        terms = {**self.conditions(level, environment), **{name: state.initial for name, state in self.states.items()}}
+        return {**values, **{name: term(values) for name, term in terms.items()}}

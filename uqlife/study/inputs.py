@@ -1,0 +1,144 @@
+"""The inputs of a study and their joint distribution."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtri
+
+from uqlife.arrays import Array, Values, sobol_points, stream
+from uqlife.study.families import FAMILIES, Family
+
+# Standard deviations out to which an unbounded input is checked and emulated: 3e-7 lies beyond on each side.
+REACH = 5.0
+
+
+@dataclass(frozen=True)
+class Term:
+    """A constant, or a named value converted to another unit."""
+
+    name: str | None = None
+    scale: float = 1.0
+    offset: float = 0.0
+
+    def __call__(self, values: Values) -> Any:
+        if self.name is None:
+            return self.offset
+        value = values[self.name]
+        return value if (self.scale, self.offset) == (1.0, 0.0) else self.scale * value + self.offset
+
+
+@dataclass(frozen=True)
+class Fixed:
+    value: float | str
+    range: tuple[float, float] | None = None
+    source: str | None = None
+    whole: bool = False  # written as an integer, which an input deck may need to keep
+
+
+@dataclass(frozen=True)
+class Uncertain:
+    dist: str
+    parameters: Mapping[str, Term]
+    epistemic: bool
+    source: str | None = None
+    sample: tuple[float, ...] = ()  # sorted values of an empirical law
+
+    @property
+    def family(self) -> Family:
+        return FAMILIES[self.dist]
+
+    @property
+    def parents(self) -> list[str]:
+        """The inputs that its parameters name."""
+        return sorted({term.name for term in self.parameters.values() if term.name})
+
+    def quantile(self, score: Array, values: Values) -> Array:
+        parameters = {name: term(values) for name, term in self.parameters.items()}
+        return self.family.quantile(score, {**parameters, "values": self.sample})
+
+
+@dataclass(frozen=True)
+class Inputs:
+    """Maps independent standard normal scores, one column per uncertain input, to values.
+
+    Columns are in order of name, epistemic inputs first, so that the order of a file's lines changes no number.
+    """
+
+    fixed: Mapping[str, Fixed]
+    uncertain: Mapping[str, Uncertain]
+    ranks: Mapping[tuple[str, str], float] = field(default_factory=dict)
+
+    @cached_property
+    def epistemic(self) -> list[str]:
+        return sorted(name for name, law in self.uncertain.items() if law.epistemic)
+
+    @cached_property
+    def aleatory(self) -> list[str]:
+        return sorted(name for name, law in self.uncertain.items() if not law.epistemic)
+
+    @cached_property
+    def names(self) -> list[str]:
+        return self.epistemic + self.aleatory
+
+    @cached_property
+    def copula(self) -> Array:
+        """The Cholesky factor of the scores' correlation; raises LinAlgError for ranks that contradict each other."""
+        matrix = np.eye(len(self.names))
+        for pair, rank in self.ranks.items():
+            first, second = map(self.names.index, pair)
+            matrix[first, second] = matrix[second, first] = 2 * np.sin(np.pi * rank / 6)
+        return np.asarray(np.linalg.cholesky(matrix), dtype=float)
+
+    @cached_property
+    def groups(self) -> list[list[str]]:
+        """The uncertain inputs in the file's order, those linked by correlations together."""
+        group = {name: {name} for name in self.uncertain}
+        for first, second in self.ranks:
+            merged = group[first] | group[second]
+            group.update(dict.fromkeys(merged, merged))
+        ordered = (tuple(name for name in self.uncertain if name in members) for members in group.values())
+        return [list(members) for members in dict.fromkeys(ordered)]
+
+    def values(self, scores: Array) -> dict[str, Any]:
+        """Return every input from scores of shape (samples, uncertain inputs)."""
+        scores = scores @ self.copula.T if self.ranks else scores
+        values: dict[str, Any] = {name: fixed.value for name, fixed in self.fixed.items()}
+        for column, name in enumerate(self.names):
+            values[name] = self.uncertain[name].quantile(scores[:, column], values)
+        return values
+
+    def nominal(self) -> dict[str, Any]:
+        """Return every input at its median."""
+        values = self.values(np.zeros((1, len(self.names))))
+        return {name: value if name in self.fixed else float(value[0]) for name, value in values.items()}
+
+    def marginal(self, name: str, probabilities: Array) -> Array:
+        """Return quantiles of one input, out to ``REACH``, over its parents' uncertainty too."""
+        scores = np.clip(ndtri(probabilities), -REACH, REACH)
+        law = self.uncertain[name]
+        parents = [parent for parent in law.parents if parent in self.uncertain]
+        values: dict[str, Any] = {name: fixed.value for name, fixed in self.fixed.items()}
+        if not parents:
+            return law.quantile(scores, values)
+        cloud = ndtri(sobol_points(4096, len(parents) + 1, stream(0, "marginal")))
+        cloud = np.vstack([cloud, REACH * cloud / np.linalg.norm(cloud, axis=1, keepdims=True)])
+        for column, parent in enumerate(parents, 1):
+            values[parent] = self.uncertain[parent].quantile(cloud[:, column], values)
+        bulk, shell = np.split(law.quantile(cloud[:, 0], values), 2)
+        knots = np.r_[-REACH, ndtri((np.arange(4096) + 0.5) / 4096), REACH]
+        return np.interp(scores, knots, np.sort(np.r_[shell.min(), bulk, shell.max()]))
+
+    def extent(self, term: Term) -> tuple[float, float]:
+        """Return the lowest and highest value of a constant, or of a term that names an input."""
+        if term.name is None:
+            return term.offset, term.offset
+        if term.name in self.uncertain:
+            ends = self.marginal(term.name, np.array([0.0, 1.0]))
+        else:
+            fixed = self.fixed[term.name]
+            ends = np.array(fixed.range or (fixed.value, fixed.value))
+        low, high = term({term.name: ends})
+        return float(low), float(high)
