@@ -1,0 +1,1 @@
+"""Running a model: adapters, design, run store, workers and the response surface."""

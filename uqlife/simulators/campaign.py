@@ -1,0 +1,150 @@
+"""Brings a set of runs into the store: reuses what is there, and makes the rest."""
+
+import hashlib
+import json
+import threading
+from collections import Counter
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import dataclass, field, replace
+
+from uqlife.errors import Caveat, RunError, UqlifeError
+from uqlife.simulators.executors import Executor
+from uqlife.simulators.model import Failed, Outputs, Point, Progress, Run, Simulator
+from uqlife.simulators.store import RunStore
+
+GIVE_UP_AFTER = 8
+
+
+@dataclass(frozen=True)
+class Runs:
+    """The runs behind a response surface, in the order of the design."""
+
+    all: Sequence[Run] = ()
+    new: int = 0
+
+    @property
+    def good(self) -> list[Run]:
+        return [run for run in self.all if run.reason is None]
+
+    def __add__(self, other: "Runs") -> "Runs":
+        return Runs([*self.all, *other.all], self.new + other.new)
+
+    def counts(self) -> dict[str, int]:
+        total = len(self.all)
+        return {"total": total, "new": self.new, "reused": total - self.new, "failed": total - len(self.good)}
+
+    def caveats(self) -> list[Caveat]:
+        reasons = Counter(run.reason for run in self.all if run.reason)
+        if not reasons:
+            return []
+        listed = "; ".join(f"{count} x {reason}" for reason, count in reasons.most_common(4))
+        message = f"{reasons.total()} of {len(self.all)} runs failed and are left out of the fit ({listed})."
+        return [Caveat("failed_runs", f"{message} `uqlife status` shows each one's inputs and log.")]
+
+
+def run_key(simulator: Simulator, point: Point) -> str:
+    return hashlib.sha256((simulator.identity + json.dumps(point, sort_keys=True)).encode()).hexdigest()[:32]
+
+
+@dataclass
+class Campaign:
+    store: RunStore
+    executor: Executor
+    progress: Progress
+    rerun: Collection[int | str] = ()  # run numbers, or "failed"
+    reread: bool = False
+    _planned: int = field(default=0, init=False)
+
+    def run(self, simulator: Simulator, points: Sequence[Point], check: Callable[[Outputs], None]) -> Runs:
+        """Return a run for each point. ``check`` sees the first good run's outputs, and may stop the campaign."""
+        points = [simulator.as_written(point) for point in points]
+        keys = [run_key(simulator, point) for point in points]
+        first, self._planned = self._planned + 1, self._planned + len(keys)
+        stored = self.store.plan(keys, first)
+        stored = [run and self._refreshed(simulator, key, run) for key, run in zip(keys, stored, strict=True)]
+        proven = first > 1 or any(run and run.reason is None for run in stored)
+        runs = {
+            key: run
+            for number, (key, run) in enumerate(zip(keys, stored, strict=True), first)
+            # Failures from before the simulator ever worked say nothing about their points.
+            if run and number not in self.rerun and (run.reason is None or (proven and "failed" not in self.rerun))
+        }
+        jobs = list({key: point for key, point in zip(keys, points, strict=True) if key not in runs}.items())
+        watch = _Watch(self, simulator, runs, keys, check, may_give_up=not proven)
+        if good := next((run for run in runs.values() if run.reason is None), None):
+            watch.first_success(good)
+        if jobs and watch.error is None:
+            self.progress("Simulator runs", len(runs), len(runs) + len(jobs))
+            self.executor(simulator, jobs, self.store.folder, watch.finished)
+        if watch.error:
+            raise watch.error
+        return Runs([runs[key] for key in keys], len(jobs))
+
+    def _refreshed(self, simulator: Simulator, key: str, run: Run) -> Run | None:
+        """Read kept files again if the way to read them has changed; return None if the run must be repeated."""
+        if run.reader == simulator.reader and not self.reread:
+            return run
+        again = replace(run, outputs={}, reason=None, reader=simulator.reader)
+        try:
+            if not simulator.read(again, self.store.folder):
+                return run if run.reason or run.reader == simulator.reader else None
+        except Failed as failure:
+            again.reason = str(failure)
+        self.store.record(key, simulator.identity, again)
+        return again
+
+
+class _Watch:
+    """Stores each run as it finishes, and stops a campaign that is going nowhere."""
+
+    def __init__(
+        self,
+        campaign: Campaign,
+        simulator: Simulator,
+        runs: dict[str, Run],
+        keys: Sequence[str],
+        check: Callable[[Outputs], None],
+        *,
+        may_give_up: bool,
+    ) -> None:
+        self._campaign, self._simulator, self._runs, self._check = campaign, simulator, runs, check
+        self._total = len(set(keys))
+        self._opening = keys[:GIVE_UP_AFTER] if may_give_up else []
+        self._checked = False
+        self._lock = threading.Lock()
+        self.error: UqlifeError | None = None
+
+    def finished(self, key: str, run: Run) -> bool:
+        self._campaign.store.record(key, self._simulator.identity, run)
+        with self._lock:
+            self._runs[key] = run
+            self._campaign.progress("Simulator runs", len(self._runs), self._total)
+            if run.reason is None:
+                self.first_success(run)
+            elif self._opening and all(key in self._runs and self._runs[key].reason for key in self._opening):
+                self.error = self.error or (None if self._checked else _gave_up([self._runs[k] for k in self._opening]))
+            return self.error is None
+
+    def first_success(self, run: Run) -> None:
+        if not self._checked:
+            self._checked = True
+            try:
+                self._check(run.outputs)
+            except UqlifeError as error:
+                self.error = error
+
+
+def describe_failure(run: Run, lines: int = 6) -> str:
+    inputs = ", ".join(f"{name} = {value}" for name, value in run.inputs.items())
+    log = [line for line in run.log.splitlines() if line.strip()]
+    if any(line.startswith("Traceback (") for line in log):  # its last line says what happened
+        log = [line for line in log if not line.startswith((" ", "Traceback (")) and line not in (run.reason or "")]
+    where = [f"  files: {run.folder}"] if run.folder else []
+    return "\n".join([f"{run.reason}", f"  at {inputs}", *where, *(f"  | {line}" for line in log[-lines:])])
+
+
+def _gave_up(runs: list[Run]) -> RunError:
+    opening = (
+        "the only run failed" if len(runs) == 1 else f"the first {len(runs)} runs all failed, so no more were started"
+    )
+    return RunError(f"{opening}. The first: {describe_failure(runs[0])}")

@@ -1,0 +1,115 @@
+"""Fits a response surface to finished runs, and keeps the fitted estimators so that a second run need not."""
+
+import json
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from uqlife.arrays import Array, stream
+from uqlife.errors import RunError
+from uqlife.files import replacing
+from uqlife.simulators.campaign import Runs
+from uqlife.simulators.design import Axis
+from uqlife.simulators.failed_region import find_failed_region
+from uqlife.simulators.model import Progress, Run, digest
+from uqlife.simulators.surface import Fit, Surface, run_coordinates
+from uqlife.study.definition import Definition
+
+FOLDER = "surrogates"
+FORMAT = 1
+_FEWEST = 5
+
+
+def consistent(runs: Runs) -> Runs:
+    """Count as failed any run whose outputs differ in name or length from those of most runs."""
+
+    def form(run: Run) -> tuple[tuple[str, int], ...]:
+        return tuple(
+            sorted((name, len(value) if isinstance(value, list) else 1) for name, value in run.outputs.items())
+        )
+
+    forms = Counter(map(form, runs.good))
+    if len(forms) < 2:
+        return runs
+    usual = set(forms.most_common(1)[0][0])
+
+    def judged(run: Run) -> Run:
+        if run.reason is None and (odd := usual - set(form(run))):
+            return replace(run, outputs={}, reason=f"output {min(odd)[0]!r} is missing or has another length")
+        return replace(run, outputs={name: run.outputs[name] for name, size in form(run) if (name, size) in usual})
+
+    return Runs([judged(run) for run in runs.all], runs.new)
+
+
+def fit_surface(
+    study: Definition, axes: Sequence[Axis], runs: Runs, folder: Path, progress: Progress, cheap: Runs
+) -> Surface:
+    """Fit each output alone. ``cheap`` holds runs of a lower fidelity over the same axes."""
+    good = runs.good
+    if len(good) < (_FEWEST if axes else 1):
+        raise RunError(f"only {len(good)} of {len(runs.all)} runs succeeded; a surface needs at least {_FEWEST}")
+    x = run_coordinates(axes, good)
+    folder = folder / FOLDER
+    folder.mkdir(exist_ok=True)
+    fits, files = {}, {}
+    for done, name in enumerate(study.outputs):
+        progress("Response surfaces", done, len(study.outputs))
+        y = np.array([run.outputs[name] for run in good])
+        extra = {}
+        if cheap.good and name in cheap.good[0].outputs:
+            cheap_y = np.array([run.outputs[name] for run in cheap.good])
+            extra = {"X_cheap": run_coordinates(axes, cheap.good), "y_cheap": cheap_y}
+        files[name] = digest(x, y, extra, study.surrogate.kind, _estimator_code()) + ".npz"
+        fits[name] = Fit(_estimator(study.surrogate.kind, name, x, y, extra, folder / files[name]), y)
+    progress("Response surfaces", len(fits), len(fits))
+    _write_index(folder, study, axes, files)
+    failed = np.array([run.reason is not None for run in runs.all])
+    region = find_failed_region(axes, run_coordinates(axes, runs.all), failed, stream(study.seed, "failed region"))
+    identity = digest(files, [vars(axis) for axis in axes])
+    return Surface(identity, axes, fits, runs + cheap, study.seed, study.states, region)
+
+
+def _estimator_code() -> list[bytes]:
+    import surrogates
+
+    return [file.read_bytes() for file in sorted(Path(surrogates.__file__).parent.glob("*.py"))]
+
+
+def _estimator(kind: str, name: str, x: Array, y: Array, extra: dict[str, Array], file: Path) -> Any:
+    import surrogates
+
+    if file.is_file():
+        try:
+            return surrogates.load(file)
+        except ValueError:
+            pass  # a damaged file costs only a fit
+    if len(x) == 1:  # nothing varies, so the one run is the answer everywhere
+        x, y = np.linspace(-1, 1, _FEWEST)[:, None], np.repeat(y, _FEWEST, axis=0)
+    estimator: Any = surrogates.AutoSurrogate() if kind == "auto" else surrogates.AutoSurrogate(families=(kind,))
+    if extra:
+        estimator = surrogates.TwoFidelitySurrogate(estimator)
+    elif y.ndim == 2:
+        estimator = surrogates.ProfileSurrogate(estimator)
+    try:
+        estimator.fit(x, y, **extra)
+    except ValueError as error:
+        raise RunError(f"no response surface could be fitted to {name!r}: {error}") from error
+    surrogates.save(estimator, file)
+    return estimator
+
+
+def _write_index(folder: Path, study: Definition, axes: Sequence[Axis], files: dict[str, str]) -> None:
+    index = {
+        "format": FORMAT,
+        "axes": [{**vars(axis), "unit": study.units.get(axis.name)} for axis in axes],
+        "outputs": {name: {"file": file, "unit": study.units.get(name)} for name, file in files.items()},
+    }
+    with replacing(folder / "index.json") as scratch:
+        scratch.write_text(json.dumps(index, indent=2), encoding="utf-8")
+    for old in folder.glob("?" * 32 + ".npz"):
+        if old.name not in files.values():
+            old.unlink()

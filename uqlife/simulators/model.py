@@ -1,0 +1,112 @@
+"""The two things that the rest of uqlife knows about a user's code: a model to call, and a simulator to run."""
+
+import hashlib
+import json
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, Protocol
+
+import numpy as np
+
+from uqlife.arrays import Array, Values
+
+Point = Mapping[str, float | str]  # the arguments of one run
+Outputs = dict[str, float | list[float]]
+Progress = Callable[[str, int, int], None]  # stage, done, total (0 if not known)
+
+# Among a model's values, this key picks for each row one of DRAWS fixed realisations of a response surface's error.
+DRAW = "#draw"
+DRAWS = 1024
+
+
+class Model(Protocol):
+    """Maps named arrays to named arrays: a response surface, or a law cheap enough to call directly."""
+
+    @property
+    def identity(self) -> str:
+        """Changes whenever the model's answers could."""
+
+    @property
+    def cost(self) -> float:
+        """Roughly, the microseconds that one output of one row takes. It sizes default samples, repeatably."""
+
+    def __call__(self, values: Values, outputs: Collection[str]) -> dict[str, Array]:
+        """Return at least ``outputs``, each of shape (rows,), or (rows, points) for a profile."""
+
+
+@dataclass
+class Run:
+    """One simulator run. It has either outputs or a reason for failing."""
+
+    inputs: Point
+    outputs: Outputs = field(default_factory=dict)
+    reason: str | None = None
+    log: str = ""
+    seconds: float = 0.0
+    folder: str | None = None  # its kept files, relative to the results folder
+    reader: str = ""  # identifies how the outputs were read from those files
+
+
+class Failed(Exception):
+    """Fails one run, and no more than that."""
+
+
+class Slot(Protocol):
+    """Makes one run at a time."""
+
+    def run(self, run: Run, root: Path, key: str) -> None:
+        """Fill in ``run``, or raise Failed. Any files go under ``root``."""
+
+    def close(self) -> None:
+        """End whatever is running. May be called from another thread."""
+
+
+class Simulator:
+    """Base of the adapters. They are pickled to reach the workers of a cluster."""
+
+    identity = ""
+    reader = ""
+    retries = 0
+    cores = 1
+
+    def open_slot(self) -> Slot:
+        raise TypeError(f"{type(self).__name__} starts no runs")
+
+    def as_written(self, point: Point) -> Point:
+        """Return the values that the code will really receive."""
+        return point
+
+    def read(self, run: Run, root: Path) -> bool:
+        """Read a run's outputs again from its kept files; return False if there are none."""
+        return False
+
+
+def digest(*parts: Any) -> str:
+    """Return a stable hash of JSON values, bytes and arrays."""
+
+    def plain(part: Any) -> str:
+        raw = part if isinstance(part, bytes) else np.ascontiguousarray(part, dtype=float).tobytes()
+        return hashlib.sha256(raw).hexdigest()
+
+    return hashlib.sha256(json.dumps(parts, sort_keys=True, default=plain).encode()).hexdigest()[:32]
+
+
+def row_count(values: Values) -> int:
+    return max((len(value) for value in values.values() if isinstance(value, np.ndarray)), default=1)
+
+
+def finite_outputs(outputs: Mapping[str, Any]) -> Outputs:
+    """Return one run's outputs as numbers and lists of numbers, or raise Failed."""
+    checked: Outputs = {}
+    for name, value in outputs.items():
+        try:
+            array = np.asarray(value, dtype=float)
+        except (TypeError, ValueError, OverflowError):
+            raise Failed(f"output {name!r} is not a number: {value!r:.60}") from None
+        if array.ndim > 1 or array.size == 0:
+            raise Failed(f"output {name!r} must be a number or a list of numbers; its shape is {array.shape}")
+        if not np.isfinite(array).all():
+            raise Failed(f"output {name!r} is not finite")
+        checked[name] = array.item() if array.size == 1 else array.tolist()
+    return checked

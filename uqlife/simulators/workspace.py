@@ -1,0 +1,134 @@
+"""A results folder in use: makes the runs that a study needs, and turns them into a model."""
+
+import contextlib
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from uqlife.errors import Caveat, InputError, RunError
+from uqlife.simulators.binding import Binding
+from uqlife.simulators.campaign import Campaign, Runs, describe_failure
+from uqlife.simulators.design import Axis, axes, design, outside_validity, run_count, spans
+from uqlife.simulators.executors import Executor, LocalExecutor
+from uqlife.simulators.fitting import consistent, fit_surface
+from uqlife.simulators.function import explain
+from uqlife.simulators.model import Failed, Model, Point, Progress, Run, Simulator
+from uqlife.simulators.run_table import TableSimulator
+from uqlife.simulators.store import LOCK, RunStore
+from uqlife.simulators.worker import FunctionSimulator
+from uqlife.study.definition import Definition
+
+
+@dataclass(frozen=True)
+class Execution:
+    """How runs are made. None of it changes a number."""
+
+    jobs: int | None = None
+    scheduler: str | None = None
+    rerun: Collection[int | str] = ()
+    reread: bool = False
+
+
+@contextlib.contextmanager
+def open_workspace(binding: Binding, folder: Path, execution: Execution, progress: Progress) -> Iterator["Workspace"]:
+    """Take the folder for this command alone; a second command on it waits, and then finds the runs made."""
+    from filelock import FileLock, Timeout
+
+    if execution.jobs is not None and execution.jobs < 1:
+        raise InputError(f"jobs must be at least 1; got {execution.jobs}")
+    if wrong := [which for which in execution.rerun if which != "failed" and not isinstance(which, int)]:
+        raise InputError(f'rerun takes run numbers, or "failed"; got {wrong[0]!r}')
+    with contextlib.ExitStack() as resources:
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+            lock = FileLock(folder / LOCK)
+            try:
+                resources.enter_context(lock.acquire(timeout=0))
+            except Timeout:
+                progress("Waiting for another command on this folder", 0, 0)
+                resources.enter_context(lock.acquire())
+        except OSError as error:
+            raise InputError(f"{folder}: cannot be used as the results folder ({error.strerror})") from None
+        executor: Executor = LocalExecutor(execution.jobs)
+        if where := execution.scheduler or binding.study.cluster:
+            from uqlife.simulators.cluster import ClusterExecutor
+
+            executor = ClusterExecutor(where, resources)
+        store = resources.enter_context(RunStore(folder))
+        yield Workspace(binding, Campaign(store, executor, progress, execution.rerun, execution.reread))
+
+
+class Workspace:
+    def __init__(self, binding: Binding, campaign: Campaign) -> None:
+        self._binding, self._campaign = binding, campaign
+        self.folder, self.progress = campaign.store.folder, campaign.progress
+        self.caveats: list[Caveat] = []
+        self._axes: list[Axis] = []
+        self._runs, self._cheap = Runs(), Runs()
+
+    @property
+    def study(self) -> Definition:
+        return self._binding.study
+
+    def run(self, points: Sequence[Point]) -> Runs:
+        if isinstance(self._binding.simulator, TableSimulator):
+            raise InputError(f"{self.study.source}: its model is a table of finished runs, which cannot make new ones")
+        return self._campaign.run(self._binding.simulator, points, self._binding.learn_outputs)
+
+    def model(self) -> Model:
+        """Return the model that the analyses call: a response surface, or the function itself."""
+        simulator, study = self._binding.simulator, self.study
+        self.caveats = outside_validity(study, spans(study))
+        if study.surrogate.kind == "none":
+            assert isinstance(simulator, FunctionSimulator)
+            start = study.at_start(study.inputs.nominal(), *study.first_point)
+            point = {name: start[name] for name in study.arguments}
+            try:
+                self._binding.learn_outputs(simulator.model.once(point, finite=False))
+            except InputError:
+                raise
+            except (Exception, SystemExit) as error:
+                reason = str(error) if isinstance(error, Failed) else explain(error)
+                raise RunError(
+                    f"the model fails at its nominal inputs: {describe_failure(Run(point, reason=reason))}"
+                ) from error
+            return simulator.model
+        if isinstance(simulator, TableSimulator):
+            self._runs, self._axes, self.caveats = simulator.finished_runs(study, study.arguments)
+        else:
+            self._axes = axes(study)
+            self._runs = self.run(design(study, run_count(study)))
+        if study.cheap:
+            self._cheap = self._cheap_runs()
+        return self.extended([])
+
+    def extended(self, points: Sequence[Point]) -> Model:
+        """Make these further runs, and return the surface fitted to all runs so far."""
+        self._runs = consistent(self._runs + self.run(points) if points else self._runs)
+        if self._runs.good and (missing := set(self.study.outputs) - set(self._runs.good[0].outputs)):
+            raise RunError(f"the model gives {', '.join(sorted(missing))} in only some of its runs")
+        return fit_surface(self.study, self._axes, self._runs, self.folder, self.progress, self._cheap)
+
+    def _cheap_runs(self) -> Runs:
+        study, cheap = self.study, self.study.cheap
+        assert cheap
+        declared = [*study.inputs.fixed, *study.inputs.uncertain, *study.states, *sorted(study.condition_names)]
+        taken = [
+            name
+            for name in declared
+            if name[0] != "#" and (cheap.interface.takes_any or name in cheap.interface.arguments)
+        ]
+        arguments = sorted({*taken, *cheap.settings})
+        simulator: Simulator = self._binding.open(cheap.model).simulator(study, arguments)
+        if isinstance(simulator, TableSimulator):
+            runs = simulator.finished_runs(study, [axis.name for axis in self._axes])[0]
+        else:
+            start = study.at_start(study.inputs.nominal(), *study.first_point)
+            full = [{**start, **point} for point in design(study, cheap.runs or min(5 * len(self._runs.all), 1000))]
+            points = [{name: (point | dict(cheap.settings))[name] for name in arguments} for point in full]
+            made = self._campaign.run(simulator, points, lambda outputs: None)
+            runs = Runs([replace(run, inputs=point) for run, point in zip(made.all, full, strict=True)], made.new)
+        runs = consistent(runs)
+        if not runs.good or not set(runs.good[0].outputs) & set(study.outputs):
+            raise RunError(f"{study.source}: surrogate.cheap: no run gave any of {', '.join(study.outputs)}")
+        return runs
