@@ -1,0 +1,1 @@
+"""From wear rates to life: mission integration, reliability and Weibull fits."""

@@ -1,0 +1,68 @@
+"""What is believed about the inputs: their stated distributions, or those after wear tests."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from uqlife.arrays import Array, Index, sobol_points
+from uqlife.study.inputs import Inputs
+
+# Every estimate is made this many times over, on independent scrambles; their spread is its sampling error.
+REPLICATES = 8
+STUDENT = 2.365  # Student's t at 97.5 %, for REPLICATES - 1 degrees of freedom
+
+
+def standard_error(estimates: Array) -> Any:
+    return np.std(estimates, axis=0, ddof=1) / np.sqrt(len(estimates))
+
+
+def normal_points(count: int, width: int, rng: np.random.Generator) -> Array:
+    return ndtri(sobol_points(count, width, rng))
+
+
+@dataclass(frozen=True)
+class Belief:
+    """Maps independent standard normal scores to inputs.
+
+    After calibration the scores of the ``learnt`` inputs pick a posterior draw. Each replicate has draws of its
+    own, from other walkers, so that sampling errors include the chain's.
+    """
+
+    inputs: Inputs
+    learnt: tuple[str, ...] = ()
+    draws: Array = field(default_factory=lambda: np.empty((REPLICATES, 1, 0)))  # (replicates, 2 ** depth, learnt)
+
+    @classmethod
+    def posterior(cls, inputs: Inputs, learnt: tuple[str, ...], draws: Array) -> "Belief":
+        """Arrange draws of the learnt inputs' scores as k-d trees, so that evenly spread points pick evenly."""
+        count, width = draws.shape[1:]
+        for depth in range(count.bit_length() - 1 if width else 0):
+            cells = draws.reshape(-1, count >> depth, width)
+            order = np.argsort(cells[:, :, depth % width], axis=1, kind="stable")
+            draws = np.take_along_axis(cells, order[:, :, None], axis=1).reshape(-1, count, width)
+        return cls(inputs, learnt, draws)
+
+    @property
+    def groups(self) -> list[list[str]]:
+        """The inputs in the file's order, those that depend on each other together."""
+        together = [name for name in self.inputs.uncertain if name in self.learnt]
+        groups = [tuple(together if group[0] in together else group) for group in self.inputs.groups]
+        return [list(group) for group in dict.fromkeys(groups)]
+
+    def prior_scores(self, scores: Array, replicate: Index | int = 0) -> Array:
+        """Return the scores that give the same inputs under the stated distributions."""
+        if not self.learnt:
+            return scores
+        columns = [self.inputs.names.index(name) for name in self.learnt]
+        digits = (np.minimum(ndtr(scores[:, columns]), 1 - 1e-9) * 2**30).astype(np.int64)
+        leaf = np.zeros(len(scores), dtype=np.int64)
+        for depth in range(self.draws.shape[1].bit_length() - 1):
+            leaf = 2 * leaf + (digits[:, depth % len(columns)] >> (29 - depth // len(columns)) & 1)
+        scores = scores.copy()
+        scores[:, columns] = self.draws[replicate, leaf]
+        return scores
+
+    def values(self, scores: Array, replicate: Index | int = 0) -> dict[str, Any]:
+        return self.inputs.values(self.prior_scores(scores, replicate))

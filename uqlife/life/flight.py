@@ -1,0 +1,115 @@
+"""Flies a mission with one thruster, or with a string of thrusters and their spares."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from uqlife.arrays import Array, Index, Mask, take
+from uqlife.life.belief import Belief
+from uqlife.life.dynamics import Dynamics
+from uqlife.life.integrate import follow
+from uqlife.life.timeline import Timeline
+from uqlife.simulators.model import DRAW, Model
+from uqlife.simulators.surface import Surface
+from uqlife.study.definition import Definition, Limit, Profile, Segment, UsedLife
+from uqlife.study.schema import ThrusterString
+
+
+@dataclass
+class Lives:
+    life: Array  # hours; infinite if past the end, NaN if the model gave no number
+    mode: Index
+    least: Array  # (rows, ways to fail): how near each came, positive until it happens
+    outside: dict[str, Mask]  # by state or input: left the range on which the surface was trained
+
+    def failed_by(self, time: float) -> Mask:
+        """A limit met just as the next repeat begins does not fail a finished mission; an unknown life does."""
+        return ~(self.life >= time * (1 - 1e-12)) | (self.life == 0)
+
+
+class Flight:
+    """Maps scores to lives. The epistemic columns come first, and then the aleatory ones of each thruster."""
+
+    def __init__(
+        self,
+        study: Definition,
+        model: Model,
+        belief: Belief,
+        mission: Profile | None,
+        *,
+        failures: Mapping[str, Limit | UsedLife] | None = None,
+        string: ThrusterString | None = None,
+    ) -> None:
+        self.study, self.model, self.belief, self.string = study, model, belief, string
+        self.duration = mission.duration if mission else 0.0
+        self.horizon = study.horizon(mission)
+        level, environment = study.first_point
+        self.timeline = Timeline.of(mission or Profile((Segment(level, 0.0),), environment))
+        self.dynamics = Dynamics(study, model, study.failures if failures is None else failures)
+        self.emulated = isinstance(model, Surface)
+        self.epistemic, self._per_unit = len(study.inputs.epistemic), len(study.inputs.aleatory)
+        self.aleatory = self._per_unit * (string.units - string.lost if string else 1)
+        self.width = self.epistemic + self.aleatory
+        self._flown = 0
+
+    @property
+    def timed(self) -> bool:
+        """Whether a failure can come at any time but zero."""
+        used = any(isinstance(failure, UsedLife) for failure in self.dynamics.failures.values())
+        return bool(self.study.states) or used or len(self.timeline.levels) > 1
+
+    @property
+    def cost(self) -> float:
+        """Roughly, the microseconds that a mission has taken so far; counted, not timed, so that it repeats."""
+        overhead = 0.2 + 0.03 * self.width + 0.05 * np.log2(len(self.timeline.level)) * self.timeline.channels
+        per_call = self.model.cost + (0.0 if self.dynamics.constant else 0.1)
+        return float(overhead + per_call * self.dynamics.evaluations / max(self._flown, 1))
+
+    def values(self, scores: Array, replicate: Index | int, draw: Index | None, unit: int = 0) -> dict[str, Any]:
+        own = scores[:, self.epistemic + unit * self._per_unit :][:, : self._per_unit]
+        values = self.belief.values(np.hstack([scores[:, : self.epistemic], own]), replicate)
+        values["#rows"] = np.empty(len(scores))  # a study may have no uncertain input to give the number of rows
+        return values if draw is None or not self.emulated else {**values, DRAW: draw}
+
+    def fly(self, scores: Array, replicate: Index | int, draw: Index | None, stretch: float, end: float) -> Lives:
+        """Fly the mission, stretched, for at most ``end`` hours. ``draw`` picks each row's surrogate error."""
+        self._flown += len(scores)
+        timeline = self.timeline.stretched(stretch)
+        if self.string is None:
+            return self._fly_one(self.values(scores, replicate, draw), timeline, None, end)
+        # Each spare takes over from the first thruster to fail. The string ends when one fails with no spare left.
+        rows, active = np.arange(len(scores)), self.string.active
+        ends, modes = np.zeros((len(scores), active)), np.full((len(scores), active), -1)
+        outside: dict[str, Mask] = {}
+        for unit in range(self.string.units - self.string.lost):
+            place = np.full(len(rows), unit) if unit < active else ends.argmin(axis=1)
+            going = np.flatnonzero(ends[rows, place] <= end)
+            values = take(self.values(scores, replicate, draw, unit), going)
+            if going.size:
+                lives = self._fly_one(values, timeline, ends[going, place[going]], end)
+                ends[going, place[going]], modes[going, place[going]] = lives.life, lives.mode
+                for name, left in lives.outside.items():
+                    outside.setdefault(name, np.zeros(len(rows), dtype=bool))[going] |= left
+        life = ends.min(axis=1)
+        return Lives(
+            life, modes[rows, ends.argmin(axis=1)], np.minimum(life, end)[:, None] - stretch * self.duration, outside
+        )
+
+    def _fly_one(self, values: dict[str, Any], timeline: Timeline, start: Array | None, end: float) -> Lives:
+        history = follow(self.dynamics, values, timeline, end, start=start)
+        outside = {}
+        for axis in self.model.axes if isinstance(self.model, Surface) else ():
+            if axis.name in self.study.states:
+                column = self.dynamics.columns[axis.name].start
+                outside[axis.name] = axis.excludes(history.lowest[:, column]) | axis.excludes(
+                    history.highest[:, column]
+                )
+            else:
+                levels = range(len(timeline.levels)) if axis.name in self.study.condition_names else range(0)
+                taken = [self.dynamics.at_level(values, timeline, level)[axis.name] for level in levels]
+                outside[axis.name] = np.zeros(len(history.life), dtype=bool)
+                for value in taken or [values[axis.name]]:
+                    outside[axis.name] |= axis.excludes(value)
+        return Lives(history.life, history.mode, history.least, outside)

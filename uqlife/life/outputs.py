@@ -1,0 +1,156 @@
+"""The model's outputs at the start of the mission, and the wear along it, over all that is uncertain."""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from uqlife.arrays import Array, take
+from uqlife.errors import Caveat, RunError
+from uqlife.life.assessment import extrapolation
+from uqlife.life.belief import Belief
+from uqlife.life.flight import Flight
+from uqlife.life.integrate import follow
+from uqlife.life.statistics import distribution
+from uqlife.life.trials import CHUNK, Trials
+from uqlife.simulators.model import Model
+from uqlife.simulators.surface import Surface
+from uqlife.study.definition import Definition, Limit, Profile
+
+KEPT = 2**17  # samples of each quantity that are handed back
+_PROFILE_SAMPLES = 2**13
+BAND = (0.05, 0.5, 0.95)
+
+
+@dataclass(frozen=True)
+class Outputs:
+    inputs: dict[str, Array]  # samples, row for row with the outputs and with the lives
+    samples: dict[str, Array]  # of outputs that are numbers
+    profiles: dict[str, Array]  # the BAND of each profile, (3, points)
+    block: dict[str, Any]
+    caveats: list[Caveat]
+
+
+def at_start(flight: Flight, values: dict[str, Any], outputs: tuple[str, ...]) -> dict[str, Any]:
+    dynamics = flight.dynamics
+    return dynamics.named(dynamics.at_level(values, flight.timeline, 0), dynamics.initial(values), outputs)
+
+
+def propagate(flight: Flight) -> Outputs:
+    study = flight.study
+    trials = Trials.flat(flight, study.analysis.samples)
+    axes = (
+        [axis for axis in flight.model.axes if axis.name in study.inputs.uncertain]
+        if isinstance(flight.model, Surface)
+        else []
+    )
+    parts: dict[str, list[Array]] = {name: [] for name in study.outputs}
+    inputs: dict[str, list[Array]] = {name: [] for name in study.inputs.uncertain if name[0] != "#"}
+    outside = dict.fromkeys((axis.name for axis in axes), 0.0)
+    wanted = study.outputs
+    for first in range(0, trials.size, CHUNK):
+        values = flight.values(*trials.scores(np.arange(first, min(first + CHUNK, trials.size))))
+        known = at_start(flight, values, wanted)
+        for name in wanted:
+            parts[name].append(known[name])
+        for name in inputs if first < KEPT else ():
+            inputs[name].append(values[name])
+        for axis in axes:
+            outside[axis.name] += axis.excludes(values[axis.name]).sum() / trials.size
+        wanted = tuple(name for name in wanted if known[name].ndim == 1)  # the first chunk is enough for a profile
+    block, samples, profiles = {}, {}, {}
+    caveats = [] if study.failures else extrapolation(study, flight.model, outside)
+    for name, chunks in parts.items():
+        sample = np.concatenate(chunks)
+        good = np.isfinite(sample).reshape(len(sample), -1).all(axis=1)
+        if not good.any() and not study.failures:
+            raise RunError(f"the model gave no finite {name!r} for any sampled unit; `uqlife simulate` shows one run")
+        if not good.all() and name not in flight.dynamics.outputs:
+            message = f"The model gave no finite {name} for {1 - good.mean():.2%} of the samples, which are left out."
+            caveats.append(Caveat("failed_runs", message))
+        if sample.ndim == 1:
+            samples[name] = sample[:KEPT]
+            block[name] = distribution(
+                np.where(good | (name in flight.dynamics.outputs), sample, np.nan), study.units.get(name)
+            )
+        elif good.any():
+            profiles[name] = np.quantile(sample[good][:_PROFILE_SAMPLES], BAND, axis=0)
+            block[name] = distribution(sample[good].max(axis=1), study.units.get(name)) | {
+                "of": "peak",
+                "points": sample.shape[1],
+            }
+    return Outputs({name: np.concatenate(chunks) for name, chunks in inputs.items()}, samples, profiles, block, caveats)
+
+
+def _observe(
+    flight: Flight, values: dict[str, Any], times: Array, outputs: Collection[str]
+) -> tuple[dict[str, Any], Array]:
+    """Return all that is known of each unit at each time, the times of one unit together; and the lives."""
+    history = follow(flight.dynamics, values, flight.timeline, times[-1], times=times)
+    rows = np.repeat(np.arange(len(history.life)), len(times))
+    x = history.states.reshape(len(rows), flight.dynamics.width)
+    return flight.dynamics.observe(
+        take(values, rows), flight.timeline, np.tile(times, len(history.life)), x, outputs
+    ), history.life
+
+
+def along_mission(
+    flight: Flight, values: dict[str, Any], times: Array
+) -> tuple[dict[str, Array], dict[str, Array], Array]:
+    """Return each state and limited output at the ``times``, each failure's limit, and the lives.
+
+    A profile is given by the point that is nearest to its limit, or else by its peak.
+    """
+    dynamics, study = flight.dynamics, flight.study
+    limits = {name: failure for name, failure in dynamics.failures.items() if isinstance(failure, Limit)}
+    known, life = _observe(flight, values, times, dynamics.outputs if dynamics.limits_on_outputs else ())
+
+    def series(value: Any, sign: float) -> Array:
+        worst = (
+            sign * np.max(sign * value, axis=1)
+            if np.ndim(value) == 2
+            else np.broadcast_to(value, len(life) * len(times))
+        )
+        return worst.reshape(-1, len(times))
+
+    signs = {name: 1.0 for name in study.states if name[0] != "#"} | {
+        limit.quantity: limit.sign for limit in limits.values()
+    }
+    quantities = {name: series(known[name], sign) for name, sign in signs.items()}
+    return quantities, {name: series(limit.limit(known), -limit.sign) for name, limit in limits.items()}, life
+
+
+def trajectories(
+    study: Definition, model: Model, belief: Belief, mission: Profile, times: Array, count: int
+) -> dict[str, Array]:
+    """Return each state and output, of shape (units, times) or (units, times, points), with no regard to failure."""
+    flight = Flight(study, model, belief, mission, failures={})
+    trials = Trials.flat(flight, count)
+    known = _observe(flight, flight.values(*trials.scores(np.arange(count))), times, study.outputs)[0]
+    names = [name for name in (*study.states, *study.outputs) if name[0] != "#"]
+    return {name: known[name].reshape(count, len(times), *known[name].shape[1:]) for name in names}
+
+
+@dataclass(frozen=True)
+class Wear:
+    time: Array
+    quantities: dict[str, Array]  # the BAND of each against time
+    limits: dict[str, Array]  # by failure
+
+
+def wear_bands(flight: Flight, end: float) -> Wear:
+    """Return the spread of the wear along the mission. A failed unit counts as past its limit from then on."""
+    trials, time = Trials.flat(flight, 1024), np.linspace(0, end, 61)
+    quantities, limits, life = along_mission(flight, flight.values(*trials.scores(np.arange(trials.size))), time)
+    signs = {f.quantity: f.sign for f in flight.dynamics.failures.values() if isinstance(f, Limit)}
+
+    def band(series: Array, sign: float) -> Array:
+        series = np.where(np.isnan(series), sign * np.inf, series)[~np.isnan(life)]
+        if not len(series):
+            return np.full((3, len(time)), np.nan)
+        found = np.quantile(series, BAND, axis=0, method="inverted_cdf")
+        return np.where(np.isfinite(found), found, np.nan)
+
+    bands = {name: band(series, signs.get(name, 1.0)) for name, series in quantities.items()}
+    return Wear(time, bands, {name: band(series, 1.0) for name, series in limits.items()})

@@ -1,0 +1,189 @@
+"""Reliability with aleatory and epistemic inputs nested, and the verdict on a requirement."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from uqlife.arrays import Array
+from uqlife.life.belief import STUDENT, standard_error
+from uqlife.life.flight import Flight
+from uqlife.life.rare import Proposal, find_failures
+from uqlife.life.trials import Trials
+from uqlife.study.schema import Requirement
+
+DEFAULT_CONFIDENCE = 0.95
+_FEW_FAILURES = 400  # with fewer in the plain sample, importance sampling takes over
+_BUDGET = 4e6  # microseconds of Flight.cost for a default nested sample; an unsettled verdict may take 20 times more
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A probability of failure."""
+
+    risk: float
+    error: float  # one standard error
+    is_bound: bool = False  # no failure was seen, and the probability lies below this
+
+    def clears(self, allowed: float) -> bool:
+        return self.risk + STUDENT * self.error <= allowed
+
+    def misses(self, allowed: float) -> bool:
+        return not self.is_bound and self.risk - STUDENT * self.error > allowed
+
+
+class Reliability:
+    """Estimates for one flight at any stretch, from samples that are drawn when first needed."""
+
+    def __init__(self, flight: Flight, requirement: Requirement | None, effort: float = 1.0) -> None:
+        self.flight, self._requirement, self._effort = flight, requirement, effort
+        self.confidence = (requirement and requirement.confidence) or DEFAULT_CONFIDENCE
+        self.plain = Trials.flat(flight, flight.study.analysis.samples)
+        self._factor = requirement.factor if requirement else 1.0
+        self._searches: dict[float, tuple[Trials | None, Proposal | None, float]] = {}
+        self._nested: Trials | None = None
+
+    def _search(self, stretch: float) -> tuple[Trials | None, Proposal | None, float]:
+        if stretch not in self._searches:
+            proposal, bound = find_failures(self.flight, stretch) if self.flight.width else (None, 0.0)
+            count = int(np.clip(_BUDGET * self._effort / 4 / self.flight.cost, 2**13, 2**17))
+            trials = Trials.flat(self.flight, count, proposal.widened(slice(None), keep=0.7)) if proposal else None
+            self._searches[stretch] = trials, proposal, bound
+        return self._searches[stretch]
+
+    def _flat(self, stretch: float) -> Trials:
+        if self.plain.failed(stretch).sum() >= min(_FEW_FAILURES, 0.05 * self.plain.size):
+            return self.plain
+        return self._search(stretch)[0] or self.plain
+
+    def method(self, stretch: float) -> str:
+        return "quasi-Monte Carlo" if self._flat(stretch) is self.plain else "importance sampling"
+
+    def mean(self, stretch: float) -> Estimate:
+        trials = self._flat(stretch)
+        estimate = _mean(trials, stretch)
+        if estimate.risk > 0:
+            return estimate
+        return Estimate(min(3 / self.plain.size, self._search(stretch)[2]), 0.0, is_bound=True)
+
+    @cached_property
+    def has_outer(self) -> bool:
+        return self.flight.epistemic > 0 or self.flight.emulated
+
+    @property
+    def nested(self) -> Trials:
+        if self._nested is None:
+            self._nested = self._draw_nested(1.0)
+        return self._nested
+
+    def _draw_nested(self, budgets: float) -> Trials:
+        flight = self.flight
+        risk = self.mean(1.0).risk
+        allowed = 1 - self._requirement.reliability if self._requirement else 1.0
+        total = np.clip(_BUDGET * self._effort / flight.cost, 2**14, 2**21 * self._effort) * budgets
+        # Small risks need the inner sample, and large ones the outer.
+        inner = np.sqrt(total) * (2 if min(risk, allowed) < 0.01 else 0.5) if flight.epistemic else total / 128
+        inner = 2 ** round(np.log2(inner)) if flight.aleatory else 1
+        outer, inner = flight.study.analysis.nested or (min(2 ** int(np.log2(total / inner)), 2**17), inner)
+        proposal = self._search(1.0)[1] if min(4 * risk, allowed) * inner < 30 and risk < 0.05 else None
+        return Trials.nested(
+            flight, outer, inner, proposal and proposal.widened(slice(flight.epistemic, None), keep=0.1)
+        )
+
+    def bound(self, stretch: float) -> Estimate:
+        """Return the risk that is not exceeded at the confidence, over epistemic inputs and surrogate error."""
+        mean = self.mean(stretch)
+        if not self.has_outer:
+            return mean
+        markov = Estimate(min(1.0, (mean.risk + STUDENT * mean.error) / (1 - self.confidence)), 0.0, is_bound=True)
+        if mean.is_bound:
+            return markov
+        estimate = _quantile(self.nested, stretch, self.confidence)
+        if estimate.risk > 0 or not self.flight.aleatory:
+            return estimate
+        return Estimate(min(markov.risk, 3 / self.nested.shape[2]), 0.0, is_bound=True)
+
+    def judged(self) -> Estimate:
+        """Return the risk that the requirement is about, with as many samples as it takes to settle it."""
+        assert self._requirement
+        allowed = 1 - self._requirement.reliability
+        if self._requirement.confidence is None:
+            return self.mean(self._factor)
+        for budgets in (4, 16, None):
+            estimate = self.bound(self._factor)
+            settled = estimate.clears(allowed) or estimate.misses(allowed)
+            if settled or budgets is None or self.flight.study.analysis.nested or not self.has_outer:
+                break
+            self._nested = self._draw_nested(budgets)
+        return estimate
+
+    def largest_stretch(self) -> tuple[float, float]:
+        """Return the largest stretch that meets the requirement, and its error; infinity if past the horizon."""
+        assert self._requirement
+        allowed = 1 - self._requirement.reliability
+        by_quantile = self._requirement.confidence is not None and self.has_outer
+        trials = self.nested if by_quantile else self.plain
+        if not by_quantile and allowed * self.plain.size < _FEW_FAILURES:
+            trials = self._search(self._factor)[0] or trials
+
+        def risk(stretch: float) -> Estimate:
+            if by_quantile:
+                return _quantile(trials, stretch, self.confidence, assume_monotone=True)
+            return _mean(trials, stretch, assume_monotone=True)
+
+        for stretch in {1.0, self._factor}:
+            trials.failed(stretch)
+        limit = self.flight.horizon / self.flight.duration
+        low, high = (self._factor, self._factor) if risk(self._factor).risk <= allowed else (0.0, self._factor)
+        while low == high:
+            if low >= limit:
+                return np.inf, np.inf
+            high = min(2 * low, limit)
+            low = high if risk(high).risk <= allowed else low
+        while high - low > 2e-4 * high and high > 1e-6:
+            middle = (low + high) / 2
+            low, high = (middle, high) if risk(middle).risk <= allowed else (low, middle)
+        if low == 0:
+            return 0.0, 0.0
+        slope = (risk(1.02 * high).risk - risk(0.98 * low).risk) / (1.02 * high - 0.98 * low)
+        return low, max(risk(high).error / slope, high - low) if slope > 0 else high - low
+
+    def block(self, stretch: float) -> dict[str, Any]:
+        mean, bound = self.mean(stretch), self.bound(stretch)
+        return {
+            "duration": stretch * self.flight.duration,
+            "mean": 1 - mean.risk,
+            "mean_error": mean.error,
+            "failure_probability": mean.risk,
+            "failure_probability_is_bound": mean.is_bound,
+            "method": self.method(stretch),
+            "confidence": self.confidence,
+            "lower_bound": 1 - bound.risk,
+            "lower_bound_error": bound.error,
+        }
+
+
+def _mean(trials: Trials, stretch: float, *, assume_monotone: bool = False) -> Estimate:
+    risks = trials.risks(trials.failed(stretch, assume_monotone=assume_monotone)).mean(axis=1)
+    return Estimate(min(1.0, float(risks.mean())), float(np.hypot(standard_error(risks), _grain(trials, trials.size))))
+
+
+def _quantile(trials: Trials, stretch: float, confidence: float, *, assume_monotone: bool = False) -> Estimate:
+    risks = np.minimum(trials.risks(trials.failed(stretch, assume_monotone=assume_monotone)), 1.0)
+    if trials.flight.aleatory:
+        error = np.hypot(standard_error(_upper(risks, confidence, axis=1)), _grain(trials, trials.shape[2]))
+        return Estimate(float(_upper(risks, confidence)), float(error))
+    # Every unit is alike, so each outer point's risk is 0 or 1. What is in doubt is on which side the quantile falls.
+    shares = risks.mean(axis=1)
+    doubtful = abs(shares.mean() - (1 - confidence)) <= STUDENT * standard_error(shares)
+    return Estimate(float(shares.mean() > 1 - confidence), 0.5 if doubtful else 0.0)
+
+
+def _upper(risks: Array, confidence: float, axis: int | None = None) -> Any:
+    return np.quantile(risks, confidence, axis=axis, method="hazen")
+
+
+def _grain(trials: Trials, count: int) -> float:
+    """Return the error of counting whole missions, which replicates that all count the same would hide."""
+    return 0.3 / count if trials.weights.size == 1 and trials.flight.width else 0.0
