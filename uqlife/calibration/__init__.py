@@ -1,0 +1,1 @@
+"""Updating the epistemic inputs from wear tests."""

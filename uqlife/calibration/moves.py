@@ -1,0 +1,66 @@
+"""Moves for emcee. Its snooker move is left out, as version 3.1.6 samples the wrong distribution with it."""
+
+from collections.abc import Callable
+from typing import Any
+
+import emcee
+import numpy as np
+
+from uqlife.arrays import Array
+
+_FREEDOM = 8  # of the fitted Student's t
+
+
+class SharedStep(emcee.moves.DEMove):
+    """Differential evolution in the shared parameters, at several lengths so that a curved ridge can be followed."""
+
+    def __init__(self, shared: int) -> None:
+        super().__init__(gamma0=2.38 / np.sqrt(2 * shared), live_dangerously=True)
+        self._shared = shared
+
+    def get_proposal(self, s: Array, c: list[Array], random: np.random.RandomState) -> tuple[Array, Array]:
+        proposal, factors = super().get_proposal(s, c, random)
+        step = (proposal - s) * random.choice([1.0, 1.0, 1.0, 0.3, 0.1, 0.03], size=(len(s), 1))
+        step[:, self._shared :] = 0
+        return s + step, factors
+
+
+class SharedJump(emcee.moves.RedBlueMove):
+    """Draws the shared parameters afresh from a Student's t fitted to the other walkers.
+
+    Where the posterior is anywhere near normal, one accepted jump is an independent sample.
+    """
+
+    def __init__(self, shared: int) -> None:
+        super().__init__(live_dangerously=True)
+        self._shared = shared
+
+    def get_proposal(self, s: Array, c: list[Array], random: np.random.RandomState) -> tuple[Array, Array]:
+        count, others = self._shared, np.concatenate(c)[:, : self._shared]
+        centre, covariance = others.mean(axis=0), np.atleast_2d(np.cov(others.T))
+        root = np.linalg.cholesky(covariance + np.diag(1e-12 * np.diag(covariance) + 1e-24))
+        new = random.standard_normal((len(s), count)) / np.sqrt(random.chisquare(_FREEDOM, (len(s), 1)) / _FREEDOM)
+        old = np.linalg.solve(root, (s[:, :count] - centre).T).T
+        old_height, new_height = (
+            -(_FREEDOM + count) / 2 * np.log1p(np.sum(z**2, axis=1) / _FREEDOM) for z in (old, new)
+        )
+        return np.hstack([centre + new @ root.T, s[:, count:]]), old_height - new_height
+
+
+class UnitStep(emcee.moves.Move):
+    """Moves all tested units at once, and accepts each on its own: given the shared parameters they are independent."""
+
+    def __init__(self, shared: int, terms: Callable[[Array], Array]) -> None:
+        self._shared, self._terms = shared, terms
+
+    def propose(self, model: Any, state: emcee.State) -> tuple[emcee.State, Array]:
+        old, random = state.coords, model.random
+        before = self._terms(old)
+        own = old[:, self._shared :].reshape(*before.shape, -1)
+        size = random.choice([1.0, 1.0, 0.5, 0.15], size=(*before.shape, 1))
+        trial = np.sqrt(1 - size**2) * own + size * random.standard_normal(own.shape)  # keeps the normal prior
+        after = self._terms(np.hstack([old[:, : self._shared], trial.reshape(len(old), -1)]))
+        accept = np.log(random.random(before.shape)) < after - before
+        old[:, self._shared :] = np.where(accept[..., None], trial, own).reshape(len(old), -1)
+        state.log_prob = np.where(accept, after, before).sum(axis=1) - np.sum(old**2, axis=1) / 2
+        return state, accept.any(axis=1)
