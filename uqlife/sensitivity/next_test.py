@@ -1,0 +1,130 @@
+"""Ranks candidate tests by what they are expected to teach, without a new simulator run.
+
+Each of many possible truths gives a fleet life, a reliability, and data that the candidate would produce. Weighting
+the other truths by how well they explain those data gives the posterior that would follow.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from uqlife.arrays import Array, stream
+from uqlife.life.assessment import typical_log_life
+from uqlife.life.belief import normal_points
+from uqlife.life.dynamics import Dynamics
+from uqlife.life.flight import Flight
+from uqlife.life.integrate import follow
+from uqlife.life.rare import find_failures
+from uqlife.life.timeline import Timeline
+from uqlife.life.trials import Trials
+from uqlife.study.definition import Candidate
+
+_TRUTHS = 1024
+_UNITS = 32  # sampled to find the spread between tested units
+_FEWEST_WEIGHTED = 20
+
+
+def rank_candidates(flight: Flight) -> dict[str, Any] | None:
+    """Return the ``next_test`` block, or None if nothing epistemic changes the life."""
+    study, requirement = flight.study, flight.study.requirement
+    trials = Trials.nested(flight, _TRUTHS, 64)
+    trials.with_error = False
+    life = typical_log_life(trials).reshape(trials.shape[:2])
+    life = (life - life.mean(axis=1, keepdims=True)).ravel()  # each replicate has its own sample of the fleet
+    if np.std(life) < 1e-9:
+        return None
+    risks = None
+    if requirement:
+        allowed, inner = 1 - requirement.reliability, 2 ** int(np.clip(np.log2(2000 / flight.cost), 7, 10))
+        proposal = find_failures(flight, requirement.factor)[0] if allowed * inner < 30 else None
+        judged = Trials.nested(
+            flight, _TRUTHS, inner, proposal and proposal.widened(slice(flight.epistemic, None), keep=0.1)
+        )
+        risks = judged.risks(judged.failed(requirement.factor)).ravel()
+    ranked: list[dict[str, Any]] = []
+    for candidate in study.candidates:
+        means, covariances = _predict(flight, trials, candidate)
+        narrowing, weights = value_of_data(life, means, covariances, stream(study.seed, "candidates"))
+        chance = None
+        if requirement and risks is not None:
+            met = (
+                weights @ (risks <= allowed) >= requirement.confidence
+                if requirement.confidence
+                else weights @ risks <= allowed
+            )
+            chance = float(met.mean())
+        figures = {"narrowing": narrowing, "cost": candidate.cost, "narrowing_per_cost": narrowing / candidate.cost}
+        ranked.append({"name": candidate.name, **figures, "chance_met": chance})
+    ranked.sort(key=lambda entry: -entry["narrowing_per_cost"])
+    return {"epistemic_log_life_std": float(np.std(life)), "best": ranked[0]["name"], "candidates": ranked}
+
+
+def _predict(flight: Flight, trials: Trials, candidate: Candidate) -> tuple[Array, Array]:
+    """Return the mean and covariance, under each truth, of the candidate's readings averaged over its units."""
+    study, truths = flight.study, trials.shape[0] * trials.shape[1]
+    units = _UNITS if study.inputs.aleatory and candidate.profile else 1
+    own = normal_points(units, len(study.inputs.aleatory), stream(study.seed, "candidate units"))
+    own = (own - own.mean(axis=0)) / own.std(axis=0) if units > 1 else 0 * own
+    scores = np.hstack([np.repeat(trials.outer.reshape(truths, -1), units, axis=0), np.tile(own, (truths, 1))])
+    values = flight.values(scores, np.arange(len(scores)) // (trials.shape[1] * units), None)
+    known = [values]
+    if candidate.profile:
+        dynamics, timeline = Dynamics(study, flight.model, {}), Timeline.of(candidate.profile)
+        times = candidate.profile.duration * np.arange(1, candidate.readings + 1) / candidate.readings
+        states = follow(dynamics, values, timeline, times[-1], times=times).states
+        outputs = [name for name in candidate.measure if name not in study.states]
+        known = [
+            dynamics.observe(values, timeline, np.full(len(scores), time), states[:, place], outputs)
+            for place, time in enumerate(times)
+        ]
+    readings, noises = [], []
+    for moment in known:
+        for name, noise in candidate.measure.items():
+            value = np.nan_to_num(moment[name] if moment[name].ndim == 1 else moment[name].max(axis=1)).reshape(
+                truths, units
+            )
+            readings.append(np.log(np.maximum(value, 1e-300)) if noise.kind == "factor" else value)
+            noises.append(
+                noise.size * (np.sqrt(np.mean(value**2, axis=1)) if noise.kind == "relative" else np.ones(truths))
+            )
+    spread = np.stack(readings, axis=2)
+    means = spread.mean(axis=1)
+    spread -= means[:, None]
+    variances = np.stack(noises, axis=1) ** 2 + 1e-300
+    covariances = np.einsum("tuq,tur->tqr", spread, spread) / units
+    covariances += np.eye(means.shape[1]) * (variances + 1e-10 * np.diagonal(covariances, 0, 1, 2))[:, None]
+    return means, covariances / candidate.units
+
+
+def value_of_data(target: Array, means: Array, covariances: Array, rng: np.random.Generator) -> tuple[float, Array]:
+    """Return the expected share by which normal data narrow ``target``, and each outcome's weights on the truths.
+
+    The narrowing is one less the root of the expected posterior variance over the prior variance.
+    """
+    count, width = means.shape
+    roots = np.linalg.cholesky(covariances)
+    noise = rng.permutation(normal_points(count, width, rng))
+    data = means + np.einsum("tqr,tr->tq", roots, np.vstack([noise[: count // 2], -noise[: count - count // 2]]))
+    inverses = np.linalg.inv(roots)
+    heights = np.empty((count, count))
+    for truth in range(count):
+        heights[:, truth] = -np.sum(((data - means[truth]) @ inverses[truth].T) ** 2, axis=1) / 2
+    heights -= np.sum(np.log(np.diagonal(roots, 0, 1, 2)), axis=1)
+    np.fill_diagonal(heights, -np.inf)  # the truth behind an outcome would flatter it
+    heights -= heights.max(axis=1, keepdims=True)
+    # Data too precise for this many truths are weakened until enough of them carry weight, which errs low.
+    for _ in range(60):
+        weights = np.exp(heights)
+        weights /= weights.sum(axis=1, keepdims=True)
+        sharp = np.sum(weights**2, axis=1) > 1 / _FEWEST_WEIGHTED
+        if not sharp.any():
+            break
+        heights[sharp] /= 1.5
+    variance = np.mean((weights @ target**2 - (weights @ target) ** 2) / (1 - np.sum(weights**2, axis=1)))
+    # A regression on the data is not limited in that way. What it leaves is an upper bound too, and the lower is kept.
+    scaled = (data - data.mean(axis=0)) / data.std(axis=0)
+    basis = np.column_stack([np.ones(count), scaled, scaled**2, scaled**3])
+    left = target - basis @ np.linalg.lstsq(basis, target, rcond=None)[0]
+    fitted = np.sum(left**2) / (count - basis.shape[1])
+    variance = fitted if fitted < 0.8 * variance else variance
+    return float(np.clip(1 - np.sqrt(max(variance, 0.0) / np.var(target)), 0, 1)), weights
