@@ -1,0 +1,50 @@
+"""Reliability of electric thrusters from slow wear simulators, a few wear tests and a throttle profile.
+
+The names listed here are the whole public interface. The modules and packages below this one are internal.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from uqlife.api import FittedStudy, Study, load_study
+    from uqlife.errors import InputError, RunError, UqlifeError
+    from uqlife.report.result import Result, load_result
+    from uqlife.resources import init_study, list_studies
+    from uqlife.simulators.status import run_status
+
+__all__ = [
+    "FittedStudy",
+    "InputError",
+    "Result",
+    "RunError",
+    "Study",
+    "UqlifeError",
+    "init_study",
+    "list_studies",
+    "load_result",
+    "load_study",
+    "run_status",
+]
+
+# Each is imported when first used, so that the command line's help and the worker processes start at once.
+_HOMES = {
+    "api": ("FittedStudy", "Study", "load_study"),
+    "errors": ("InputError", "RunError", "UqlifeError"),
+    "report.result": ("Result", "load_result"),
+    "resources": ("init_study", "list_studies"),
+    "simulators.status": ("run_status",),
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name == "__version__":
+        return import_module("importlib.metadata").version("uqlife")
+    for module, names in _HOMES.items():
+        if name in names:
+            return getattr(import_module(f"uqlife.{module}"), name)
+    raise AttributeError(f"module 'uqlife' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

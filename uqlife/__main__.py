@@ -1,0 +1,3 @@
+from uqlife.cli.main import main
+
+main()

@@ -1,0 +1,100 @@
+"""What goes where: results on standard output, and progress, warnings and errors on standard error."""
+
+import contextlib
+import json
+import os
+import sys
+import time
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import Any
+
+
+def printable(text: str) -> str:
+    """Users' names and solvers' logs are shown as text, never as a terminal's control codes."""
+    return "".join(c if c.isprintable() or c in "\n\t" else repr(c)[1:-1] for c in text)
+
+
+def say(text: str, *, error: bool = False) -> None:
+    stream = sys.stderr if error else sys.stdout
+    encoding = stream.encoding or "utf-8"
+    stream.write(printable(text).encode(encoding, "backslashreplace").decode(encoding) + "\n")
+    stream.flush()
+
+
+def answer(document: Any, as_json: bool, describe: Callable[[Any], str]) -> None:
+    say(json.dumps(document, indent=2, allow_nan=False) if as_json else describe(document))
+    for warning in document.get("warnings", []):
+        say(f"warning [{warning['code']}]: {warning['message']}", error=True)
+
+
+def columns(rows: Iterable[Sequence[str]]) -> str:
+    rows = list(rows)
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return "\n".join("  " + "  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
+
+
+def wall_time(seconds: float) -> str:
+    for unit, size in (("days", 86400), ("h", 3600), ("min", 60)):
+        if seconds >= 2 * size:
+            return f"{seconds / size:.1f} {unit}"
+    return f"{seconds:.2g} s" if seconds < 10 else f"{seconds:.0f} s"
+
+
+@contextlib.contextmanager
+def quiet_output() -> Iterator[None]:
+    """Send whatever a user's model prints, from Python or from compiled code, to standard error."""
+    sys.stdout.flush()
+    saved = os.dup(1)
+    os.dup2(2, 1)
+    try:
+        with contextlib.redirect_stdout(sys.stderr):
+            yield
+    finally:
+        sys.stdout.flush()
+        os.dup2(saved, 1)
+        os.close(saved)
+
+
+@contextlib.contextmanager
+def progress() -> Iterator[Callable[[str, int, int], None]]:
+    """Yield a progress callback: a bar on a terminal, and now and then a line in a log."""
+    if not sys.stderr.isatty():
+        yield _Lines()
+        return
+    from rich import progress as bars
+    from rich.console import Console
+
+    parts = (
+        bars.TextColumn("{task.description}"),
+        bars.BarColumn(),
+        bars.TextColumn("{task.fields[count]}"),
+        bars.TimeRemainingColumn(),
+    )
+    with bars.Progress(*parts, console=Console(stderr=True), transient=True, speed_estimate_period=1e7) as bar:
+        tasks: dict[tuple[str, int], Any] = {}
+
+        def show(stage: str, done: int, total: int) -> None:
+            if (stage, total) not in tasks:
+                for task in tasks.values():
+                    bar.remove_task(task)
+                tasks.clear()
+                tasks[stage, total] = bar.add_task(stage, total=total or None, completed=done, count="")
+            bar.update(tasks[stage, total], completed=done, count=f"{done}/{total}" if total else "")
+
+        yield show
+
+
+class _Lines:
+    def __init__(self) -> None:
+        self._stage: tuple[str, int] | None = None
+        self._first, self._began, self._shown = 0, 0.0, 0.0
+
+    def __call__(self, stage: str, done: int, total: int) -> None:
+        now = time.monotonic()
+        if (stage, total) != self._stage:
+            self._stage, self._first, self._began, self._shown = (stage, total), done, now, now
+            if stage.startswith("Waiting") or (stage == "Simulator runs" and total):
+                say(f"{stage}: {done}/{total}" if total else stage, error=True)
+        elif done > self._first and now - self._shown > max(5, (now - self._began) / 20):
+            self._shown, left = now, (now - self._began) * (total - done) / (done - self._first)
+            say(f"{stage}: {done}/{total}, about {wall_time(left)} left", error=True)

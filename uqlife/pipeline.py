@@ -1,0 +1,107 @@
+"""A study from start to finish.
+
+study -> design -> simulator runs -> response surface -> calibration -> mission Monte Carlo -> Sobol -> report
+"""
+
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from uqlife.arrays import stream
+from uqlife.calibration.calibrate import Posterior, calibrate
+from uqlife.life.adaptive import propose, runs_at
+from uqlife.life.assessment import assess
+from uqlife.life.belief import Belief
+from uqlife.life.flight import Flight
+from uqlife.life.outputs import propagate, wear_bands
+from uqlife.report.findings import Findings
+from uqlife.report.result import Result, result_of, write
+from uqlife.sensitivity.next_test import rank_candidates
+from uqlife.sensitivity.sobol import analyse
+from uqlife.simulators.model import Model
+from uqlife.simulators.workspace import Workspace
+
+
+def run_study(workspace: Workspace) -> Result:
+    seconds: dict[str, float] = {}
+
+    @contextmanager
+    def stage(name: str) -> Iterator[None]:
+        workspace.progress(name, 0, 0)
+        start = time.perf_counter()
+        yield
+        seconds[name] = time.perf_counter() - start
+
+    with stage("Simulator runs"):
+        model = workspace.model()
+    with stage("Calibration"):
+        model, posterior = learn(workspace, model)
+    findings = Findings(workspace.study, model, workspace.caveats, posterior)
+    findings.prior = Findings(workspace.study, model) if posterior else None
+    with stage("Missions"):
+        add_life(findings)
+    with stage("Sensitivity"):
+        add_sensitivity(findings)
+    with stage("Report"):
+        result = result_of(findings, workspace.folder)
+        write(result, workspace.folder, seconds)
+    return result
+
+
+def learn(workspace: Workspace, model: Model) -> tuple[Model, Posterior | None]:
+    """Calibrate on the wear tests, and spend any further runs where the posterior and the verdict need them."""
+    study = workspace.study
+
+    def calibrated(model: Model) -> Posterior | None:
+        return (
+            calibrate(study, model, workspace.progress, workspace.folder)
+            if study.tests and study.inputs.epistemic
+            else None
+        )
+
+    posterior = calibrated(model)
+    if posterior and study.calibration.runs:
+        model = workspace.extended(
+            runs_at(study, model, posterior.visits(study.calibration.runs, stream(study.seed, "visits")))
+        )
+        posterior = calibrated(model)
+    for spent in range(0, study.surrogate.adaptive, study.surrogate.batch):
+        flight = flight_of(Findings(study, model, posterior=posterior))
+        count, stretch = (
+            min(study.surrogate.batch, study.surrogate.adaptive - spent),
+            study.requirement.factor if study.requirement else 1.0,
+        )
+        model = workspace.extended(propose(flight, stretch, count, stream(study.seed, "adaptive", spent)))
+    return model, calibrated(model) if study.surrogate.adaptive else posterior
+
+
+def flight_of(findings: Findings) -> Flight:
+    """Return one thruster on the study's mission, under what is believed of the inputs."""
+    study = findings.study
+    return Flight(
+        study, findings.model, findings.posterior.belief if findings.posterior else Belief(study.inputs), study.mission
+    )
+
+
+def add_life(findings: Findings) -> None:
+    study, model, flight = findings.study, findings.model, flight_of(findings)
+    findings.outputs = propagate(flight)
+    if not study.failures:
+        return
+    findings.assessment = assess(study, model, flight.belief, study.mission)
+    findings.missions = {name: assess(study, model, flight.belief, mission) for name, mission in study.missions.items()}
+    if study.mission and study.states:
+        findings.wear = wear_bands(flight, findings.assessment.time[-1])
+    if findings.prior:
+        findings.prior.assessment = assess(study, model, Belief(study.inputs), study.mission, brief=True)
+
+
+def add_sensitivity(findings: Findings) -> None:
+    study, flight = findings.study, flight_of(findings)
+    findings.sensitivity = analyse(flight)
+    if findings.prior:
+        findings.prior.sensitivity = analyse(flight_of(findings.prior), brief=True)
+    if study.candidates and study.inputs.epistemic:
+        findings.next_test = rank_candidates(
+            Flight(study, findings.model, flight.belief, study.mission, string=study.string)
+        )

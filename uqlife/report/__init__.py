@@ -1,0 +1,1 @@
+"""What a study hands back: summary, arrays, figures and the HTML page."""

@@ -1,0 +1,93 @@
+"""What a study hands back, in Python and on disk."""
+
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from uqlife.errors import InputError, RunError
+from uqlife.files import replacing
+from uqlife.report import wording
+from uqlife.report.dataset import build_dataset
+from uqlife.report.findings import FORMAT, Findings
+
+if TYPE_CHECKING:
+    import xarray
+    from matplotlib.figure import Figure
+
+SUMMARY, ARRAYS, REPORT = "summary.json", "results.nc", "report.html"
+
+
+@dataclass(frozen=True, repr=False)
+class Result:
+    """The outcome of a study, or of one of its steps.
+
+    Attributes:
+        summary: the content of ``summary.json``.
+        data: the content of ``results.nc``: samples and curves, with units.
+        folder: where these files and ``report.html`` are; None for a single step.
+    """
+
+    summary: dict[str, Any]
+    data: "xarray.Dataset"
+    folder: Path | None = None
+    _findings: Findings | None = field(default=None, compare=False)
+
+    def figures(self) -> dict[str, "Figure"]:
+        """Return the report's figures by name, as matplotlib figures."""
+        from uqlife.report.page import draw_figures
+
+        return draw_figures(self.summary, self.data)
+
+    def __repr__(self) -> str:
+        lines = wording.key_lines(self.summary)
+        width = max((len(name) for name, _ in lines), default=0)
+        rows = [f"  {name:<{width}}  {text}" for name, text in lines]
+        return "\n".join([wording.verdict(self.summary), "", *rows]).rstrip()
+
+    def _repr_html_(self) -> str:
+        from uqlife.report.page import render
+
+        return render(
+            self.summary, {name: one for name, one in self.figures().items() if name == "reliability"}, {}, "brief.html"
+        )
+
+
+def result_of(findings: Findings, folder: Path | None = None) -> Result:
+    summary = findings.summary()
+    return Result(summary, build_dataset(findings, summary), folder, findings)
+
+
+def write(result: Result, folder: Path, seconds: Mapping[str, float]) -> None:
+    """Write all three files before any takes its place, so that a failure leaves the last set whole."""
+    from uqlife.report.page import render
+
+    try:
+        with (
+            replacing(folder / SUMMARY) as summary,
+            replacing(folder / ARRAYS) as arrays,
+            replacing(folder / REPORT) as page,
+        ):
+            summary.write_text(json.dumps(result.summary, indent=2, allow_nan=False) + "\n", encoding="utf-8")
+            # HDF5 does not survive a full disk cleanly, so it writes to memory.
+            arrays.write_bytes(result.data.to_netcdf(engine="h5netcdf"))
+            page.write_text(render(result.summary, result.figures(), seconds), encoding="utf-8")
+    except OSError as error:
+        raise RunError(f"{folder}: the results could not be written ({error}). The runs are safe.") from error
+
+
+def load_result(folder: str | Path) -> Result:
+    """Open the results in a folder. This reads JSON and netCDF, and runs no code of the study's."""
+    import xarray
+
+    folder = Path(folder)
+    try:
+        summary = json.loads((folder / SUMMARY).read_text(encoding="utf-8"))
+        if summary["format"] > FORMAT:
+            raise InputError(f"{folder}: written by a newer uqlife (format {summary['format']}); upgrade to read it")
+        return Result(summary, xarray.load_dataset(folder / ARRAYS, engine="h5netcdf", decode_timedelta=False), folder)
+    except InputError:
+        raise
+    except (OSError, ValueError, KeyError, TypeError) as error:
+        raise InputError(f"{folder}: holds no readable results ({error})") from error

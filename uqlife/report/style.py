@@ -1,0 +1,114 @@
+"""How every figure looks, and how it is written out."""
+
+import io
+import math
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import matplotlib as mpl
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
+
+from uqlife.errors import InputError
+
+# Okabe and Ito's palette, which stays distinct under the common kinds of colour blindness.
+BLUE, ORANGE, GREEN, RED, PURPLE, SKY, GREY = (
+    "#0072B2",
+    "#E69F00",
+    "#009E73",
+    "#D55E00",
+    "#CC79A7",
+    "#56B4E9",
+    "#666666",
+)
+SERIES = (BLUE, ORANGE, GREEN, PURPLE, SKY, RED, "#000000", GREY)
+MOST_PANELS = 12
+_SETTINGS: Any = {
+    "font.size": 9,
+    "axes.titlesize": 9.5,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.formatter.useoffset": False,
+    "axes.formatter.limits": (-4, 7),
+    "legend.frameon": False,
+    "text.parse_math": False,  # a dollar sign in a user's name is a dollar sign
+    "svg.fonttype": "none",
+    "svg.hashsalt": "uqlife",
+}
+
+
+@contextmanager
+def styled() -> Iterator[None]:
+    with mpl.rc_context(_SETTINGS), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # the browser draws the text, in its own fonts
+        warnings.filterwarnings("ignore", "constrained_layout not applied")
+        yield
+
+
+def panels(count: int, height: float = 2.5, across: int = 3) -> tuple[Figure, list[Axes]]:
+    count = min(count, MOST_PANELS)
+    columns = 2 if count == 4 else min(count, across)
+    rows = math.ceil(count / columns)
+    figure = Figure(figsize=(8.0 if count > 1 or across == 1 else 4.8, height * rows), layout="constrained")
+    axes = [figure.add_subplot(rows, columns, place + 1) for place in range(count)]
+    for one in axes:
+        one.xaxis.set_major_locator(MaxNLocator(4 if columns > 2 else 6, steps=[1, 2, 2.5, 5, 10]))
+        one.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 2.5, 5, 10]))
+    return figure, axes
+
+
+def shared_legend(figure: Figure) -> None:
+    """Give all panels one legend, under them."""
+    entries = {
+        text: handle for axes in figure.axes for handle, text in zip(*axes.get_legend_handles_labels(), strict=True)
+    }
+    figure.legend(
+        list(entries.values()), list(entries), loc="outside lower center", ncols=5, columnspacing=1.2, handlelength=1.5
+    )
+
+
+def short(text: str, most: int = 44) -> str:
+    text = "".join(letter if letter.isprintable() else " " for letter in text)
+    return text if len(text) <= most else text[: most - 1] + "…"
+
+
+def label(name: str, unit: str | None) -> str:
+    return short(name) + (f" ({unit})" if unit and unit != "1" else "")
+
+
+def plain_ticks(axis: Any) -> None:
+    axis.set_major_formatter(
+        FuncFormatter(lambda value, _: f"{value:,.0f}" if 1000 <= abs(value) < 1e8 else f"{value:g}")
+    )
+
+
+def log_ticks(axis: Any, decades: float) -> None:
+    axis.set_major_locator(
+        LogLocator(subs=(1, 1.5, 2, 3, 5, 7) if decades < 1.2 else (1, 2, 5) if decades < 2.5 else (1,), numticks=9)
+    )
+    if decades < 0.5:
+        axis.set_major_locator(MaxNLocator(6))
+    axis.set_minor_formatter(NullFormatter())
+    plain_ticks(axis)
+
+
+def to_svg(figure: Figure) -> bytes:
+    buffer = io.BytesIO()
+    with styled():
+        figure.savefig(buffer, format="svg", metadata={"Date": None, "Creator": None}, dpi=150)
+    return buffer.getvalue()
+
+
+def check_figure_path(path: Path) -> None:
+    if path.suffix.lower() not in (".png", ".svg", ".pdf") or not path.absolute().parent.is_dir():
+        raise InputError(f"{path}: a figure needs a name ending in .png, .svg or .pdf, in a folder that exists")
+
+
+def save_figure(figure: Figure, path: Path) -> None:
+    check_figure_path(path)
+    with styled():
+        figure.savefig(path, dpi=150)
