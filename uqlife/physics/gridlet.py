@@ -1,6 +1,6 @@
 """A closed-form model of one aperture's erosion and backstreaming limit.
 
-After Cretel and Wirz, IEPC-2025-585, whose equation numbers the comments give; docs/ion-optics.md lists where it departs
+After Cretel and Wirz, IEPC-2025-585, whose equation numbers the comments give; docs/ion-optics.md lists its departures
 from the printed text. It shares its names with ``ion_optics``, so that it can be that solver's cheap level.
 """
 

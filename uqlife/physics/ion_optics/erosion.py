@@ -112,27 +112,28 @@ def _hats(place: Any, stations: int) -> Any:
     return np.maximum(1 - np.abs(np.clip(place, 0, 1) * (stations - 1) - np.arange(stations)[:, None]), 0)
 
 
-def _overlaps(radii: Any, length: float) -> Any:
-    """Return the integral over a surface of revolution of each product of two stations' hat functions."""
-    place = (np.arange(240) + 0.5) / 240
-    hats = _hats(place, len(radii))
-    return (hats * 2 * np.pi * (radii @ hats) * length / len(place)) @ hats.T
+def _areas(radii: Any, length: float) -> Any:
+    """Return the integral of each station's hat function over a surface of revolution."""
+    step = length / (len(radii) - 1)
+    areas = np.zeros(len(radii))
+    areas[:-1] += 2 * radii[:-1] + radii[1:]
+    areas[1:] += radii[:-1] + 2 * radii[1:]
+    return np.pi / 3 * step * areas
 
 
 def _barrel(aperture: Aperture, place: Any, impacts: Impacts, sputtering: Sputtering) -> tuple[Any, float]:
-    """Return the least-squares fit of the wall's profile to the recession, which keeps the volume, and its mean."""
+    """Return the recession around each station, and its mean. Hat weights keep the volume, and never add metal."""
     radii = np.array(aperture.wall)
-    hats, overlaps = _hats(place, len(radii)), _overlaps(radii, aperture.accel_thickness)
-    areas = overlaps.sum(axis=1)
+    hats, areas = _hats(place, len(radii)), _areas(radii, aperture.accel_thickness)
     depth = (aperture.accel_end - aperture.stations) / (2 * radii[-1])
     view = (depth**2 + 0.5) / np.sqrt(depth**2 + 1) - depth  # from a tube's wall to its open end
-    removed = hats @ (impacts.volume * (sputtering.bare_share(hats @ impacts.ions / areas, view) @ hats))
-    return np.linalg.solve(overlaps, removed), float(removed.sum() / areas.sum())
+    removed = hats @ impacts.volume * sputtering.bare_share(hats @ impacts.ions / areas, view)
+    return removed / areas, float(removed.sum() / areas.sum())
 
 
 def _face(aperture: Aperture, hole: float, place: Any, impacts: Impacts, sputtering: Sputtering, view: float) -> Any:
     hats = _hats(place, _FACE_STATIONS)
-    areas = _overlaps(np.linspace(hole, aperture.cell_radius, _FACE_STATIONS), aperture.cell_radius - hole).sum(axis=1)
+    areas = _areas(np.linspace(hole, aperture.cell_radius, _FACE_STATIONS), aperture.cell_radius - hole)
     return hats @ impacts.volume / areas * sputtering.bare_share(hats @ impacts.ions / areas, view)
 
 
