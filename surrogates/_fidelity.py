@@ -4,6 +4,7 @@ The cheap model's surface becomes one more input of a Gaussian process on the co
 scaled model plus discrepancy of Kennedy and O'Hagan (2000); in its kernel too, a non-linear correction.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -88,8 +89,11 @@ class TwoFidelitySurrogate(Composite):
         """Fit costly runs X (n, d), y (n,) or (n, m), helped by cheap runs of the same columns at any points."""
         self.__dict__.pop("surface_", None)
         self._check_settings()
+        if X_cheap is None and y_cheap is None:
+            self._X_cheap, self._y_cheap = np.empty(0), np.empty(0)
+            return super().fit(X, y)
         if X_cheap is None or y_cheap is None:
-            raise ValueError("X_cheap and y_cheap are both needed; without cheap runs, use AutoSurrogate")
+            raise ValueError("received only one of X_cheap and y_cheap; both are needed")
         inputs, outputs = self._checked(X, y)
         points = check_array(X_cheap, dtype=np.float64, ensure_all_finite=False, input_name="X_cheap")
         values = check_array(y_cheap, dtype=np.float64, ensure_all_finite=False, ensure_2d=False, input_name="y_cheap")
@@ -113,17 +117,16 @@ class TwoFidelitySurrogate(Composite):
         require_enough(X, per_input=False)
 
     def _fit_runs(self, X: Array, y: Array) -> Fit:
+        if not len(self._X_cheap):
+            alone = self._fit_alone(X, y)
+            return replace(alone, kind="two_fidelity", description=f"no cheap runs were given; {alone.description}")
         if y.ndim == 1:
             return self._fit_output(X, y, self._y_cheap)
-        helped = fit_profiles(
-            X,
-            y,
-            lambda amplitude: self._fit_output(X, amplitude(y), amplitude(self._y_cheap)),
-            self._keep_sign,
-            self._y_cheap,
-        )
-        alone = fit_profiles(X, y, lambda amplitude: self._fit_part(X, amplitude(y)), self._keep_sign)
-        return _better(y, helped, alone)
+
+        def fit_mode(amplitude: Callable[[Array], Array]) -> Fit:
+            return self._fit_output(X, amplitude(y), amplitude(self._y_cheap))
+
+        return _better(y, fit_profiles(X, y, fit_mode, self._keep_sign, self._y_cheap), self._fit_alone(X, y))
 
     def _fit_output(self, X: Array, y: Array, y_cheap: Array) -> Fit:
         alone = self._fit_part(X, y)

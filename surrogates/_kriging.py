@@ -15,8 +15,8 @@ from surrogates._kernels import Kernel
 from surrogates._scaling import Array, Scaling
 from surrogates._surfaces import Draws, blocks
 
-JITTER = 1e-12  # times the number of runs: the smallest nugget, relative to the process variance
-_CACHE = 40_000  # correlations per block, so that each pass over them stays in the processor's cache
+JITTER = 1e-14  # times the number of runs: the smallest nugget, relative to the process variance
+_CACHE = 52_000  # correlations per block, so that each pass over them stays in the processor's cache
 _ANCHORS = 32
 
 
@@ -120,8 +120,9 @@ class Kriging:
 
     def _blocks(self, coordinates: Array, points: Array) -> Iterator[tuple[slice, Array]]:
         """Blocks of rows and their correlations with `points`."""
-        for rows in blocks(coordinates.shape[1], max(128, _CACHE // points.shape[1])):
-            yield rows, self.prior.kernel(points, coordinates[:, rows])
+        correlations = self.prior.kernel.against(points, coordinates)
+        for rows in blocks(coordinates.shape[1], max(128, _CACHE // points.shape[1] // 32 * 32)):
+            yield rows, correlations(rows)
 
     def _trend_error(self, k: Array, trend: Array) -> Array:
         return self.trend_root @ trend - self.trend_weights @ k

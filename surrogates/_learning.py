@@ -4,9 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from surrogates._likelihood import Form
 from surrogates._links import plain_link
-from surrogates._processes import Trial
+from surrogates._processes import ProcessSearch
 from surrogates._scaling import Array, Scaling
 from surrogates._surfaces import Surface
 from surrogates._views import View
@@ -18,7 +17,8 @@ _MOST_GROWTH = 50
 
 def _noise_floor(X: Array, y: Array) -> float:
     """The share of the variance of y (n,) that is noise, which no number of runs removes from Q2."""
-    trial = Trial.of(View.of(plain_link(y), Scaling.padded(X), X, y), Form())
+    scaling = Scaling.padded(X)
+    trial = ProcessSearch([View.of(plain_link(y), scaling, X, y)], scaling).trials[0]
     prior = trial.tuned.prior
     return prior.noise * prior.variance / trial.view.z.var() if trial.is_noisy() else 0.0
 
@@ -39,9 +39,8 @@ def runs_for(target: float, error: float, X: Array, y: Array, fit: Callable[[Arr
     n, d = X.shape
     if error <= target:
         return n
-    # With few runs per input and little skill, learning has not begun: neither noise nor a flat curve means much.
-    early = n < 10 * d or (n < 20 * d and error > 0.5)
-    floor = 0.0 if early or y.ndim > 1 else min(_noise_floor(X, y), 0.9 * error)
+    # With few runs per input, learning may not have begun: neither noise nor a flat curve then means much.
+    floor = 0.0 if n < 10 * d or y.ndim > 1 else min(_noise_floor(X, y), 0.9 * error)
     if floor >= target:
         return None
     sizes, errors = np.array([(n, error), *_curve(X, y, fit)]).T
@@ -50,4 +49,4 @@ def runs_for(target: float, error: float, X: Array, y: Array, fit: Callable[[Arr
     growth = (logs[0] - np.log(target - floor)) / min(rate, _STEEPEST) if rate > _FLAT else np.inf
     if growth < np.log(_MOST_GROWTH):
         return max(n + 1, int(np.ceil(n * np.exp(growth))))
-    return max(2 * n, 10 * d) if early else None
+    return max(2 * n, 10 * d) if n < 20 * d else None

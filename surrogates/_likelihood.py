@@ -4,25 +4,25 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.linalg import blas, lapack
-from scipy.optimize import minimize
 from scipy.special import expit
 
 from surrogates._kernels import LABEL, Kernel
 from surrogates._kriging import JITTER, Prior
+from surrogates._newton import Local, minimise
 from surrogates._scaling import Array, Scaling, bend_unit
 
 Parameters = dict[str, Array]
 
-NOISE_EVIDENCE = 2.0  # the gain in log likelihood at which a nugget is taken for noise
+_NOISY = 2.0  # the gain in log likelihood at which a nugget is taken for noise
 
-# Lower bound, upper bound, and the standard deviation of a weak normal prior about the default start.
+# Lower and upper bounds, the standard deviation of a weak normal prior about the default start, and the longest step.
 _RANGES = {
-    "rates": (-9.0, 4.5, 4.0),  # log(1 / length)
-    "nugget": (-32.0, 7.0, np.inf),  # log(nugget / variance)
-    "bends": (-12.0, 12.0, 2.0),
-    "weights": (-9.0, 7.0, 3.0),  # logit of the product kernel's weights
-    "ridges": (-30.0, 30.0, 3.0),
-    "envelope": (-30.0, 30.0, 3.0),
+    "rates": (-9.0, 4.5, 4.0, 1.0),  # log(1 / length)
+    "bends": (-12.0, 12.0, 2.0, 1.0),
+    "ridges": (-30.0, 30.0, 3.0, 0.7),
+    "weights": (-9.0, 7.0, 3.0, 1.5),  # logit of the product kernel's weights
+    "nugget": (-36.0, 7.0, 100.0, 4.0),  # log(nugget / variance)
+    "envelope": (-30.0, 30.0, 3.0, 1.0),
 }
 
 
@@ -67,7 +67,7 @@ class Likelihood:
 
     def __init__(self, form: Form, scaling: Scaling, X: Array, z: Array) -> None:
         self.form, self.scaling = form, scaling
-        self.unit, self.fixed = scaling.unit(X), scaling(X)
+        self.unit, self.fixed = scaling.unit(X).T.copy(), scaling(X)
         self.seen = np.setdiff1d(np.flatnonzero(np.isfinite(scaling.span)), form.blind)
         self.trend = independent(self.fixed, form.trend)
         self.scale = float(z.std()) or 1e-14
@@ -76,17 +76,17 @@ class Likelihood:
         d = len(self.seen)
         self.defaults = {
             "rates": np.full(d, 0.5 if form.product else 0.7 - 0.5 * np.log(max(d, 1))),
-            "nugget": np.full(int(form.noise != 0), -7.0),
             "bends": scaling.bend if form.warp else np.empty(0),
-            "weights": np.full(d * form.product, -0.5),
             "ridges": np.zeros(d * form.ridges),
+            "weights": np.full(d * form.product, -0.5),
+            "nugget": np.full(int(form.noise != 0), -7.0),
             "envelope": np.zeros(len(self.fixed) * form.envelope),
         }
         sizes = [len(block) for block in self.defaults.values()]
         self.slices = {
             name: slice(end - size, end) for name, size, end in zip(_RANGES, sizes, np.cumsum(sizes), strict=True)
         }
-        self.lower, self.upper, self.width = np.repeat(list(_RANGES.values()), sizes, axis=0).T
+        self.lower, self.upper, self.width, self.stride = np.repeat(list(_RANGES.values()), sizes, axis=0).T
         self.centre = self.pack({})
 
     def pack(self, start: Parameters) -> Array:
@@ -122,71 +122,75 @@ class Likelihood:
     def _kernel(self, parameters: Parameters) -> Kernel:
         return Kernel(self.form.family, expit(parameters["weights"]) if self.form.product else None)
 
-    def __call__(self, vector: Array) -> tuple[float, Array]:
-        """Value and gradient."""
-        return self.evaluate(vector)[:2]
+    def _factorise(self, matrix: Array, noise: float) -> Array:
+        jitter = self.jitter
+        while True:
+            np.fill_diagonal(matrix, 1 + noise + jitter)
+            factor, failed = lapack.dpotrf(matrix.T, lower=1)
+            if not failed:
+                return factor
+            jitter *= 10
 
-    def evaluate(self, vector: Array) -> tuple[float, Array, float]:
-        """Value, gradient and the profiled variance."""
-        parameters, n, p = self.unpack(vector), len(self.z), len(self.trend) + 1
-        unit = self.fixed
-        if self.form.warp:
-            bent, by_bend = bend_unit(self.unit, parameters["bends"])
-            unit = bent.T - 0.5
-        metric, kernel = self._metric(parameters), self._kernel(parameters)
-        matrix, pullback = kernel.with_pullback(metric @ unit)
-        noise = float(np.exp(parameters["nugget"]).sum())
-        np.fill_diagonal(matrix, 1 + noise + self.jitter)
-        factor, failed = lapack.dpotrf(matrix.T, lower=1)
+    def __call__(self, vector: Array) -> Local:
+        """The value, with the profiled variance as a by-product and the derivatives on demand."""
+        form, parameters, n, p = self.form, self.unpack(vector), len(self.z), len(self.trend) + 1
+        unit, by_bend = self.fixed, self.fixed[:0]
+        if form.warp:
+            unit, by_bend = bend_unit(self.unit, parameters["bends"][:, None])
+        metric, noise = self._metric(parameters), float(np.exp(parameters["nugget"]).sum())
+        matrix, kernel_derivatives = self._kernel(parameters).differentiable(metric @ unit)
+        factor = self._factorise(matrix, noise)
         columns = np.ones((p + 1, n))
-        columns[1:-1], columns[-1] = unit[self.trend], self.z
-        if self.form.envelope:
+        columns[1:-1], columns[-1], level = unit[self.trend], self.z, 0.0
+        if form.envelope:
             # Taken about its mean, the envelope's logarithm adds no Jacobian.
-            centred = unit - unit.mean(axis=1, keepdims=True)
-            columns[-1] *= np.exp(-parameters["envelope"] @ centred)
-        if failed:
-            return 1e10, np.zeros_like(vector), 1.0
+            level = parameters["envelope"] @ unit.mean(axis=1)
+            columns[-1] *= np.exp(level - parameters["envelope"] @ unit)
 
         # In the QR factors of L^-1 [F z], the last diagonal entry is the generalised residual norm.
-        inverse = lapack.dtrtri(factor, lower=1)[0]
-        packed, reflectors, *_ = lapack.dgeqrf(inverse @ columns.T)
+        packed, reflectors, *_ = lapack.dgeqrf(lapack.dtrtrs(factor, columns.T, lower=1)[0])
         diagonal = np.maximum(np.abs(packed.diagonal()), 1e-14)
-        solved = inverse.T @ lapack.dorgqr(packed, reflectors)[0]
         residual = diagonal[-1] ** 2
-        variance = (self.form.noise / self.scale) ** 2 / noise if self.form.noise else residual / (n - p)
-        value = ((n - p) * np.log(variance) + residual / variance) / 2
-        value += np.log(factor.diagonal()).sum() + np.log(diagonal[:-1]).sum()
+        variance = (form.noise / self.scale) ** 2 / noise if form.noise else residual / (n - p)
         gram, _ = lapack.dpotrf(columns[:-1] @ columns[:-1].T, lower=1)
-        value -= np.log(gram.diagonal()).sum()
-
-        solved[:, -1] *= np.sqrt(residual / variance)
-        W = lapack.dlauum(inverse, lower=1, overwrite_c=1)[0]
-        W = blas.dsyrk(-1.0, solved, beta=1.0, c=W, lower=1, overwrite_c=1).T
-        gradient = np.zeros_like(vector)
-        gradient[self.slices["nugget"]] = noise * W.trace() / 2
-        if self.form.noise:
-            gradient[self.slices["nugget"]] += (residual / variance - (n - p)) / 2
-        by_point, by_weight = pullback(W)
-        by_metric, d = (by_point @ unit.T)[:, self.seen], len(self.seen)
-        gradient[self.slices["rates"]] = by_metric.diagonal() * np.exp(parameters["rates"])
-        gradient[self.slices["ridges"]] = by_metric[d:].ravel()
-        if kernel.weights is not None:
-            gradient[self.slices["weights"]] = by_weight * kernel.weights * (1 - kernel.weights)
-        if self.form.envelope:
-            by_log_z = solved[:, -1] * columns[-1] * (np.sign(packed[p, p]) / np.sqrt(variance))
-            gradient[self.slices["envelope"]] = -centred @ by_log_z
-        if self.form.warp:
-            by_unit = metric.T @ by_point
-            if p > 1:
-                # d/dF = K^-1 F (F' K^-1 F)^-1 - a beta' / variance - F (F' F)^-1
-                along = np.outer(packed[:p, p], solved[:, -1]) * (np.sign(packed[p, p]) / np.sqrt(variance))
-                by_trend = lapack.dtrtrs(packed[:p, :p], solved[:, :-1].T - along)[0]
-                by_unit[self.trend] += (by_trend - lapack.dpotrs(gram, columns[:-1], lower=1)[0])[1:]
-            gradient[self.slices["bends"]] = np.einsum("ij,ji->i", by_unit, by_bend)
-        if self.form.envelope:
-            variance *= np.exp(-2 * parameters["envelope"] @ unit.mean(axis=1))
         offset = (vector - self.centre) / self.width
-        return float(value + offset @ offset / 2), gradient + offset / self.width, float(variance)
+        value = ((n - p) * np.log(variance) + residual / variance + offset @ offset) / 2
+        value += np.log(factor.diagonal()).sum() + np.log(diagonal[:-1] / gram.diagonal()).sum()
+
+        def derivatives() -> tuple[Array, Array]:
+            inverse, basis = lapack.dtrtri(factor, lower=1, overwrite_c=1)[0], lapack.dorgqr(packed, reflectors)[0]
+            solved = inverse.T @ basis
+            solved[:, -1] *= packed[p, p] / np.sqrt(variance)
+            a = solved[:, -1]  # P z / sqrt(variance)
+            W = lapack.dlauum(inverse, lower=1)[0]
+            W = blas.dsyrk(-1.0, solved, beta=1.0, c=W, lower=1, overwrite_c=1).T
+            by_nugget = noise * W.trace() / 2 + (residual / variance - (n - p)) / 2
+            parts = [kernel_derivatives(W, a, *self._moves(metric, unit, by_bend))]
+            if form.noise != 0:
+                parts.append((np.array([by_nugget]), noise * a[None]))
+            if form.envelope:
+                change = (unit - unit.mean(axis=1, keepdims=True)) * columns[-1] / np.sqrt(variance)
+                parts.append((-change @ a, np.sqrt(2) * change))
+            gradient, images = (np.concatenate(part) for part in zip(*parts, strict=True))
+            if form.warp and p > 1:
+                # d/dF = K^-1 F (F' K^-1 F)^-1 - a beta' / sqrt(variance) - F (F' F)^-1
+                by_trend = lapack.dtrtrs(packed[:p, :p], solved[:, :-1].T - np.outer(packed[:p, p], a) / variance**0.5)
+                by_trend = by_trend[0] - lapack.dpotrs(gram, columns[:-1], lower=1)[0]
+                gradient[self.slices["bends"]][self.trend] += np.sum(by_trend[1:] * by_bend[self.trend], axis=1)
+            whitened = blas.dtrmm(1.0, inverse, images.T, lower=1)
+            whitened -= basis @ (basis.T @ whitened)
+            curvature = whitened.T @ whitened / 2 + np.diag(self.width**-2)
+            if form.noise:
+                curvature[self.slices["nugget"], self.slices["nugget"]] += residual / variance / 2
+            return gradient + offset / self.width, curvature
+
+        return Local(float(value), derivatives, float(variance * np.exp(-2 * level)))
+
+    def _moves(self, metric: Array, unit: Array, by_bend: Array) -> tuple[Array, Array]:
+        """For each rate, bend and ridge entry, the direction in which it moves the points, and how far each."""
+        d, axes = len(self.seen), np.eye(len(metric))
+        along = [metric.T[self.seen] * axes[:d], metric.T[: len(by_bend)], np.repeat(axes[d:], d, axis=0)]
+        return np.vstack(along), np.vstack([unit[self.seen], by_bend, *[unit[self.seen]] * self.form.ridges])
 
     def trend_cost(self) -> float:
         """What restricted likelihood leaves out for the slopes: their density under a normal of their own size."""
@@ -209,29 +213,22 @@ def independent(unit: Array, wanted: tuple[int, ...]) -> Array:
     return np.array(kept, dtype=np.intp)
 
 
-def tune(
-    form: Form, scaling: Scaling, X: Array, z: Array, start: Parameters | None = None, evaluations: int = 150
-) -> Tuned:
+def tune(form: Form, scaling: Scaling, X: Array, z: Array, start: Parameters | None = None, steps: int = 60) -> Tuned:
     """Maximise the posterior of the hyperparameters from one start."""
     likelihood, n = Likelihood(form, scaling, X, z), len(z)
-
-    def per_run(vector: Array) -> tuple[float, Array]:
-        # L-BFGS-B's first step is as long as the gradient, which grows with the number of runs.
-        value, gradient = likelihood(vector)
-        return value / n, gradient / n
-
-    vector = likelihood.pack(start or {})
-    if len(vector) and evaluations:
-        bounds = list(zip(likelihood.lower, likelihood.upper, strict=True))
-        options = {"maxfun": evaluations, "ftol": 1e-5, "gtol": 0.02 / n, "maxls": 8, "maxcor": 20}
-        vector = minimize(per_run, vector, jac=True, method="L-BFGS-B", bounds=bounds, options=options).x
-    value, _, variance = likelihood.evaluate(vector)
-    parameters = likelihood.unpack(vector)
-    prior = likelihood.prior(parameters, variance)
+    bounds = likelihood.lower, likelihood.upper
+    if start is None and n >= 600:
+        start = tune(
+            form, scaling, X[: n // 3], z[: n // 3], steps=10
+        ).parameters  # at a twentieth of the cost per step
+    vector, tolerance = likelihood.pack(start or {}), float(np.clip(n / 700, 0.03, 1.0))
+    vector, best = minimise(likelihood, vector, bounds, likelihood.stride, steps, tolerance)
+    parameters, value = likelihood.unpack(vector), best.value
+    prior = likelihood.prior(parameters, best.extra)
     if form.noise is None and prior.noise:
         # The likelihood is flat in a negligible nugget, which therefore stays wherever the optimiser left it.
-        without = likelihood(likelihood.pack(parameters | {"nugget": np.array([-np.inf])}))[0]
-        if without < value + NOISE_EVIDENCE:
+        without = likelihood(likelihood.pack(parameters | {"nugget": np.array([-np.inf])}))
+        if without.value < value + _NOISY:
             prior = replace(prior, noise=0.0)
     cost = (value + likelihood.trend_cost()) / max(n - 1, 1) + np.log(likelihood.scale)
     return Tuned(form, parameters, prior, float(cost))

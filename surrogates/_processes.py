@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from surrogates._likelihood import NOISE_EVIDENCE, Form, Parameters, Tuned, tune
+from surrogates._likelihood import Form, Parameters, Tuned, tune
 from surrogates._scaling import Array, Scaling
 from surrogates._stacking import Member
 from surrogates._threshold import Completed, complete
@@ -15,6 +15,7 @@ SMOOTH = "squared_exponential"
 # Maximising over a parameter overstates the evidence; this is taken off for each, in log likelihood.
 _PRICES = {"bends": 0.7, "weights": 0.5, "ridges": 2.0, "envelope": 2.5}
 _MOST_POLISHED = 1000
+_NOISY = 5.0  # the gain in log likelihood that shows a nugget to be noise; kinks gain less
 _CLOSE = 8.0  # a form within this much log likelihood of the best is refined further
 
 
@@ -43,7 +44,7 @@ class Trial:
             return tune(form, view.scaling, points[:rows], values[:rows], start)
 
         def judged(parameters: Parameters) -> tuple[Trial, Completed]:
-            tuned = tune(form, view.scaling, X, z, parameters, evaluations=0)
+            tuned = tune(form, view.scaling, X, z, parameters, steps=0)
             completed = complete(tuned.prior, X, z, zeros)
             price = sum(price * len(parameters[name]) for name, price in _PRICES.items())
             return cls(view, tuned, (tuned.cost - view.log_slope) * (len(z) - 1) + completed.cost + price), completed
@@ -66,17 +67,17 @@ class Trial:
         view, tuned = self.view, self.tuned
         if len(view.z) > 1.3 * tuning_rows(view.X.shape[1]) and not tuned.form.product and not len(view.zeros):
             X, z = view.X[:_MOST_POLISHED], view.z[:_MOST_POLISHED]
-            tuned = tune(tuned.form, view.scaling, X, z, tuned.parameters, evaluations=20)
+            tuned = tune(tuned.form, view.scaling, X, z, tuned.parameters, steps=6)
         runs = complete(tuned.prior, view.X, view.z, view.zeros)
         return Member("gp", tuned.form.name, tuned.prior.condition(runs.X, runs.z), view.link, runs.X, runs.z)
 
     def is_noisy(self) -> bool:
-        """Whether the nugget is noise. A smooth kernel also takes one to absorb a kink, but a rough kernel does not."""
+        """Whether the nugget is noise. A smooth kernel also takes one to absorb a kink, so a rougher one decides."""
         if not self.tuned.prior.noise:
             return False
-        rough, start = replace(self.tuned.form, family="matern32"), self.tuned.parameters
+        rough, start = replace(self.tuned.form, family="matern52"), self.tuned.parameters
         noisy = Trial.of(self.view, rough, start)
-        return noisy.cost + NOISE_EVIDENCE < Trial.of(self.view, replace(rough, noise=0.0), start).cost
+        return noisy.cost + _NOISY < Trial.of(self.view, replace(rough, noise=0.0), start).cost
 
 
 class ProcessSearch:

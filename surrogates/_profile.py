@@ -124,8 +124,9 @@ def fit_profiles(X: Array, y: Array, fit_mode: ModeFitter, keep_sign: bool, othe
 
 
 def _widening(errors: Array, std: Array) -> float:
-    """Modes have error bars of their own, so only a clear shortfall of their sum is made up."""
+    """Modes have error bars of their own, so only a clear shortfall is made up, and never far past the errors."""
     factor = widening(standardised(errors, std))
+    factor = min(factor, 3 * float(np.linalg.norm(errors) / (np.linalg.norm(std) or np.inf)))
     return factor if factor > 1.15 else 1.0
 
 
@@ -170,6 +171,12 @@ class Composite(Surrogate):
         fit = part._fit_any(X, y)
         return Fit(fit.surface, fit.kind, fit.description, fit.held_out or part._cross_validate())
 
+    def _fit_alone(self, X: Array, y: Array) -> Fit:
+        """Fit one output, or profiles, from these runs alone."""
+        if y.ndim == 1:
+            return self._fit_part(X, y)
+        return fit_profiles(X, y, lambda amplitude: self._fit_part(X, amplitude(y)), self._keep_sign)
+
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.target_tags.multi_output = True
@@ -185,6 +192,4 @@ class ProfileSurrogate(Composite):
     """
 
     def _fit_runs(self, X: Array, y: Array) -> Fit:
-        if y.ndim == 1:
-            return self._fit_part(X, y)
-        return fit_profiles(X, y, lambda amplitude: self._fit_part(X, amplitude(y)), self._keep_sign)
+        return self._fit_alone(X, y)

@@ -63,7 +63,7 @@ def distinct_runs(X: Array, y: Array, seed: int) -> tuple[Array, Array]:
 def require_enough(X: Array, per_input: bool = True) -> None:
     """Refuse distinct runs that are too few to fit and validate a surface."""
     inputs = int(varies(X).sum())
-    needed = max(4, inputs + 2 if per_input else 0)
+    needed = max(4, inputs + 1 if per_input else 0)
     if len(X) < needed:
         raise ValueError(
             f"received {len(X)} sample{'s' * (len(X) != 1)} (distinct runs) with {inputs} varying inputs; at least "

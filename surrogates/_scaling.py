@@ -14,11 +14,11 @@ _KNEE = 0.1  # at this fraction of its smallest argument in the data, the logari
 
 
 def bend_unit(unit: Array, bend: Array) -> tuple[Array, Array]:
-    """Return w = log(1 + (e^c - 1) u) / c and dw/dc for u in [0, 1], shape (n, d), and c of shape (d,)."""
+    """Return w = log(1 + (e^c - 1) u) / c - 1/2 and dw/dc, for u in [0, 1] of shape (d, n) and c of shape (d, 1)."""
     c = np.where(np.abs(bend) < _STRAIGHT, _STRAIGHT, bend)
     stretched = np.expm1(c) * unit
     bent = np.log1p(stretched) / c
-    return bent, (np.exp(c) * unit / (1 + stretched) - bent) / c
+    return bent - 0.5, (np.exp(c) * unit / (1 + stretched) - bent) / c
 
 
 @dataclass(frozen=True)
