@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from uqlife.api import FittedStudy, Study, load_study
     from uqlife.errors import InputError, RunError, UqlifeError
+    from uqlife.life_data import extrapolate, fit_weibull, plan_test
     from uqlife.report.result import Result, load_result
     from uqlife.resources import init_study, list_studies
     from uqlife.simulators.status import run_status
@@ -20,10 +21,13 @@ __all__ = [
     "RunError",
     "Study",
     "UqlifeError",
+    "extrapolate",
+    "fit_weibull",
     "init_study",
     "list_studies",
     "load_result",
     "load_study",
+    "plan_test",
     "run_status",
 ]
 
@@ -31,6 +35,7 @@ __all__ = [
 _HOMES = {
     "api": ("FittedStudy", "Study", "load_study"),
     "errors": ("InputError", "RunError", "UqlifeError"),
+    "life_data": ("extrapolate", "fit_weibull", "plan_test"),
     "report.result": ("Result", "load_result"),
     "resources": ("init_study", "list_studies"),
     "simulators.status": ("run_status",),

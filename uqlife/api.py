@@ -12,8 +12,9 @@ from uqlife.arrays import Array
 from uqlife.calibration.calibrate import calibrate
 from uqlife.errors import InputError
 from uqlife.life.outputs import trajectories
+from uqlife.life.statistics import plain
 from uqlife.report import preview
-from uqlife.report.findings import Findings, plain
+from uqlife.report.findings import Findings
 from uqlife.report.result import Result, result_of
 from uqlife.resources import find_study
 from uqlife.sensitivity.morris import screen

@@ -8,14 +8,14 @@ from typing import Annotated, Any
 import typer
 
 import uqlife
-from uqlife.cli import text
+from uqlife.cli import life_data, text
+from uqlife.cli.life_data import Json
 from uqlife.cli.terminal import answer, columns, progress, quiet_output, say
 from uqlife.errors import InputError, RunError
 
 app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False, no_args_is_help=True)
 
 StudyName = Annotated[str, typer.Argument(metavar="STUDY", help="A study file, its folder, or a bundled study's name.")]
-Json = Annotated[bool, typer.Option("--json", help="Print one JSON document on standard output.")]
 Out = Annotated[Path | None, typer.Option(metavar="DIR", help="The results folder. [default: results/<study name>]")]
 Jobs = Annotated[int | None, typer.Option(metavar="N", min=1, help="Simulator runs at a time. [default: all cores]")]
 Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Make the runs on this dask scheduler.")]
@@ -164,6 +164,17 @@ def screen(
             out, trajectories=trajectories, jobs=jobs, scheduler=scheduler, progress=show
         )
     answer(document, as_json, text.screening)
+
+
+@app.command()
+def schema(as_json: Json = True) -> None:
+    """Print the JSON Schema of a study file, for editors."""
+    from uqlife.study.json_schema import study_schema
+
+    answer(study_schema(), as_json, str)
+
+
+app.add_typer(life_data.commands)
 
 
 def _interrupt(*_: Any) -> None:

@@ -5,7 +5,7 @@ import io
 from typing import Any
 
 from uqlife.cli.terminal import columns, wall_time
-from uqlife.report.wording import amount, number
+from uqlife.report.wording import amount, number, probability
 
 Document = dict[str, Any]
 
@@ -104,3 +104,60 @@ def screening(document: Document) -> str:
         ]
         parts.append(columns([(output, "Mean effect", "+- (95 %)", "Spread"), *rows]))
     return "\n\n".join(parts)
+
+
+def _interval(ends: list[float | None], unit: str | None = None) -> str:
+    low, high = ends
+    return f"{number(low or 0)} to {amount(high, unit)}" if high is not None else f"{amount(low or 0, unit)} or more"
+
+
+def weibull(document: Document) -> str:
+    unit, level = document["unit"], f"{100 * document['confidence']:g} %"
+    rows = [
+        (
+            "Shape",
+            number(document["shape"]),
+            _interval(document["shape_interval"]) if document["shape_interval"] else "given",
+        )
+    ]
+    rows += [("Scale", amount(document["scale"], unit, 5), "")] if document["scale"] else []
+    rows += [("Threshold", amount(document["threshold"], unit, 5), "")] if document["threshold"] else []
+    rows += [("B10", amount(document["b10"], unit, 5), _interval(document["b10_interval"], unit))]
+    lines = [
+        f"{document['failures']} of {document['units']} units failed. Limits: {level}, {document['method']}.",
+        columns(rows),
+    ]
+    if bound := document.get("scale_lower_bound"):
+        b10 = amount(document["b10_lower_bound"], unit, 5)
+        lines.append(f"At {level}, one-sided, the scale is at least {amount(bound, unit, 5)} and B10 at least {b10}.")
+    return "\n".join(lines)
+
+
+def plan(document: Document) -> str:
+    return (
+        f"If {document['units']:,} unit(s) survive {document['test_factor']:.4g} missions, and the Weibull shape is "
+        f"{document['shape']:g}, a reliability of {probability(document['reliability'])} is shown at "
+        f"{100 * document['confidence']:g} % confidence."
+    )
+
+
+def extrapolation(document: Document) -> str:
+    def reached(time: float | None) -> str:
+        return "never" if time is None else amount(time, document["unit"])
+
+    def interval(one: Document) -> str:
+        return "never" if one["interval"][0] is None else _interval(one["interval"], document["unit"])
+
+    level = f"{100 * document['confidence']:g} %"
+    if "serials" in document:
+        rows = [
+            (name, reached(one["time_to_limit"]), interval(one), one["law"])
+            for name, one in document["serials"].items()
+        ]
+        return columns([("Unit", "Time to the limit", level, "Best law"), *rows])
+    laws = [
+        (law, f"{one['weight']:.2f}", number(one["prediction_error"], 2), reached(one["time_to_limit"]))
+        for law, one in document["laws"].items()
+    ]
+    opening = f"Time to the limit: {reached(document['time_to_limit'])} ({level}: {interval(document)})."
+    return f"{opening}\n\n{columns([('Law', 'Weight', 'Error on later points', 'Time to the limit'), *laws])}"

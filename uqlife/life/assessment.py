@@ -99,9 +99,7 @@ def _life_caveats(flight: Flight, lives: Lives) -> list[Caveat]:
     caveats = []
     if flight.timed and (censored := np.isinf(lives.life).mean()):
         where = f"outlive the horizon of {flight.horizon:,.0f} h" if np.isfinite(flight.horizon) else "never fail"
-        message = (
-            f"{censored:.2%} of units {where}, so statistics that depend on their lives, such as the mean, are null."
-        )
+        message = f"{censored:.2%} of units {where}, so the mean and other statistics of their lives are null."
         caveats.append(Caveat("censored_life", f"{message} Raise analysis.horizon to follow them further."))
     if unknown := np.isnan(lives.life).mean():
         message = (

@@ -1,4 +1,4 @@
-"""The ``distribution`` blocks of the summary."""
+"""Samples and numbers as the summary gives them."""
 
 from typing import Any
 
@@ -32,3 +32,13 @@ def weighted_quantile(values: Array, weights: Array, share: float) -> float:
     order = np.argsort(values, kind="stable")
     below = np.cumsum(weights[order]) - weights[order] / 2
     return float(np.interp(share * weights.sum(), below, values[order]))
+
+
+def plain(value: Any) -> Any:
+    """Return JSON's own types, with null for any number that is not finite."""
+    if isinstance(value, dict):
+        return {key: plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    value = value.item() if isinstance(value, np.generic) else value
+    return finite(value) if isinstance(value, float) else value

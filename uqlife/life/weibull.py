@@ -12,22 +12,9 @@ import numpy as np
 
 from uqlife.arrays import Array
 from uqlife.errors import InputError, RunError
+from uqlife.study.life_table import LifeData
 
 _STEEPEST = 1e6
-
-
-@dataclass(frozen=True)
-class LifeData:
-    """Each row's units failed after ``lower`` and by ``upper``: the two are equal for a failure that was seen,
-    ``upper`` is infinite for a survivor, and ``lower`` is zero for a unit found failed at the first inspection."""
-
-    lower: Array
-    upper: Array
-    count: Array
-
-    @property
-    def failures(self) -> float:
-        return float(self.count[np.isfinite(self.upper)].sum())
 
 
 @dataclass(frozen=True)

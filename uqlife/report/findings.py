@@ -12,7 +12,7 @@ from uqlife.calibration.calibrate import Posterior
 from uqlife.errors import Caveat
 from uqlife.life.assessment import Assessment
 from uqlife.life.outputs import Outputs, Wear
-from uqlife.life.statistics import finite
+from uqlife.life.statistics import plain
 from uqlife.sensitivity.sobol import Sensitivity
 from uqlife.simulators.campaign import Runs
 from uqlife.simulators.model import Model
@@ -143,13 +143,3 @@ def describe_mission(mission: Profile) -> dict[str, Any]:
         "after": mission.after,
         "levels": {level: duration for level, duration in hours.items() if level},
     }
-
-
-def plain(value: Any) -> Any:
-    """Return JSON's own types, with null for any number that is not finite."""
-    if isinstance(value, dict):
-        return {key: plain(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [plain(item) for item in value]
-    value = value.item() if isinstance(value, np.generic) else value
-    return finite(value) if isinstance(value, float) else value

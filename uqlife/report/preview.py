@@ -5,8 +5,9 @@ from pathlib import Path
 from typing import Any
 
 from uqlife.errors import Caveat, InputError
+from uqlife.life.statistics import plain
 from uqlife.physics.builtin import load_builtin
-from uqlife.report.findings import describe_inputs, describe_mission, plain
+from uqlife.report.findings import describe_inputs, describe_mission
 from uqlife.simulators import design
 from uqlife.simulators.binding import Binding
 from uqlife.simulators.model import Run

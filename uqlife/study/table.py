@@ -90,6 +90,11 @@ class Table:
     def where(self, row: int, column: int) -> str:
         return f"{self.path}, line {self.lines[row]}, column {self.header[column]!r}"
 
+    def unit(self, column: int) -> str | None:
+        """Return the unit that the file gives a column, if it is a known one."""
+        written = self._units[column]
+        return written if written and converts(written, written) else None
+
     def texts(self, column: int) -> list[str]:
         cells = [row[column] for row in self._rows]
         return [f"{cell:.15g}" if isinstance(cell, float) else " ".join(cell.split()) for cell in cells]
