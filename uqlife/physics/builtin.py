@@ -6,7 +6,7 @@ from importlib import import_module
 from typing import Any
 
 # Each is a module of this package that defines MODEL. They are imported only when used.
-NAMES = ("accel_grid_structure", "hall_pole", "gridlet", "ion_optics")
+NAMES = ("accel_grid_structure", "hall_pole", "gridlet", "ion_optics", "screen_grid")
 
 
 @dataclass(frozen=True)
