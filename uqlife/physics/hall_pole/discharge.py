@@ -39,7 +39,7 @@ class Channel:
     cover_view: Array  # area of cover on which a cell's field lines land, over its volume, 1/m
     rates: Callable[[Array], Rates] = xenon_rates
     pressure_factor: float = 2 / 3  # the electron pressure over n eps
-    second_order: bool = True
+    slopes: float = 1.0  # share of the ions' slopes used: 1 for second order, 0 for first
 
     @property
     def step(self) -> float:
@@ -79,8 +79,8 @@ def balance(channel: Channel, state: Array) -> tuple[Array, Discharge]:
     rates = channel.rates(energy)
     bohm = np.sqrt(ION_CHARGE_TO_MASS * temperature)
     wall = channel.ion_loss * bohm
-    flux1, push1 = _ion_fluxes(log_n1, u1, energy, 1, channel.second_order)
-    flux2, push2 = _ion_fluxes(log_n2, u2, energy, 2, channel.second_order)
+    flux1, push1 = _ion_fluxes(log_n1, u1, energy, 1, channel.slopes)
+    flux2, push2 = _ion_fluxes(log_n2, u2, energy, 2, channel.slopes)
 
     # Neutrals decay exponentially across a cell. Ions that reach the anode or a wall return as neutrals.
     at_anode = (channel.inflow - flux1[..., :1] - flux2[..., :1]) / channel.neutral_speed
@@ -165,10 +165,10 @@ def first_guess(channel: Channel) -> Array:
     return np.stack(columns, axis=-1) / SCALE
 
 
-def _ion_fluxes(log_n: Array, speed: Array, energy: Array, charge: int, second_order: bool) -> tuple[Array, Array]:
+def _ion_fluxes(log_n: Array, speed: Array, energy: Array, charge: int, slopes: float) -> tuple[Array, Array]:
     """Return the fluxes of particles and of momentum per unit mass at every face."""
     sound = np.sqrt(charge * ION_CHARGE_TO_MASS * energy)
-    n_slope, u_slope = (_half_slope(log_n, 0.2), _half_slope(speed, 300.0)) if second_order else (0.0, 0.0)
+    n_slope, u_slope = slopes * _half_slope(log_n, 0.2), slopes * _half_slope(speed, 300.0)
     n_left, n_right = np.exp(log_n + n_slope)[..., :-1], np.exp(log_n - n_slope)[..., 1:]
     u_left, u_right = (speed + u_slope)[..., :-1], (speed - u_slope)[..., 1:]
     wave = _mean(np.hypot(speed, 100.0) + sound)

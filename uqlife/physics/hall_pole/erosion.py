@@ -7,7 +7,7 @@ from uqlife.physics.hall_pole.case import Case
 from uqlife.physics.hall_pole.discharge import ION_CHARGE_TO_MASS
 from uqlife.physics.hall_pole.geometry import Array, Geometry, smoothstep
 from uqlife.physics.hall_pole.ions import Flight
-from uqlife.physics.hall_pole.kernels import ON_FACE
+from uqlife.physics.hall_pole.kernels import ENERGY, ON_FACE, VR, VT, R
 from uqlife.physics.sputtering import FITS, angular_factor, normal_yield
 
 POINTS = 17  # from the cover's inner radius to its outer
@@ -19,10 +19,8 @@ def radii(geometry: Geometry) -> Array:
 
 
 def on_cover(geometry: Geometry, flight: Flight) -> NDArray[np.intp]:
-    landed = (
-        (flight.fate == ON_FACE) & (flight.radius >= geometry.cathode_radius) & (flight.radius <= geometry.inner_lip)
-    )
-    return np.flatnonzero(landed)
+    radius = flight.ends[:, R]
+    return np.flatnonzero(flight.ended(ON_FACE) & (radius >= geometry.cathode_radius) & (radius <= geometry.inner_lip))
 
 
 def per_area(geometry: Geometry, radius: Array, amounts: Array) -> Array:
@@ -36,19 +34,31 @@ def per_area(geometry: Geometry, radius: Array, amounts: Array) -> Array:
 
 def yields(case: Case, flight: Flight, hits: NDArray[np.intp], material: str) -> Array:
     # The cover is at zero potential, and its sheath changes only the normal speed.
-    energy = np.maximum(flight.energy[hits], 1e-3)
-    sideways = (flight.radial_speed[hits] ** 2 + flight.azimuthal_speed[hits] ** 2) / (2 * ION_CHARGE_TO_MASS)
+    energy = np.maximum(flight.ends[hits, ENERGY], 1e-3)
+    sideways = (flight.ends[hits, VR] ** 2 + flight.ends[hits, VT] ** 2) / (2 * ION_CHARGE_TO_MASS)
     cosine = np.sqrt(np.maximum(1 - sideways / energy, 0))
     return case.yield_scale * normal_yield(energy, material) * angular_factor(cosine, depth=case.angular_depth)
 
 
-def sputtering(case: Case, flight: Flight, material: str) -> Array:
+def truncated(volumes: Array) -> Array:
+    """Let no ray (a row) remove more than the mean ray does times the root of their number.
+
+    Now and then a ray from deep in the channel curls round the lip. It stands for so many ions that it would cut a
+    false groove. This truncation of importance weights costs a small bias, which vanishes as the rays grow in number.
+    """
+    each = volumes.sum(axis=1, keepdims=True)
+    most = each.sum() / np.sqrt(max(len(each), 1))
+    return volumes * np.minimum(1, most / np.maximum(each, 1e-100))
+
+
+def sputtering(case: Case, flight: Flight, material: str, truncate: bool = True) -> Array:
     """Return the speed in m/s at which each population wears the bare material away, at each point."""
     hits, target = on_cover(case.geometry, flight), FITS[material].target
     volumes = flight.weights[hits] * (yields(case, flight, hits, material) * target.mass / target.density)[:, None]
+    volumes = truncated(volumes) if truncate else volumes
     towards_edge = smoothstep((np.arange(POINTS) - (FACE.stop - 1)) / (EDGE.start - (FACE.stop - 1)))
     bias = case.face_bias * (case.edge_bias / case.face_bias) ** towards_edge
-    return per_area(case.geometry, flight.radius[hits], volumes) * bias
+    return per_area(case.geometry, flight.ends[hits, R], volumes) * bias
 
 
 def bare_share(case: Case, graphite: Array) -> Array:

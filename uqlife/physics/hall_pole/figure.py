@@ -86,12 +86,12 @@ def _paths(axes: Axes, solution: Solution) -> None:
     case, flight = solution.case, solution.plume.flight
     hits = erosion.on_cover(case.geometry, flight)
     harm = flight.weights[hits] * erosion.yields(case, flight, hits, case.cover_material)[:, None]
-    groups = [(np.arange(len(solution.plume.rays)), flight.weights[:, 0], "0.75", 40)]
+    groups = [(np.arange(len(flight.starts)), flight.weights[:, 0], "0.75", 40)]
     groups += [(hits, column, colour, 14) for column, colour in zip(harm.T, _COLOURS, strict=True)]
     for among, importance, colour, count in groups:
         if importance.sum() > 0:
             chosen = among[np.searchsorted(np.cumsum(importance) / importance.sum(), (np.arange(count) + 0.5) / count)]
-            rays, weights = solution.plume.rays[chosen], flight.weights[chosen]
+            rays, weights = flight.starts[chosen], flight.weights[chosen]
             tracks = fly(solution.mesh, solution.plume.potential, case.zone_frequency, rays, weights, track=True).tracks
             axes.plot(_MM * tracks[..., 1].T, _MM * tracks[..., 0].T, color=colour, lw=0.7)
     _thruster(axes, case.geometry, "Paths to the cover, and the beam")

@@ -40,7 +40,7 @@ def landmark_channel(case: int, cells: int = 200, second_order: bool = False) ->
         cover_view=np.zeros(cells),
         rates=_rates,
         pressure_factor=1.0,
-        second_order=second_order,
+        slopes=float(second_order),
     )
 
 

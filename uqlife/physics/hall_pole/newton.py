@@ -17,6 +17,7 @@ _COLOURS = _UNKNOWNS * (2 * _NEIGHBOURS + 1)
 _BAND = _UNKNOWNS * (_NEIGHBOURS + 1) - 1
 _EVOLVING = np.array([1, 1, 1, 1, 1, 1, 0, 0])
 _TOLERANCE = 1e-7
+_CAUSES = "a deep or far-upstream collision trough, little electron cooling or a low flow can cause this"
 
 
 class NoSteadyDischarge(RuntimeError):
@@ -24,9 +25,19 @@ class NoSteadyDischarge(RuntimeError):
 
 
 def start(channel: Channel) -> Array:
-    """Return the steady state of a well-damped discharge, by implicit steps in time that grow without limit."""
+    """Return a steady state, knowing none nearby. If the discharge will not settle, a better damped one leads to it."""
+    if (state := _settle(channel)) is not None:
+        return state
+    damped = replace(channel, cooling=1.5 * channel.cooling, slopes=0.0)
+    if (state := _settle(damped)) is None:
+        raise NoSteadyDischarge(f"no steady discharge at {channel.anode_potential:g} V: {_CAUSES}")
+    return follow(damped, state, channel)
+
+
+def _settle(channel: Channel) -> Array | None:
+    """Take implicit steps in time that grow without limit, and so step over the oscillation."""
     state, interval = first_guess(channel), 1e-7
-    for _ in range(150):
+    for _ in range(100):
         change = _step(channel, state, 1 / interval)
         size = np.abs(change).max()
         if not size < 6:
@@ -36,7 +47,7 @@ def start(channel: Channel) -> Array:
         if interval > 1 and size < _TOLERANCE:
             return state
         interval *= np.clip(2 / size, 0.5, 3)
-    raise NoSteadyDischarge("the discharge did not settle from its first guess")
+    return None
 
 
 def follow(known: Channel, state: Array, wanted: Channel) -> Array:
@@ -57,7 +68,7 @@ def follow(known: Channel, state: Array, wanted: Channel) -> Array:
             done, stride, trend, state = goal, 1.5 * stride, (found - state) / (goal - done), found
     raise NoSteadyDischarge(
         f"no steady discharge at {wanted.anode_potential:g} V: the branch of solutions ends {done:.0%} of the way from "
-        "a known one. A deep or far-upstream collision trough, little electron cooling or a low flow can cause this"
+        f"a known one; {_CAUSES}"
     )
 
 

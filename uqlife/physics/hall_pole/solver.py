@@ -9,12 +9,13 @@ import numpy as np
 
 from uqlife.physics.constants import ELEMENTARY_CHARGE
 from uqlife.physics.hall_pole import erosion
+from uqlife.physics.hall_pole.births import POPULATIONS, Births, Sources
 from uqlife.physics.hall_pole.case import MICRON_PER_KHR, Case
 from uqlife.physics.hall_pole.closure import solve_phases
 from uqlife.physics.hall_pole.discharge import Discharge
 from uqlife.physics.hall_pole.geometry import Array, smoothstep
-from uqlife.physics.hall_pole.ions import POPULATIONS, Births, Flight, Sources, fly
-from uqlife.physics.hall_pole.kernels import ON_WALL, TRAPPED
+from uqlife.physics.hall_pole.ions import Flight, fly
+from uqlife.physics.hall_pole.kernels import ESCAPED, ON_FACE, ON_WALL, TRAPPED
 from uqlife.physics.hall_pole.magnetics import magnetic_field
 from uqlife.physics.hall_pole.mesh import Mesh, corner_mean, plume_mesh
 from uqlife.physics.hall_pole.neutrals import gas_paths
@@ -35,7 +36,6 @@ class Plume(NamedTuple):
     potential: Array
     temperature: Array
     density: Array  # of the ions' charge, in charges per m^3
-    rays: Array
     flight: Flight
 
 
@@ -72,8 +72,8 @@ def solve(case: Case, seed: int = 0) -> Solution:
         flight = plume.flight
         wear.append(erosion.sputtering(case, flight, case.cover_material))
         graphite.append(erosion.sputtering(case, flight, "graphite").sum(axis=0))
-        beam.append(ELEMENTARY_CHARGE * flight.weights[flight.left_channel].sum(axis=0) @ [1, 2, 0, 0])
-        trapped.append(flight.weights[flight.fate == TRAPPED].sum() / flight.weights.sum())
+        beam.append(ELEMENTARY_CHARGE * flight.weights[flight.ended(ESCAPED, ON_FACE)].sum(axis=0) @ [1, 2, 0, 0])
+        trapped.append(flight.weights[flight.ended(TRAPPED)].sum() / flight.weights.sum())
     solution = Solution(
         case=case,
         mesh=mesh,
@@ -111,8 +111,8 @@ def iterate(case: Case, mesh: Mesh, phases: list[Discharge], seed: int) -> Itera
         density = density + share * (mesh.density(flight.charge_count) - density)
         flux += (share if iteration else 1) * (mesh.cell_density(flight.track_length) - flux)
         # Charge exchange takes no atom from the gas, so it returns none.
-        recombined = float(weights[flight.fate == ON_WALL, :2].sum())
-        yield Plume(potential, plasma.temperature, density, rays, flight)
+        recombined = float(flight.weights[flight.ended(ON_WALL), :2].sum())
+        yield Plume(potential, plasma.temperature, density, flight)
 
 
 def check_settled(faces: Array, trapped: float, beam_ratio: float) -> None:
