@@ -1,6 +1,7 @@
 """The estimators of one output from one simulator."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from numbers import Integral, Real
 from typing import Any
 
@@ -21,6 +22,7 @@ from surrogates._stacking import Blend, Fit, HeldOut, Member, Search, stacked
 from surrogates._surfaces import Linked
 
 _POWERS = {None: 1.0, "sqrt": 0.5, "log": 0.0}
+_MOST_PRODUCT = 5e7
 
 
 class GaussianProcess(Surrogate):
@@ -76,20 +78,30 @@ class GaussianProcess(Surrogate):
         return next(link for link in candidate_links(y) if link.power == _POWERS[self.output_transform])
 
     def _search(self, X: Array, y: Array) -> Search:
-        link, scaling = self._link(y), Scaling.padded(X)
+        link, scaling = self._link(y), Scaling.padded(X) if self.warp else Scaling.of(X)
         if self.noise == 0 and len(np.unique(X, axis=0)) < len(X):
             raise ValueError("runs with the same inputs have different outputs, but noise is 0; leave noise as None")
+        if self.product and len(X) ** 2 * X.shape[1] > _MOST_PRODUCT:
+            raise ValueError(
+                f"X has shape {X.shape}, and the product kernel needs runs^2 x inputs under {_MOST_PRODUCT:.0e}; "
+                "use a subset, or AutoSurrogate"
+            )
+        noise = self.noise and self.noise / abs(link.scale) ** link.power
+        if noise and noise < 1e-6 * link.forward(y).std():
+            noise = 0.0  # less than the round-off of the factorisation
         form = Form(
             self.kernel,
             trend=tuple(range(X.shape[1])) if self.trend == "linear" else (),
             warp=bool(self.warp),
             product=bool(self.product),
-            noise=self.noise and self.noise / abs(link.scale) ** link.power,
+            noise=noise,
         )
 
         def search(X: Array, y: Array) -> list[Member]:
             z = link.forward(y)
-            return [Member("gp", form.name, tune(form, scaling, X, z).prior.condition(X, z), link, X, z)]
+            tuned = tune(form, scaling, X, z)
+            prior = tuned.prior if tuned.is_noisy(X, z) else replace(tuned.prior, noise=0.0)
+            return [Member("gp", form.name, prior.condition(X, z), link, X, z)]
 
         return search
 
@@ -123,9 +135,7 @@ class PolynomialChaos(Surrogate):
         random_state: seed of the folds.
     """
 
-    def __init__(
-        self, distributions: Sequence[Any] | None = None, *, max_degree: int = MAX_DEGREE, random_state: int = 0
-    ) -> None:
+    def __init__(self, distributions: Any = None, *, max_degree: int = MAX_DEGREE, random_state: int = 0) -> None:
         self.distributions = distributions
         self.max_degree = max_degree
         self.random_state = random_state
@@ -146,6 +156,15 @@ class PolynomialChaos(Surrogate):
             raise ValueError(
                 f"received {basis.a.shape[1]} distributions; X has {X.shape[1]} inputs, and each needs one"
             )
+        # Runs that lie outside their distributions mean wrong units or a wrong order, and so wrong moments.
+        for column, stated in enumerate(() if isinstance(self.distributions, Basis) else self.distributions):
+            values = X[:, column]
+            slack = 1e-6 * basis.scaling.span[column]
+            if values.min() < stated.lower[0] - slack or values.max() > stated.upper[0] + slack:
+                raise ValueError(
+                    f"column {column} of X runs from {values.min():g} to {values.max():g}; it must lie within its "
+                    f"distribution, {stated!r}"
+                )
         return basis
 
     def _recurrences(self) -> Basis:

@@ -18,6 +18,29 @@ from surrogates._surfaces import Draws, blocks, ripple
 _CACHE = 100_000  # values of terms per block
 
 
+def _recurrence(distribution: Any, middle: float, span: float, degree: int) -> Array:
+    """Monic recurrence coefficients (2, degree + 1) of (x - middle) / span."""
+    import chaospy
+
+    try:
+        with np.errstate(over="ignore", invalid="ignore"):
+            alpha, beta = distribution.ttr(np.arange(degree + 1))
+            coefficients = np.array([(alpha - middle) / span, beta / span / span])
+    except chaospy.UnsupportedFeature:
+        # Without a closed form chaospy integrates, to absolute tolerances, so it must be given a scaled variable.
+        scaled = chaospy.UserDistribution(
+            cdf=lambda u: distribution.cdf(middle + span * u),
+            pdf=lambda u: span * distribution.pdf(middle + span * u),
+            ppf=lambda q: (distribution.inv(q) - middle) / span,
+            lower=lambda: (distribution.lower[0] - middle) / span,
+            upper=lambda: (distribution.upper[0] - middle) / span,
+        )
+        coefficients = chaospy.construct_recurrence_coefficients(degree, scaled)[0]
+    if not np.isfinite(coefficients).all():
+        raise ValueError(f"{distribution!r} has no finite polynomials of degree {degree}; lower max_degree")
+    return coefficients
+
+
 @dataclass(frozen=True)
 class Basis:
     """For each input, polynomials with b[k+1] p[k+1] = (u - a[k]) p[k] - b[k] p[k-1] in its scaled value u."""
@@ -39,12 +62,15 @@ class Basis:
         import chaospy  # takes a second, and only stated distributions need it
 
         low, span, recurrences = [], [], []
-        for distribution in distributions:
+        if getattr(distributions, "stochastic_dependent", False):
+            raise ValueError(f"distributions is {distributions!r}; the inputs must be independent")
+        for place, distribution in enumerate(distributions):
+            if not isinstance(distribution, chaospy.Distribution) or len(distribution) != 1:
+                raise ValueError(f"distributions[{place}] is {distribution!r}; it must be a chaospy one of one input")
             lower, upper = (float(value) for value in np.ravel(distribution.inv(np.array([0.05, 0.95]))))
             low.append(lower)
             span.append(upper - lower)
-            scaled = (distribution - (lower + upper) / 2) * (1 / (upper - lower))
-            recurrences.append(chaospy.construct_recurrence_coefficients(degree, scaled)[0])
+            recurrences.append(_recurrence(distribution, (lower + upper) / 2, upper - lower, degree))
         a, beta = np.array(recurrences, dtype=float).transpose(1, 2, 0)
         return cls(Scaling(np.array(low), np.array(span), np.zeros(len(low))), a.copy(), np.sqrt(beta).copy())
 

@@ -19,6 +19,7 @@ from surrogates._processes import SMOOTH, Trial
 from surrogates._profile import Composite, fit_profiles
 from surrogates._runs import MAX_GP_RUNS, distinct_runs, require_enough, require_finite, require_size
 from surrogates._scaling import Array, Scaling, varies
+from surrogates._search import with_noise
 from surrogates._stacking import Fit, Member, stacked
 from surrogates._surfaces import Draws, Surface
 from surrogates._validation import folds
@@ -59,7 +60,7 @@ def _with_cheap(X: Array, cheap: Array, link: Link | None) -> Array:
     return np.column_stack([X, cheap, logarithm])
 
 
-def _correction(X: Array, y: Array, links: list[Link], scaling: Scaling) -> Member:
+def _correction(X: Array, y: Array, links: list[Link], scaling: Scaling) -> list[Member]:
     """The likeliest process of y whose trend is the cheap value, or its logarithm for the logarithm of y."""
     d, trials = X.shape[1] - 2, []
     for link in links if y.any() else links[:1]:
@@ -70,7 +71,8 @@ def _correction(X: Array, y: Array, links: list[Link], scaling: Scaling) -> Memb
         if len(view.z) > d + 5:
             forms.append(Form(trend=(column, *range(d)), blind=(d, d + 1)))
         trials += [Trial.of(view, form) for form in forms]
-    return min(trials, key=lambda trial: trial.cost + (len(trial.tuned.form.blind) == 1)).member()
+    best = min(trials, key=lambda trial: trial.cost + (len(trial.tuned.form.blind) == 1))
+    return with_noise([best.member()], best.is_noisy())
 
 
 class TwoFidelitySurrogate(Composite):
@@ -124,9 +126,10 @@ class TwoFidelitySurrogate(Composite):
             return self._fit_output(X, y, self._y_cheap)
 
         def fit_mode(amplitude: Callable[[Array], Array]) -> Fit:
-            return self._fit_output(X, amplitude(y), amplitude(self._y_cheap))
+            cheap = amplitude(self._y_cheap)  # centred, or an offset between the models would pass for a sign to keep
+            return self._fit_output(X, amplitude(y), cheap - cheap.mean())
 
-        return _better(y, fit_profiles(X, y, fit_mode, self._keep_sign, self._y_cheap), self._fit_alone(X, y))
+        return _better(X, y, fit_profiles(X, y, fit_mode, self._keep_sign, self._y_cheap), self._fit_alone(X, y))
 
     def _fit_output(self, X: Array, y: Array, y_cheap: Array) -> Fit:
         alone = self._fit_part(X, y)
@@ -140,7 +143,7 @@ class TwoFidelitySurrogate(Composite):
         ]
         inputs = _with_cheap(X, values, logarithm)
         scaling = Scaling.of(inputs)
-        costly = stacked(lambda X, y: [_correction(X, y, links, scaling)], inputs, y)
+        costly = stacked(lambda X, y: _correction(X, y, links, scaling), inputs, y)
         assert costly.held_out is not None
         assert cheap.held_out is not None
         surface = Corrected(cheap.surface, costly.surface, logarithm)
@@ -153,17 +156,17 @@ class TwoFidelitySurrogate(Composite):
         shift = costly.surface.mean(_with_cheap(X, unseen, logarithm)) - costly.surface.mean(inputs)
         held_out = costly.held_out[0] + shift, np.hypot(costly.held_out[1], surface.inherited(X, values, std))
         description = f"cheap runs: {cheap.description}; corrected by a {costly.description}"
-        return _better(y, Fit(surface, "two_fidelity", description, held_out), alone)
+        return _better(X, y, Fit(surface, "two_fidelity", description, held_out), alone)
 
 
-def _better(y: Array, helped: Fit, alone: Fit) -> Fit:
+def _better(X: Array, y: Array, helped: Fit, alone: Fit) -> Fit:
     """The fit with the smaller held-out error. Each fold's reported predictions are chosen by the other folds."""
     assert helped.held_out is not None
     assert alone.held_out is not None
     errors = [np.minimum(np.abs(fit[0] - y) / np.abs(y).max(), 1e100) for fit in (helped.held_out, alone.held_out)]
     gain = (errors[1] ** 2 - errors[0] ** 2).reshape(len(y), -1).sum(axis=1)
     mean, std = (values.copy() for values in alone.held_out)
-    for held in folds(len(y)):
+    for held in folds(X):
         if gain[~held].sum() > 0:
             mean[held], std[held] = (values[held] for values in helped.held_out)
     if gain.sum() > 0:

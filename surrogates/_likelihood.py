@@ -13,7 +13,7 @@ from surrogates._scaling import Array, Scaling, bend_unit
 
 Parameters = dict[str, Array]
 
-_NOISY = 2.0  # the gain in log likelihood at which a nugget is taken for noise
+_NOISY = 5.0  # the gain in log likelihood that shows a nugget to be noise; a kink gains less
 
 # Lower and upper bounds, the standard deviation of a weak normal prior about the default start, and the longest step.
 _RANGES = {
@@ -58,6 +58,17 @@ class Tuned:
     prior: Prior
     cost: float
 
+    def is_noisy(self, X: Array, z: Array) -> bool:
+        """Whether the nugget is noise. A smooth kernel also takes one to absorb a kink, so a rougher one decides."""
+        if self.form.noise is not None or not self.prior.noise:
+            return bool(self.form.noise)
+        rough = replace(self.form, family="matern52") if self.form.family == "squared_exponential" else self.form
+        X, z = X[:400], z[:400]
+        noisy, exact = (
+            tune(form, self.prior.scaling, X, z, self.parameters, steps=15) for form in (rough, replace(rough, noise=0))
+        )
+        return (exact.cost - noisy.cost) * len(z) > _NOISY
+
 
 class Likelihood:
     """The negative log restricted likelihood of z at X, with the trend and the variance profiled out.
@@ -79,7 +90,7 @@ class Likelihood:
             "bends": scaling.bend if form.warp else np.empty(0),
             "ridges": np.zeros(d * form.ridges),
             "weights": np.full(d * form.product, -0.5),
-            "nugget": np.full(int(form.noise != 0), -7.0),
+            "nugget": np.full(int(form.noise != 0), 2 * np.log(form.noise / self.scale) if form.noise else -7.0),
             "envelope": np.zeros(len(self.fixed) * form.envelope),
         }
         sizes = [len(block) for block in self.defaults.values()]
@@ -218,17 +229,11 @@ def tune(form: Form, scaling: Scaling, X: Array, z: Array, start: Parameters | N
     likelihood, n = Likelihood(form, scaling, X, z), len(z)
     bounds = likelihood.lower, likelihood.upper
     if start is None and n >= 600:
-        start = tune(
-            form, scaling, X[: n // 3], z[: n // 3], steps=10
-        ).parameters  # at a twentieth of the cost per step
+        # A third of the runs gives nearly the same answer, at a tenth of the cost per step.
+        start = tune(form, scaling, X[: n // 3], z[: n // 3], steps=10).parameters
     vector, tolerance = likelihood.pack(start or {}), float(np.clip(n / 700, 0.03, 1.0))
     vector, best = minimise(likelihood, vector, bounds, likelihood.stride, steps, tolerance)
     parameters, value = likelihood.unpack(vector), best.value
     prior = likelihood.prior(parameters, best.extra)
-    if form.noise is None and prior.noise:
-        # The likelihood is flat in a negligible nugget, which therefore stays wherever the optimiser left it.
-        without = likelihood(likelihood.pack(parameters | {"nugget": np.array([-np.inf])}))
-        if without.value < value + _NOISY:
-            prior = replace(prior, noise=0.0)
     cost = (value + likelihood.trend_cost()) / max(n - 1, 1) + np.log(likelihood.scale)
     return Tuned(form, parameters, prior, float(cost))

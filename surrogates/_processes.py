@@ -15,7 +15,6 @@ SMOOTH = "squared_exponential"
 # Maximising over a parameter overstates the evidence; this is taken off for each, in log likelihood.
 _PRICES = {"bends": 0.7, "weights": 0.5, "ridges": 2.0, "envelope": 2.5}
 _MOST_POLISHED = 1000
-_NOISY = 5.0  # the gain in log likelihood that shows a nugget to be noise; kinks gain less
 _CLOSE = 8.0  # a form within this much log likelihood of the best is refined further
 
 
@@ -72,12 +71,8 @@ class Trial:
         return Member("gp", tuned.form.name, tuned.prior.condition(runs.X, runs.z), view.link, runs.X, runs.z)
 
     def is_noisy(self) -> bool:
-        """Whether the nugget is noise. A smooth kernel also takes one to absorb a kink, so a rougher one decides."""
-        if not self.tuned.prior.noise:
-            return False
-        rough, start = replace(self.tuned.form, family="matern52"), self.tuned.parameters
-        noisy = Trial.of(self.view, rough, start)
-        return noisy.cost + _NOISY < Trial.of(self.view, replace(rough, noise=0.0), start).cost
+        """Whether the nugget is noise, and not error of the surface."""
+        return self.tuned.is_noisy(self.view.X, self.view.z)
 
 
 class ProcessSearch:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from sklearn.base import clone
@@ -79,6 +80,24 @@ def _trial_error(link: Link, X: Array, y: Array) -> float:
     return float(np.mean(np.abs(link.inverse(predicted) - y)))
 
 
+def _fit_modes(centred: Array, shapes: Array, centring: Callable[[Array], Array], fit_mode: ModeFitter) -> list[Fit]:
+    """Fit modes in turn until more would not help. Trailing ones that cannot be predicted are left to truncation."""
+    fits: list[Fit] = []
+    rest, missed, useful = centred.copy(), 0.0, 1
+    for shape in shapes:
+        fits.append(fit_mode(partial(lambda shape, profiles: centring(profiles) @ shape, shape)))
+        held_out, amplitude = fits[-1].held_out, centred @ shape
+        assert held_out is not None
+        error = np.sum((held_out[0] - amplitude) ** 2)
+        if error < 0.8 * np.sum(amplitude**2):
+            useful = len(fits)
+        rest -= np.outer(amplitude, shape)
+        missed += error
+        if len(fits) >= useful + 3 or np.sum(rest**2) < 0.1 * missed:  # then the error could fall by 5 % at most
+            break
+    return fits[:useful]
+
+
 def fit_profiles(X: Array, y: Array, fit_mode: ModeFitter, keep_sign: bool, others: Array | None = None) -> Fit:
     """Fit profiles y (n, m). `others` are more profiles, from a cheaper model, that help to find the shapes."""
     if y.size > _MAX_VALUES:
@@ -87,26 +106,18 @@ def fit_profiles(X: Array, y: Array, fit_mode: ModeFitter, keep_sign: bool, othe
     links = [link for link in candidate_links(every, keep_sign) if link.power in (0, 1)]
     link = min(links, key=lambda link: _trial_error(link, X, y)) if len(links) > 1 else links[0]
     z = link.forward(every)
-    centre, shapes = _decompose(z)
+    centre, shapes = z[: len(y)].mean(axis=0), _decompose(z)[1]
 
-    fits: list[Fit] = []
-    n, missed, variance = len(y), 0.0, np.zeros(y.shape)
-    predicted, rest = np.tile(centre, (n, 1)), z[:n] - centre
-    for shape in shapes:
-        fits.append(fit_mode(lambda profiles, shape=shape: (link.forward(profiles) - centre) @ shape))  # type: ignore[misc]
-        held_out = fits[-1].held_out
-        assert held_out is not None
-        amplitude = rest @ shape
-        rest -= np.outer(amplitude, shape)
-        predicted += np.outer(held_out[0], shape)
-        variance += np.outer(held_out[1], shape) ** 2
-        missed += np.sum((held_out[0] - amplitude) ** 2)
-        if np.sum(rest**2) < 0.1 * missed:  # further modes could lower the error by 5 % at most
-            break
+    n, fits = (
+        len(y),
+        _fit_modes(z[: len(y)] - centre, shapes, lambda profiles: link.forward(profiles) - centre, fit_mode),
+    )
+    means, stds = np.array([fit.held_out for fit in fits]).transpose(1, 2, 0)
+    predicted, variance = centre + means @ shapes[: len(fits)], stds**2 @ shapes[: len(fits)] ** 2
 
     # The shapes have seen every run, so each fold is confined to shapes found without it.
     truncation = np.empty(y.shape)
-    for held in folds(n):
+    for held in folds(X):
         middle, basis = _decompose(np.delete(z, np.flatnonzero(held), axis=0))
         basis = basis[: len(fits)]
         predicted[held] = middle + (predicted[held] - middle) @ basis.T @ basis
@@ -114,7 +125,7 @@ def fit_profiles(X: Array, y: Array, fit_mode: ModeFitter, keep_sign: bool, othe
     omitted = _covariance_root(truncation)
     std = np.sqrt(variance + np.sum(omitted**2, axis=0))
     errors, crossed = predicted - z[:n], np.empty(y.shape)
-    for held in folds(n):
+    for held in folds(X):
         crossed[held] = std[held] * _widening(errors[~held], std[~held])
 
     amplitudes = tuple(fit.surface for fit in fits)

@@ -6,6 +6,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from surrogates._scaling import Array, Scaling, varies
+from surrogates._validation import sites
 
 MAX_INPUTS = 100
 MAX_GP_RUNS = 5_000
@@ -51,7 +52,8 @@ def distinct_runs(X: Array, y: Array, seed: int) -> tuple[Array, Array]:
     _, order, position = np.unique(table, axis=0, return_index=True, return_inverse=True)
     unit = Scaling.of(table).unit(table[order])
     twin = np.arange(len(order))
-    for first, second in sorted(KDTree(unit[:, : X.shape[1]]).query_pairs(_SAME, p=np.inf)):
+    keys = np.column_stack([unit[:, : X.shape[1]], unit[:, X.shape[1] :].mean(axis=1)])
+    for first, second in sorted(KDTree(keys).query_pairs(_SAME, p=np.inf)):
         if np.abs(unit[first] - unit[second]).max() < 10 * _SAME:
             twin[second] = min(twin[second], twin[first])
     kept = np.random.default_rng(seed).permutation(np.unique(twin))
@@ -62,12 +64,11 @@ def distinct_runs(X: Array, y: Array, seed: int) -> tuple[Array, Array]:
 
 def require_enough(X: Array, per_input: bool = True) -> None:
     """Refuse distinct runs that are too few to fit and validate a surface."""
-    inputs = int(varies(X).sum())
-    needed = max(4, inputs + 1 if per_input else 0)
-    if len(X) < needed:
-        raise ValueError(
-            f"received {len(X)} sample{'s' * (len(X) != 1)} (distinct runs) with {inputs} varying inputs; at least "
-            f"{needed} are needed, and about 10 per input is usual"
-        )
-    if not inputs:
+    inputs, points = int(varies(X).sum()), int(sites(X).max()) + 1
+    if len(X) > 1 and not inputs:
         raise ValueError(f"all {len(X)} runs have the same inputs but different outputs; at least one input must vary")
+    if points < (needed := max(4, inputs + 1 if per_input else 0)):
+        raise ValueError(
+            f"received {points} sample{'s' * (points != 1)} (runs at distinct points) with {inputs} varying inputs; "
+            f"at least {needed} are needed, and about 10 per input is usual"
+        )

@@ -72,7 +72,7 @@ class AutoSearch:
             if search.radial.tuned.form.warp:
                 polynomials.append(_polynomial(search.radial.view, search.radial.tuned.prior.scaling, rows))
             members.append(min(polynomials, key=lambda pair: pair[0])[1])
-        return _with_noise(members, search.trials[0].is_noisy()) if final else members
+        return with_noise(members, search.trials[0].is_noisy()) if final else members
 
     def _exact_trend(self, views: list[View]) -> Member | None:
         for view in views:
@@ -82,12 +82,13 @@ class AutoSearch:
                 indices = np.eye(d + 1, d, -1, dtype=np.int8)[np.r_[0, 1 + varying]]
                 model = Expansion.fit(Basis.uniform(view.scaling, 1), indices, view.X, view.z)
                 name = "a linear trend alone is exact" + ", with logarithms of inputs" * bool(view.scaling.bend.any())
-                if _explains_zeros(model, view):
+                # A slope that one run alone sets fits that run whatever the function.
+                if _explains_zeros(model, view) and (model.leverage.max() < 1 - 1e-6 or not np.ptp(view.z)):
                     return Member("pce" if "pce" in self.families else "gp", name, model, view.link, view.X, view.z)
         return None
 
 
-def _with_noise(members: list[Member], noisy: bool) -> list[Member]:
+def with_noise(members: list[Member], noisy: bool) -> list[Member]:
     """Without noise, a nugget is error of the surface. With it, so is only part of a polynomial's residual."""
     share = members[0].model.noise_share if noisy else 0.0
 

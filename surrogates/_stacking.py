@@ -15,7 +15,7 @@ from surrogates._kriging import JITTER, Kriging
 from surrogates._links import Link
 from surrogates._scaling import Array
 from surrogates._surfaces import Linked, Model, Stack, Surface
-from surrogates._validation import folds, standardised, widening
+from surrogates._validation import folds, sites, standardised, widening
 
 _SMALLEST_WEIGHT = 0.1  # a lighter member costs as much to evaluate as any other and changes little
 
@@ -43,9 +43,12 @@ class Member:
                 text += f", nugget raised to {prior.nugget - prior.noise:.1g} of its variance"
         return text + ")"
 
-    def held_out(self, X: Array, y: Array) -> tuple[Array, Array]:
-        """Latent means and standard deviations at new runs, each given the member's runs and the other new ones."""
-        known = y != 0 if self.link.floor == 0 else np.ones(len(y), dtype=bool)
+    def held_out(self, X: Array, y: Array, alone: Array) -> tuple[Array, Array]:
+        """Latent means and standard deviations at new runs, each given the member's runs and the other new ones.
+
+        Only runs `alone` at their site are given: a replicate would predict its twin however poor the surface.
+        """
+        known = alone & ((y != 0) | (self.link.floor != 0))
         z = self.link.forward(y[known])
         model = self.model.condition(np.vstack([self.X, X[known]]), np.concatenate([self.z, z]))
         mean, std = np.empty((2, len(y)))
@@ -75,9 +78,12 @@ class HeldOut:
     def __init__(self, search: Search, X: Array, y: Array) -> None:
         self.y = y
         self.parts: list[tuple[Array, list[tuple[Link, Array, Array]]]] = []
-        for held in folds(len(y)):
+        site = sites(X)
+        alone = np.bincount(site)[site] == 1
+        for held in folds(X):
             members = search(X[~held], y[~held])
-            self.parts.append((held, [(member.link, *member.held_out(X[held], y[held])) for member in members]))
+            runs = X[held], y[held], alone[held]
+            self.parts.append((held, [(member.link, *member.held_out(*runs)) for member in members]))
         self.mean, self.misses = np.empty((2, len(members), len(y)))
         for held, part in self.parts:
             for place, (link, mean, std) in enumerate(part):

@@ -3,9 +3,12 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import sparse
+from scipy.sparse import csgraph
+from scipy.spatial import KDTree
 
 from surrogates._links import Z95
-from surrogates._scaling import Array, varies
+from surrogates._scaling import Array, Scaling, varies
 
 FOLDS = 5
 _Z90 = 1.6448536269514722
@@ -36,9 +39,24 @@ class Validation:
         return cls(float(q2), float(np.mean(errors <= Z95 * std / scale + 1e-13)), predicted, std)
 
 
-def folds(n: int) -> list[Array]:
-    """Masks of the runs held out in turn. The runs are already in random order."""
-    return [np.arange(n) % FOLDS == fold for fold in range(min(n, FOLDS))]
+def sites(X: Array) -> Array:
+    """A label for each run, shared by runs at one place. The radius is too small for a chain to cross the design."""
+    distinct, first, position = np.unique(X, axis=0, return_index=True, return_inverse=True)
+    n, radius = len(distinct), min(1e-3, 0.05 / len(distinct))
+    unit = Scaling.of(X).unit(distinct)
+    gaps, nearest = KDTree(unit).query(unit, k=[2, 3, 4, 5], p=np.inf, distance_upper_bound=radius)
+    close = np.isfinite(gaps)
+    links = sparse.coo_array((np.ones(close.sum()), (np.nonzero(close)[0], nearest[close])), shape=(n, n))
+    component = csgraph.connected_components(links, directed=False)[1]
+    earliest = np.full(n, len(X))
+    np.minimum.at(earliest, component, first)
+    return np.unique(earliest[component], return_inverse=True)[1][position.ravel()]
+
+
+def folds(X: Array) -> list[Array]:
+    """Masks of the runs held out in turn, a site's runs together. The runs are already in random order."""
+    fold = sites(X) % FOLDS
+    return [fold == k for k in np.unique(fold)]
 
 
 def standardised(errors: Array, std: Array) -> Array:
