@@ -221,7 +221,7 @@ GOOD = np.arange(24.0).reshape(8, 3) ** [1, 2, 0.5]
         (GaussianProcess("rbf"), GOOD, np.arange(8), "kernel is 'rbf'; it must be one of"),
         (GaussianProcess(noise=-1), GOOD, np.arange(8), "noise is -1"),
         (GaussianProcess(output_transform="log"), GOOD, np.arange(8), "one sign and no zeros"),
-        (GaussianProcess(product=True), np.arange(12e3).reshape(-1, 3), np.arange(4e3), "product kernel needs"),
+        (GaussianProcess(product=True), np.arange(15e3).reshape(-1, 3), np.arange(5e3), "product kernel needs"),
         (PolynomialChaos(max_degree=0), GOOD, np.arange(8), "max_degree is 0"),
         (ProfileSurrogate("gp"), GOOD, GOOD, "estimator is 'gp'"),
     ],
