@@ -121,7 +121,7 @@ def extrapolate(
         who, distinct = f"unit {name}" if name else "the data", len(set(times[rows]))
         if distinct < degradation.FEWEST or len(rows) > MAX_POINTS or np.ptp(values[rows]) == 0:
             raise InputError(
-                f"{table.path}: {who} must show some wear over {degradation.FEWEST} to {MAX_POINTS:,} times; got {distinct}"
+                f"{table.path}: {who} must show wear at {degradation.FEWEST} to {MAX_POINTS:,} times; got {distinct}"
             )
         if len(rows) > 1.5 * distinct and "serial" not in found:
             caveats.append(

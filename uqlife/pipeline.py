@@ -6,6 +6,7 @@ study -> design -> simulator runs -> response surface -> calibration -> mission 
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 
 from uqlife.arrays import stream
 from uqlife.calibration.calibrate import Posterior, calibrate
@@ -85,6 +86,9 @@ def flight_of(findings: Findings) -> Flight:
 
 def add_life(findings: Findings) -> None:
     study, model, flight = findings.study, findings.model, flight_of(findings)
+    if study.analysis.samples is None and (samples := flight.affordable(10, 2**12, 2**17)) < study.samples:
+        study = findings.study = replace(study, analysis=study.analysis.model_copy(update={"samples": samples}))
+        flight = flight_of(findings)
     findings.outputs = propagate(flight)
     if not study.failures:
         return

@@ -12,7 +12,7 @@ def main(deck: Path) -> None:
     title, first, second = deck.read_text().splitlines()[:3]
     voltage, flux, sputter_factor, depth = (float(first[start : start + 14]) for start in range(0, 56, 14))
     cells = int(second[:5])
-    peak = 4.0 * flux * sputter_factor * (math.sqrt(voltage / 300) - 0.3) / (1 + depth / 4)
+    peak = 7.0 * flux * sputter_factor * (math.sqrt(voltage / 300) - 0.3) / (1 + depth / 4)
     rows = ["radius rate"]
     for cell in range(cells):
         radius = 10 + 40 * cell / (cells - 1)

@@ -1,4 +1,4 @@
-"""Eq. 6 of Zhang, Zhang and Li (2022), as printed. Its factor of 23.1 was fitted to this thruster, and suits no other."""
+"""Eq. 6 of Zhang, Zhang and Li (2022), as printed. Its factor of 23.1 suits this thruster and no other."""
 
 import math
 

@@ -12,11 +12,13 @@ from uqlife.calibration import checks
 from uqlife.calibration.evidence import Evidence
 from uqlife.calibration.likelihood import Likelihood
 from uqlife.calibration.sampler import ENOUGH, ENSEMBLES, Chains, diagnose, sample, temper
+from uqlife.calibration.stand_in import StandIn, around, matches
 from uqlife.calibration.target import Target
 from uqlife.errors import Caveat
 from uqlife.files import replacing
 from uqlife.life.assessment import extrapolation
 from uqlife.life.belief import REPLICATES, Belief, normal_points
+from uqlife.life.shortcut import COSTLY, training_size
 from uqlife.life.statistics import distribution, finite
 from uqlife.simulators.model import Model, Progress, digest
 from uqlife.simulators.surface import Surface
@@ -48,31 +50,73 @@ def calibrate(study: Definition, model: Model, progress: Progress, folder: Path 
     """Sample the posterior. With a ``folder``, each round is kept there, and an interrupted calibration resumes."""
     progress("Calibration", 0, 0)
     likelihood = Likelihood(Evidence(study, model))
-    target = Target(likelihood)
-    if isinstance(model, Surface):
-        pilot = temper(target, max(64, 4 * target.shared), stream(study.seed, "pilot"))
-        if likelihood.add_surrogate_error(*target.unpack(pilot)[:2]):
-            target = Target(likelihood)
-    walkers, heights = _walkers(target, model, study.seed)
-    identity = digest(FORMAT, model.identity, study.seed, study.calibration.steps, walkers, heights)
-    chains = _load(folder / FILE, identity) if folder else None
-    for chains in sample(target, walkers, study.seed, study.calibration.steps, chains):  # noqa: B020
-        progress("Calibration", min(int(np.nan_to_num(chains.ess).min()), ENOUGH - 1), ENOUGH)
-        if folder:
-            with replacing(folder / FILE) as scratch, scratch.open("wb") as file:
-                np.savez(file, format=FORMAT, identity=identity, **vars(chains))
-    assert chains
+    probes = normal_points(
+        32, likelihood.shared + likelihood.evidence.units * likelihood.aleatory, stream(study.seed, "probe")
+    )
+    heights = likelihood.residuals(*_split(likelihood, probes))[
+        1
+    ]  # they identify the likelihood, whatever went into it
+    cost = likelihood.evidence.evaluations / len(probes) * (model.cost + 0.1)
+    while True:
+        target = _prepare(likelihood, model, study.seed, with_stand_in=cost > COSTLY)
+        identity = digest(
+            FORMAT, model.identity, study.seed, study.calibration.steps, heights, likelihood.stand_in is None
+        )
+        chains = _load(folder / FILE, identity) if folder else None
+        for chains in sample(target, _walkers(target, cost), study.seed, study.calibration.steps, chains):  # noqa: B020
+            progress("Calibration", min(int(np.nan_to_num(chains.ess).min()), ENOUGH - 1), ENOUGH)
+            if folder:
+                with replacing(folder / FILE) as scratch, scratch.open("wb") as file:
+                    np.savez(file, format=FORMAT, identity=identity, **vars(chains))
+        assert chains
+        if likelihood.stand_in is None or matches(
+            likelihood, *target.unpack(chains.points[:, -1].reshape(-1, target.width))[:2]
+        ):
+            break
+        likelihood, cost = Likelihood(likelihood.evidence), COSTLY  # start again, on the model itself
     progress("Calibration", ENOUGH, ENOUGH)
     return _posterior(study, model, target, chains)
 
 
-def _walkers(target: Target, model: Model, seed: int) -> tuple[int, Array]:
-    """Return an ensemble size that keeps a step quick, and the density at fixed points, which identifies it."""
-    evidence, probes = target.likelihood.evidence, 64
-    before = evidence.evaluations
-    heights = target.terms(normal_points(probes, target.width, stream(seed, "probe")))
-    cost = (evidence.evaluations - before) / probes * (model.cost + 0.1) + 0.1 * len(target.likelihood.observed)
-    return int(2 ** np.ceil(np.log2(max(np.clip(3000 / cost, 64, 256), 8 * target.shared)))), heights
+def _split(likelihood: Likelihood, points: Array) -> tuple[Array, Array]:
+    shape = (len(points), likelihood.evidence.units, likelihood.aleatory)
+    return points[:, : likelihood.shared], points[:, likelihood.shared :].reshape(shape)
+
+
+def _prepare(likelihood: Likelihood, model: Model, seed: int, *, with_stand_in: bool) -> Target:
+    """Find roughly where the posterior lies; there, fit any stand-in and measure the surface's error."""
+    evidence, rng = likelihood.evidence, stream(seed, "pilot")
+    count = training_size(evidence.study.inputs)
+
+    def pilot() -> tuple[Array, Array]:
+        target = Target(likelihood)
+        return target.unpack(temper(target, max(128 if likelihood.stand_in else 64, 4 * target.shared), rng))[:2]
+
+    shared, aleatory = _split(
+        likelihood, normal_points(count, likelihood.shared + evidence.units * likelihood.aleatory, rng)
+    )
+    found = False
+    for _ in range(3 if with_stand_in else 0):
+        stand_in = StandIn(
+            evidence, around(shared[:, : likelihood.epistemic], count, rng), around(aleatory, count, rng)
+        )
+        if not stand_in.usable:
+            break
+        likelihood.stand_in = stand_in
+        shared, aleatory = pilot()
+        if found := matches(likelihood, shared, aleatory):
+            break
+    if not found:
+        likelihood.stand_in = None
+    if isinstance(model, Surface):
+        likelihood.add_surrogate_error(*((shared, aleatory) if found else pilot()))
+    return Target(likelihood)
+
+
+def _walkers(target: Target, cost: float) -> int:
+    """Return an ensemble size that keeps a step quick."""
+    cost = (1.0 if target.likelihood.stand_in else cost) * target.predictions + 0.1 * len(target.likelihood.observed)
+    return int(2 ** np.ceil(np.log2(max(np.clip(3000 / cost, 64, 256), 8 * target.shared))))
 
 
 def _load(file: Path, identity: str) -> Chains | None:
@@ -115,6 +159,7 @@ def _posterior(study: Definition, model: Model, target: Target, chains: Chains) 
         "walkers": ENSEMBLES * chains.points.shape[2],
         "steps": chains.steps,
         "units": target.units,
+        "stand_in": likelihood.stand_in is not None,
         "tests": tests,
     }
     caveats = _unconverged(study, likelihood, chains) + checks.caveats(likelihood, comparisons, shared, aleatory)

@@ -1,5 +1,6 @@
 """The likelihood of the evidence, unit by unit, over parameters that are all standard normal before the tests."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -19,6 +20,7 @@ class Likelihood:
 
     def __init__(self, evidence: Evidence) -> None:
         self.evidence = evidence
+        self.stand_in: Callable[[Array, Array], Array] | None = None  # for evidence.predict
         series = evidence.series
         self.epistemic, self.aleatory = len(evidence.study.inputs.epistemic), len(evidence.study.inputs.aleatory)
         self.inferred = [place for place, one in enumerate(series) if one.noise is None]
@@ -62,7 +64,7 @@ class Likelihood:
 
     def predict(self, shared: Array, aleatory: Array) -> tuple[Array, Array]:
         """Return the mean and standard deviation of each observation, each (points, observations)."""
-        predicted = self.compared(self.evidence.predict(shared[:, : self.epistemic], aleatory))
+        predicted = self.compared((self.stand_in or self.evidence.predict)(shared[:, : self.epistemic], aleatory))
         spread = np.sqrt(self.noise(shared, predicted) ** 2 + self._rest + 1e-300)
         return predicted + shared[:, self.shared - len(self._modes) :] @ self._modes, spread
 
@@ -75,8 +77,8 @@ class Likelihood:
             terms = np.nan_to_num(residuals**2 / 2 + np.log(spread), nan=1e200, posinf=1e200)
         return residuals, -terms @ self.membership
 
-    def add_surrogate_error(self, shared: Array, aleatory: Array) -> bool:
-        """Measure the surface's error at these points; return whether it is large enough to enter the likelihood.
+    def add_surrogate_error(self, shared: Array, aleatory: Array) -> None:
+        """Measure the surface's error at these points, and take it into the likelihood if it is not negligible.
 
         Its leading modes become parameters, as one error runs through many observations. The rest counts as noise.
         """
@@ -91,4 +93,3 @@ class Likelihood:
         if kept:
             self._modes = strengths[:kept, None] * modes[:kept] * noise
             self._rest = np.maximum(self.error_variance - np.sum(self._modes**2, axis=0), 0)
-        return kept > 0

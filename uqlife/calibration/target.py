@@ -30,7 +30,13 @@ class Target:
             _, curvature = self._local_fit(np.zeros((1, self.shared)), np.zeros((1, self.units, self.per_unit)))
             strengths, directions = np.linalg.eigh(curvature[0])
             self._rotation = directions[:, :, ::-1]
-            self._pinned = min(_MOST_PINNED, int(np.max(np.sum(strengths > 3, axis=1))))
+            # Finding a ridge takes several predictions, which pays only if it is thin, or if there are many.
+            self._pinned = min(_MOST_PINNED, int(np.max(np.sum(strengths > max(3, 30 / self.units), axis=1))))
+
+    @property
+    def predictions(self) -> int:
+        """About how many predictions one density takes."""
+        return 3 * self._pinned + 4 if self._pinned else 1
 
     def _scores(self, rotated: Array) -> Array:
         return np.einsum("uij,puj->pui", self._rotation, rotated)

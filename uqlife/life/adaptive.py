@@ -20,18 +20,17 @@ from uqlife.simulators.model import DRAW, Point
 from uqlife.simulators.surface import Surface
 from uqlife.study.definition import Definition
 
-_CANDIDATES = 4096
 _DRAWS = 16
 _MOMENTS = 9  # along a mission at which a run may be placed
 
 
 def propose(flight: Flight, stretch: float, count: int, rng: np.random.Generator) -> list[Point]:
     """Return up to ``count`` runs, for one thruster on the mission stretched by ``stretch``."""
-    scores = 2 * normal_points(_CANDIDATES, flight.width, rng)
-    log_density = -np.sum(scores**2, axis=1) / 2
+    candidates = flight.affordable(0.2, 256, 4096)
+    scores = 2 * normal_points(candidates, flight.width, rng)
     if proposal := find_failures(flight, stretch)[0]:
-        scores = np.vstack([scores, proposal.sample(_CANDIDATES, rng)[0]])
-        log_density = -np.sum(scores**2, axis=1) / 2
+        scores = np.vstack([scores, proposal.sample(candidates, rng)[0]])
+    log_density = -np.sum(scores**2, axis=1) / 2
     wide = -np.sum(scores**2, axis=1) / 8 - flight.width * np.log(2)
     sampled = np.logaddexp(wide, log_density - proposal.log_weight(scores)) if proposal else wide
     replicate = np.arange(len(scores)) % REPLICATES

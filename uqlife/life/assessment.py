@@ -99,7 +99,7 @@ def _life_caveats(flight: Flight, lives: Lives) -> list[Caveat]:
     caveats = []
     if flight.timed and (censored := np.isinf(lives.life).mean()):
         where = f"outlive the horizon of {flight.horizon:,.0f} h" if np.isfinite(flight.horizon) else "never fail"
-        message = f"{censored:.2%} of units {where}, so the mean and other statistics of their lives are null."
+        message = f"{100 * censored:.2g} % of units {where}, so statistics such as the mean life are null."
         caveats.append(Caveat("censored_life", f"{message} Raise analysis.horizon to follow them further."))
     if unknown := np.isnan(lives.life).mean():
         message = (
@@ -117,16 +117,15 @@ def extrapolation(study: Definition, model: Model, outside: dict[str, Any], unit
     if not left:
         return []
     ranges = [
-        f"{shares[axis.name]:.1%} in {axis.name}, {axis.low:.4g} to {axis.high:.4g} {study.units[axis.name] or ''}".strip()
+        f"{shares[axis.name]:.1%} in {axis.name}, {axis.low:.4g} to {axis.high:.4g} {study.units[axis.name] or ''}"
         for axis in left
     ]
     widen = [
         f"states.{axis.name}.range" for axis in left if axis.name in study.states and not study.interface.spans_itself
     ]
     remedy = f"Widen {' and '.join(widen)}." if widen else "Add runs that reach further."
-    message = (
-        f"Some {units} units leave the range on which the response surface was trained: {'; '.join(ranges)}. {remedy}"
-    )
+    listed = "; ".join(map(str.strip, ranges))
+    message = f"Some {units} units leave the range on which the response surface was trained: {listed}. {remedy}"
     return [Caveat("extrapolation", message)]
 
 
@@ -197,7 +196,7 @@ def typical_log_life(trials: Trials) -> Array:
 
 
 def _surrogate_share(flight: Flight) -> float | None:
-    trials = Trials.nested(flight, 256, 32)
+    trials = Trials.nested(flight, flight.affordable(0.02, 64, 256), flight.affordable(0.001, 2, 32))
     with_error, without = typical_log_life(trials), typical_log_life(replace(trials, with_error=False))
     surrogate, inputs = np.var(with_error - without), np.var(without.reshape(trials.shape[:2]), axis=1).mean()
     return float(surrogate / (surrogate + inputs)) if surrogate + inputs > 1e-24 else None

@@ -39,13 +39,13 @@ class Dynamics:
 
     def __init__(self, study: Definition, model: Model, failures: Mapping[str, Limit | UsedLife]) -> None:
         self.study, self.model, self.failures = study, model, failures
-        self.evaluations = 0
+        self.evaluations = self.readings = 0  # of one output for one row; of all rates for one row
         rates = [term for state in study.states.values() for term in (state.rate, state.per_cycle)]
         rates += [failure.life for failure in failures.values() if isinstance(failure, UsedLife)]
         limits = [term for f in failures.values() if isinstance(f, Limit) for term in (Term(f.quantity), f.limit)]
         declared = {*study.inputs.fixed, *study.inputs.uncertain, *study.states, *study.condition_names}
         self.outputs = sorted({term.name for term in rates + limits if term.name and term.name not in declared})
-        self.limits_on_outputs = any(term.name in self.outputs for term in limits)
+        self.limited_outputs = [name for name in self.outputs if any(term.name == name for term in limits)]
         fed_back = {term.name for term in rates} | (study.model_states if self.outputs else set())
         self.constant = not fed_back & set(study.states)  # rates and outputs do not change as the unit wears
         self._lay_out(study.at_start(study.inputs.nominal(), *study.first_point))
@@ -109,7 +109,9 @@ class Dynamics:
         }
         if outputs:
             self.evaluations += len(x) * len(outputs)
-            answers = self.model({name: value for name, value in known.items() if np.ndim(value) < 2}, outputs)
+            answers = self.model(
+                {name: value for name, value in known.items() if getattr(value, "ndim", 0) < 2}, outputs
+            )
             for name in outputs:
                 discrepancy = self.study.discrepancies.get(name)
                 known.setdefault(name, discrepancy.added(answers[name], known) if discrepancy else answers[name])
@@ -117,10 +119,13 @@ class Dynamics:
 
     def read(self, values: Values, x: Array) -> Reading:
         known = self.named(values, x, self.outputs)
+        self.readings += len(x)
         hourly, per_cycle = np.zeros((2, *x.shape))
         for name, state in self.study.states.items():
-            hourly[:, self.columns[name]] = _columns(state.rate(known))
-            per_cycle[:, self.columns[name]] = _columns(state.per_cycle(known))
+            factor = _columns(state.factor(known))
+            hourly[:, self.columns[name]] = factor * _columns(state.rate(known))
+            if state.per_cycle.name:
+                per_cycle[:, self.columns[name]] = factor * _columns(state.per_cycle(known))
         margins = self._margins(known, len(x))
         for name, failure in self.failures.items():
             if isinstance(failure, UsedLife):
@@ -129,11 +134,12 @@ class Dynamics:
                 rates[:, self.columns[_used(name)]] = 1 / np.maximum(life, _SHORTEST_LIFE)
                 part = self._margin_columns[name]
                 margins[:, part] = np.where(life <= 0, -1.0, margins[:, part])
-        margins[~np.isfinite(hourly + per_cycle).all(axis=1) & ~(margins <= 0).any(axis=1)] = np.nan
+        if not np.isfinite(hourly.sum() + per_cycle.sum()):
+            margins[~np.isfinite(hourly + per_cycle).all(axis=1) & ~(margins <= 0).any(axis=1)] = np.nan
         return Reading(hourly, per_cycle, margins)
 
     def margins(self, values: Values, x: Array) -> Array:
-        return self._margins(self.named(values, x, self.outputs if self.limits_on_outputs else ()), len(x))
+        return self._margins(self.named(values, x, self.limited_outputs), len(x))
 
     def _margins(self, known: Values, rows: int) -> Array:
         margins = np.empty((rows, len(self.mode_of)))
@@ -187,8 +193,8 @@ def _used(failure: str) -> str:
     return f"#used {failure}"
 
 
-def _columns(value: Any) -> Array:
-    return value if np.ndim(value) == 2 else np.reshape(value, (-1, 1))
+def _columns(value: Any) -> Any:
+    return value[:, None] if getattr(value, "ndim", 0) == 1 else value
 
 
 def _slices(sizes: Mapping[str, int]) -> dict[str, slice]:

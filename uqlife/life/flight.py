@@ -2,12 +2,13 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from uqlife.arrays import Array, Index, Mask, take
-from uqlife.life.belief import Belief
+from uqlife.arrays import Array, Index, Mask, stream, take
+from uqlife.life.belief import Belief, normal_points
 from uqlife.life.dynamics import Dynamics
 from uqlife.life.integrate import follow
 from uqlife.life.timeline import Timeline
@@ -52,7 +53,6 @@ class Flight:
         self.epistemic, self._per_unit = len(study.inputs.epistemic), len(study.inputs.aleatory)
         self.aleatory = self._per_unit * (string.units - string.lost if string else 1)
         self.width = self.epistemic + self.aleatory
-        self._flown = 0
 
     @property
     def timed(self) -> bool:
@@ -60,12 +60,22 @@ class Flight:
         used = any(isinstance(failure, UsedLife) for failure in self.dynamics.failures.values())
         return bool(self.study.states) or used or len(self.timeline.levels) > 1
 
-    @property
+    @cached_property
     def cost(self) -> float:
-        """Roughly, the microseconds that a mission has taken so far; counted, not timed, so that it repeats."""
-        overhead = 0.2 + 0.03 * self.width + 0.05 * np.log2(len(self.timeline.level)) * self.timeline.channels
-        per_call = self.model.cost + (0.0 if self.dynamics.constant else 0.1)
-        return float(overhead + per_call * self.dynamics.evaluations / max(self._flown, 1))
+        """Roughly, the microseconds that a mission takes. It is counted, not timed, so that sample sizes repeat."""
+        dynamics, pilot = self.dynamics, 32
+        dynamics.readings = dynamics.evaluations = 0
+        self.fly(normal_points(pilot, self.width, stream(self.study.seed, "cost")), 0, None, 1.0, self.horizon)
+        size = dynamics.width + len(dynamics.mode_of)
+        search = (
+            np.log2(2 * len(self.timeline.level)) * (1 + size * self.timeline.channels / 25) if dynamics.constant else 0
+        )
+        handling = (0.1 + 0.03 * size) * dynamics.readings / pilot + 0.2 * search + 0.03 * self.width
+        return float(handling + self.model.cost * dynamics.evaluations / pilot)
+
+    def affordable(self, seconds: float, fewest: int, most: int) -> int:
+        """Return a number of missions, a power of two between these, that takes about so long."""
+        return int(np.clip(2 ** np.floor(np.log2(1e6 * seconds / self.cost)), fewest, most))
 
     def values(self, scores: Array, replicate: Index | int, draw: Index | None, unit: int = 0) -> dict[str, Any]:
         own = scores[:, self.epistemic + unit * self._per_unit :][:, : self._per_unit]
@@ -75,10 +85,8 @@ class Flight:
 
     def fly(self, scores: Array, replicate: Index | int, draw: Index | None, stretch: float, end: float) -> Lives:
         """Fly the mission, stretched, for at most ``end`` hours. ``draw`` picks each row's surrogate error."""
-        self._flown += len(scores)
-        timeline = self.timeline.stretched(stretch)
         if self.string is None:
-            return self._fly_one(self.values(scores, replicate, draw), timeline, None, end)
+            return self.fly_one(self.values(scores, replicate, draw), stretch, None, end)
         # Each spare takes over from the first thruster to fail. The string ends when one fails with no spare left.
         rows, active = np.arange(len(scores)), self.string.active
         ends, modes = np.zeros((len(scores), active)), np.full((len(scores), active), -1)
@@ -88,7 +96,7 @@ class Flight:
             going = np.flatnonzero(ends[rows, place] <= end)
             values = take(self.values(scores, replicate, draw, unit), going)
             if going.size:
-                lives = self._fly_one(values, timeline, ends[going, place[going]], end)
+                lives = self.fly_one(values, stretch, ends[going, place[going]], end)
                 ends[going, place[going]], modes[going, place[going]] = lives.life, lives.mode
                 for name, left in lives.outside.items():
                     outside.setdefault(name, np.zeros(len(rows), dtype=bool))[going] |= left
@@ -97,7 +105,8 @@ class Flight:
             life, modes[rows, ends.argmin(axis=1)], np.minimum(life, end)[:, None] - stretch * self.duration, outside
         )
 
-    def _fly_one(self, values: dict[str, Any], timeline: Timeline, start: Array | None, end: float) -> Lives:
+    def fly_one(self, values: dict[str, Any], stretch: float, start: Array | None, end: float) -> Lives:
+        timeline = self.timeline.stretched(stretch)
         history = follow(self.dynamics, values, timeline, end, start=start)
         outside = {}
         for axis in self.model.axes if isinstance(self.model, Surface) else ():

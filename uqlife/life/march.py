@@ -4,16 +4,24 @@ from collections.abc import Collection
 
 import numpy as np
 
-from uqlife.arrays import Array, Index, Values, take
+from uqlife.arrays import Array, Index, Mask, Values, across, take
 from uqlife.errors import RunError
 from uqlife.life.averaging import leap
 from uqlife.life.dynamics import Dynamics, History
-from uqlife.life.runge_kutta import Step, dormand_prince
+from uqlife.life.runge_kutta import Field, Step, dormand_prince
 from uqlife.life.timeline import Timeline
 
 _MOST_STEPS = 3000  # in one segment
 _LEAP_TOLERANCE = 10  # times that of a step, as a leap does the work of many
 _MOST_LEAP_NUMBERS = 30_000_000
+
+
+def _any(table: Mask) -> Mask:
+    return across(np.logical_or, table, False)
+
+
+def _least(table: Array) -> Array:
+    return across(np.minimum, table, np.inf)
 
 
 class March:
@@ -37,6 +45,7 @@ class March:
         self.live, self.entering = start <= end, np.ones(rows, dtype=bool)
         self.slope, self.margins = np.zeros_like(self.x), np.zeros((rows, len(dynamics.mode_of)))
         self.size, self.steps = np.full(rows, np.inf), np.zeros(rows, dtype=int)
+        self._crossings: list[tuple[Index, Step]] = []  # located together at the end
         self.extent = np.zeros(dynamics.width)  # of each state's declared range
         for name, state in dynamics.study.states.items():
             self.extent[dynamics.columns[name]] = state.range[1] - state.range[0] if state.range else 0.0
@@ -55,17 +64,25 @@ class March:
                 self._enter(np.flatnonzero(entering))
             if (stepping := self.live & ~self.entering).any():
                 self._step(np.flatnonzero(stepping))
+        if self._crossings:
+            rows, steps = zip(*self._crossings, strict=True)
+            self._locate(np.concatenate(rows), Step.joined(steps))
         return self.history
 
     def _conditions(self, rows: Index) -> Values:
         level = self.timeline.level_of(self.segment[rows])
         return self.dynamics.at_level(take(self.values, rows), self.timeline, level, self.pinned)
 
-    def _rates(self, here: Values, rows: Index, x: Array) -> tuple[Array, Array]:
-        reading = self.dynamics.read(here, x)
-        return reading.hourly + reading.per_cycle * self.timeline.cycle_rate_of(self.segment[rows])[
-            :, None
-        ], reading.margins
+    def _field(self, here: Values, rows: Index) -> Field:
+        cycle_rate = (
+            self.timeline.cycle_rate_of(self.segment[rows])[:, None] if self.timeline.cycle_rate.any() else None
+        )
+
+        def field(x: Array) -> tuple[Array, Array]:
+            hourly, per_cycle, margins = self.dynamics.read(here, x)
+            return hourly if cycle_rate is None else hourly + per_cycle * cycle_rate, margins
+
+        return field
 
     def _stop(self, rows: Index, life: Array | float, column: Index | None = None) -> None:
         self.live[rows] = False
@@ -75,59 +92,64 @@ class March:
 
     def _note(self, rows: Index, x: Array, margins: Array) -> None:
         history = self.history
-        history.lowest[rows], history.highest[rows] = (
-            np.fmin(history.lowest[rows], x),
-            np.fmax(history.highest[rows], x),
-        )
-        history.least[rows] = np.fmin(history.least[rows], self.dynamics.by_failure(margins))
+        history.lowest[rows] = np.fmin(history.lowest.take(rows, axis=0), x)
+        history.highest[rows] = np.fmax(history.highest.take(rows, axis=0), x)
+        history.least[rows] = np.fmin(history.least.take(rows, axis=0), self.dynamics.by_failure(margins))
 
     def _enter(self, rows: Index) -> None:
         """Begin a segment. A new level can meet a limit at once."""
-        slope, margins = self._rates(self._conditions(rows), rows, self.x[rows])
+        x = self.x.take(rows, axis=0)
+        slope, margins = self._field(self._conditions(rows), rows)(x)
         self.slope[rows], self.margins[rows], self.entering[rows], self.steps[rows] = slope, margins, False, 0
-        self._note(rows, self.x[rows], margins)
-        self._stop(rows[np.isnan(margins).any(axis=1) | ~np.isfinite(slope).all(axis=1)], np.nan)
-        failed = (margins <= 0).any(axis=1)
+        self._note(rows, x, margins)
+        self._stop(rows[_any(np.isnan(margins)) | _any(~np.isfinite(slope))], np.nan)
+        failed = _any(margins <= 0)
         if failed.any():
             self._stop(rows[failed], self.time[rows[failed]], (margins[failed] <= 0).argmax(axis=1))
 
-    def _allowed(self, rows: Index, after: Array) -> Array:
-        """Return the error allowed in each state: a share of its wear so far, so no unit or offset matters."""
-        worn = np.maximum(np.abs(self.x[rows] - self.origin[rows]), np.abs(after - self.origin[rows]))
-        return self.tolerance * (worn + 0.01 * self.extent) + 1e-14 * np.abs(after) + 1e-300
+    def _error_ratio(self, rows: Index, before: Array, after: Array, error: Array) -> Array:
+        """Return the error over that allowed: a share of each state's wear so far, so no unit or offset matters."""
+        origin = self.origin.take(rows, axis=0)
+        worn = np.maximum(np.abs(before - origin), np.abs(after - origin)) + 0.01 * self.extent
+        return across(np.maximum, np.abs(error) / (self.tolerance * worn + 1e-14 * np.abs(after) + 1e-300), 0.0)
 
     def _step(self, rows: Index) -> None:
-        time, drift = self.time[rows], self.dynamics.drift(self.slope[rows])
-        to_limit = np.where(drift < 0, self.margins[rows] / -drift, np.inf)
-        soonest = to_limit.min(axis=1, initial=np.inf)
+        time, x, slope, planned = (
+            self.time[rows],
+            self.x.take(rows, axis=0),
+            self.slope.take(rows, axis=0),
+            self.size[rows],
+        )
+        drift = self.dynamics.drift(slope)
+        to_limit = np.where(drift < 0, self.margins.take(rows, axis=0) / -drift, np.inf)
+        soonest = _least(to_limit)
         # A rate that is singular or undefined at the limit is never stepped across; this ends such a life.
         arrived = soonest <= 0.01 * self.tolerance * time
         if arrived.any():
             self._stop(rows[arrived], (time + soonest)[arrived], to_limit[arrived].argmin(axis=1))
             return
         edge = np.minimum(self.timeline.start(self.segment[rows] + 1), self.end)
-        size = np.minimum(self.size[rows], np.where(np.isinf(self.size[rows]), 0.4, 1.1) * soonest)
-        if self.dynamics.limits_on_outputs:  # an output can rise and fall again along a path of no integration error
-            across = np.where(self.extent > 0, self.extent / np.abs(self.slope[rows]), np.inf).min(axis=1)
-            size = np.minimum(size, np.where(np.isfinite(across), across / 8, np.maximum(time / 4, self.end / 100)))
+        size = np.minimum(planned, np.where(np.isinf(planned), 0.4, 1.2) * soonest)
+        watched = bool(self.dynamics.limited_outputs)
+        if watched:  # an output can rise and fall again along a path of no integration error
+            crossing = _least(np.where(self.extent > 0, self.extent / np.abs(slope), np.inf))
+            longest = np.where(np.isfinite(crossing), crossing / 4, np.maximum(time / 2, self.end / 40))
+            size = np.minimum(size, longest * max(1.0, self.tolerance / 1e-6) ** 0.2)
         lands = size >= edge - time
         size = np.where(lands, edge - time, size)
 
         here = self._conditions(rows)
-        step = dormand_prince(lambda x: self._rates(here, rows, x), self.x[rows], self.slope[rows], size[:, None])
-        ratio = (np.abs(step.error) / self._allowed(rows, step.end)).max(axis=1, initial=0.0)
-        crossed = (step.margins[-1] <= 0).any(axis=1)
-        tiny = size <= 1e-10 * np.maximum(time, 1e-3)
-        grazed = (
-            (step.margins <= 0).any(axis=(0, 2)) & ~crossed & (size > 1e-4 * time) & self.dynamics.limits_on_outputs
-        )
-        broken = ~np.isfinite(ratio) | np.isnan(step.margins[-1]).any(axis=1)
+        step = dormand_prince(self._field(here, rows), x, slope, size[:, None])
+        ratio, margins = self._error_ratio(rows, x, step.end, step.error), step.margins[-1]
+        crossed, tiny = _any(margins <= 0), size <= 1e-10 * np.maximum(time, 1e-3)
+        grazed = _any((step.margins <= 0).any(axis=0)) & ~crossed & (size > 1e-4 * time) if watched else np.False_
+        broken = ~np.isfinite(ratio) | _any(np.isnan(margins))
         good = ~broken & (((ratio <= 1) & ~grazed) | tiny)
         factor = np.where(broken | grazed, 0.3, np.clip(0.9 * ratio**-0.2, 0.1, 6))
-        self.size[rows] = np.where(good & lands, np.maximum(size * factor, self.size[rows]), size * factor)
+        self.size[rows] = np.where(good & lands, np.maximum(size * factor, planned), size * factor)
         self._stop(rows[broken & tiny], np.nan)
         self.steps[rows] += 1
-        if self.steps[rows].max() > _MOST_STEPS:
+        if self.steps.max() > _MOST_STEPS:
             raise RunError(
                 f"the wear could not be integrated in {_MOST_STEPS} steps of one segment. A rate is very stiff, noisy "
                 "or switches back and forth; smooth it, or raise analysis.tolerance"
@@ -136,13 +158,14 @@ class March:
         after = np.where(lands, edge, time + size)
         self._record(rows, step, np.flatnonzero(good), after)
         if (good & crossed).any():
-            self._locate(rows, step, np.flatnonzero(good & crossed), here)
-        on = good & ~crossed
-        moved = rows[on]
-        self.x[moved], self.time[moved] = step.end[on], after[on]
-        self.slope[moved], self.margins[moved] = step.slopes[-1, on], step.margins[-1, on]
-        self._note(moved, step.end[on], step.margins[-1, on])
-        landed = rows[on & lands]
+            self._crossings.append((rows[good & crossed], step.select(np.flatnonzero(good & crossed))))
+            self.live[rows[good & crossed]] = False
+        on = np.flatnonzero(good & ~crossed)
+        moved, x, margins = rows[on], step.end.take(on, axis=0), margins.take(on, axis=0)
+        self.x[moved], self.time[moved] = x, after[on]
+        self.slope[moved], self.margins[moved] = step.slopes[-1].take(on, axis=0), margins
+        self._note(moved, x, margins)
+        landed = moved[lands[on]]
         self.segment[landed] += 1
         self.entering[landed], self.live[landed] = True, self.segment[landed] <= self.last
 
@@ -156,27 +179,34 @@ class March:
         share = (self.times[which] - self.time[rows[place]]) / step.size[place, 0]
         self.history.states[rows[place], which] = step.between(place, share)
 
-    def _locate(self, rows: Index, step: Step, crossed: Index, here: Values) -> None:
-        """Find when, inside the step, the first margin reached zero."""
+    def _locate(self, rows: Index, step: Step) -> None:
+        """Find when, inside each row's last step, the first margin reached zero."""
         from scipy.optimize.elementwise import find_root
 
-        before, after = self.margins[rows], step.margins[-1]
+        here, before, after, every = self._conditions(rows), self.margins[rows], step.margins[-1], np.arange(len(rows))
+        scale, ignored = np.where(after <= 0, before - after, 1.0), np.where(after <= 0, 0.0, np.inf)
 
         def scaled(share: Array, place: Index) -> Array:
-            margins = self.dynamics.margins(take(here, place), step.between(place, share))
-            margins = np.where(share[:, None] >= 1, after[place], np.where(share[:, None] <= 0, before[place], margins))
-            return np.where(after[place] <= 0, margins / (before - after)[place], np.inf)
+            if share.min() >= 1 or share.max() <= 0:
+                margins = (after if share[0] else before).take(place, axis=0)
+            else:
+                margins = self.dynamics.margins(take(here, place), step.between(place, share))
+            return margins / scale.take(place, axis=0) + ignored.take(place, axis=0)
 
         found = find_root(
-            lambda share, place: scaled(share, place.astype(np.intp)).min(axis=1),
-            (np.zeros(len(crossed)), np.ones(len(crossed))),
-            args=(crossed,),
-            tolerances={"xatol": 0.01 * self.tolerance, "fatol": 1e-4 * self.tolerance},
+            lambda share, place: _least(scaled(share, place.astype(np.intp))),
+            (np.zeros(len(rows)), np.ones(len(rows))),
+            args=(every,),
+            tolerances={"xatol": 0.01 * self.tolerance, "fatol": 0.01 * self.tolerance},
         )
         share = np.nan_to_num(found.x, nan=1.0)
-        column = scaled(share, crossed).argmin(axis=1) if after.shape[1] > 1 else np.zeros(len(crossed), dtype=np.intp)
-        self._note(rows[crossed], step.between(crossed, share), after[crossed])
-        self._stop(rows[crossed], self.time[rows[crossed]] + share * step.size[crossed, 0], column)
+        several = (np.sum(after <= 0, axis=1) > 1).any()
+        self._note(rows, step.between(every, share), after)
+        self._stop(
+            rows,
+            self.time[rows] + share * step.size[:, 0],
+            (scaled(share, every) if several else ignored).argmin(axis=1),
+        )
 
     def _leap(self, rows: Index) -> None:
         next_time = np.r_[self.times, np.inf][np.searchsorted(self.times, self.time[rows], side="right")]
@@ -192,12 +222,12 @@ class March:
         found = leap(
             self.dynamics, take(self.values, rows), self.timeline, self.x[rows], first, first + span, self.pinned
         )
-        ratio = (found.error / self._allowed(rows, found.end)).max(axis=1, initial=0.0) / _LEAP_TOLERANCE
+        ratio = self._error_ratio(rows, self.x[rows], found.end, found.error) / _LEAP_TOLERANCE
         good = found.safe & (ratio <= 1)
         factor = np.nan_to_num(np.clip(0.8 * ratio ** (-1 / 3), 0.2, 4), nan=0.2)
         # Stop short of where the pace so far would reach a limit.
         drift = self.dynamics.drift(found.end - self.x[rows])
-        reach = np.where(drift < 0, found.margins / -drift, np.inf).min(axis=1, initial=np.inf)
+        reach = _least(np.where(drift < 0, found.margins / -drift, np.inf))
         factor = np.where(good, np.minimum(factor, 0.8 * reach), np.minimum(factor, 0.5))
         self.span[rows] = span * factor
         moved = rows[good]

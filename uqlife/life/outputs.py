@@ -39,7 +39,7 @@ def at_start(flight: Flight, values: dict[str, Any], outputs: tuple[str, ...]) -
 
 def propagate(flight: Flight) -> Outputs:
     study = flight.study
-    trials = Trials.flat(flight, study.analysis.samples)
+    trials = Trials.flat(flight, study.samples)
     axes = (
         [axis for axis in flight.model.axes if axis.name in study.inputs.uncertain]
         if isinstance(flight.model, Surface)
@@ -104,7 +104,7 @@ def along_mission(
     """
     dynamics, study = flight.dynamics, flight.study
     limits = {name: failure for name, failure in dynamics.failures.items() if isinstance(failure, Limit)}
-    known, life = _observe(flight, values, times, dynamics.outputs if dynamics.limits_on_outputs else ())
+    known, life = _observe(flight, values, times, dynamics.limited_outputs)
 
     def series(value: Any, sign: float) -> Array:
         worst = (
@@ -141,7 +141,7 @@ class Wear:
 
 def wear_bands(flight: Flight, end: float) -> Wear:
     """Return the spread of the wear along the mission. A failed unit counts as past its limit from then on."""
-    trials, time = Trials.flat(flight, 1024), np.linspace(0, end, 61)
+    trials, time = Trials.flat(flight, flight.affordable(0.5, 256, 1024)), np.linspace(0, end, 61)
     quantities, limits, life = along_mission(flight, flight.values(*trials.scores(np.arange(trials.size))), time)
     signs = {f.quantity: f.sign for f in flight.dynamics.failures.values() if isinstance(f, Limit)}
 

@@ -15,7 +15,7 @@ from uqlife.study.schema import Requirement
 
 DEFAULT_CONFIDENCE = 0.95
 _FEW_FAILURES = 400  # with fewer in the plain sample, importance sampling takes over
-_BUDGET = 4e6  # microseconds of Flight.cost for a default nested sample; an unsettled verdict may take 20 times more
+_BUDGET = 4.0  # seconds for a default nested sample; an unsettled verdict may take 20 times more
 
 
 @dataclass(frozen=True)
@@ -39,7 +39,7 @@ class Reliability:
     def __init__(self, flight: Flight, requirement: Requirement | None, effort: float = 1.0) -> None:
         self.flight, self._requirement, self._effort = flight, requirement, effort
         self.confidence = (requirement and requirement.confidence) or DEFAULT_CONFIDENCE
-        self.plain = Trials.flat(flight, flight.study.analysis.samples)
+        self.plain = Trials.flat(flight, flight.study.samples)
         self._factor = requirement.factor if requirement else 1.0
         self._searches: dict[float, tuple[Trials | None, Proposal | None, float]] = {}
         self._nested: Trials | None = None
@@ -47,13 +47,13 @@ class Reliability:
     def _search(self, stretch: float) -> tuple[Trials | None, Proposal | None, float]:
         if stretch not in self._searches:
             proposal, bound = find_failures(self.flight, stretch) if self.flight.width else (None, 0.0)
-            count = int(np.clip(_BUDGET * self._effort / 4 / self.flight.cost, 2**13, 2**17))
+            count = self.flight.affordable(_BUDGET * self._effort / 4, 2**11, 2**17)
             trials = Trials.flat(self.flight, count, proposal.widened(slice(None), keep=0.7)) if proposal else None
             self._searches[stretch] = trials, proposal, bound
         return self._searches[stretch]
 
     def _flat(self, stretch: float) -> Trials:
-        if self.plain.failed(stretch).sum() >= min(_FEW_FAILURES, 0.05 * self.plain.size):
+        if self.plain.failed(stretch).sum() >= min(_FEW_FAILURES, 0.01 * self.plain.size + 10):
             return self.plain
         return self._search(stretch)[0] or self.plain
 
@@ -81,7 +81,9 @@ class Reliability:
         flight = self.flight
         risk = self.mean(1.0).risk
         allowed = 1 - self._requirement.reliability if self._requirement else 1.0
-        total = np.clip(_BUDGET * self._effort / flight.cost, 2**14, 2**21 * self._effort) * budgets
+        total = (
+            flight.affordable(_BUDGET * self._effort, int(2**13 * self._effort), int(2**21 * self._effort)) * budgets
+        )
         # Small risks need the inner sample, and large ones the outer.
         inner = np.sqrt(total) * (2 if min(risk, allowed) < 0.01 else 0.5) if flight.epistemic else total / 128
         inner = 2 ** round(np.log2(inner)) if flight.aleatory else 1
@@ -113,7 +115,8 @@ class Reliability:
         for budgets in (4, 16, None):
             estimate = self.bound(self._factor)
             settled = estimate.clears(allowed) or estimate.misses(allowed)
-            if settled or budgets is None or self.flight.study.analysis.nested or not self.has_outer:
+            fixed = self.flight.study.analysis.nested or not self.has_outer
+            if settled or fixed or budgets is None or 4e-6 * self.nested.size * self.flight.cost > 20 * _BUDGET:
                 break
             self._nested = self._draw_nested(budgets)
         return estimate

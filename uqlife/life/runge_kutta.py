@@ -3,7 +3,7 @@
 scipy's solvers share one step among all rows and take one event at a time, so only their coefficients are used.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -21,12 +21,22 @@ class Step(NamedTuple):
     slopes: Array  # (7, rows, state columns); the last is at the end
     margins: Array  # (6, rows, margin columns); the last is at the end
 
+    def select(self, rows: Index) -> "Step":
+        return Step(*(part.take(rows, axis=-2) for part in self))
+
+    @classmethod
+    def joined(cls, steps: Sequence["Step"]) -> "Step":
+        return cls(*(np.concatenate(parts, axis=-2) for parts in zip(*steps, strict=True)))
+
     def between(self, rows: Index, share: Array) -> Array:
         """Return the states of ``rows`` at this share of their step, to fourth order."""
         from scipy.integrate import RK45
 
-        weights = np.cumprod(np.tile(share, (4, 1)), axis=0).T @ RK45.P.T
-        return self.start[rows] + self.size[rows] * np.einsum("rs,srw->rw", weights, self.slopes[:, rows])
+        slopes = self.slopes.take(rows, axis=1)
+        change = np.zeros(slopes.shape[1:])
+        for coefficient in (RK45.P.T @ slopes.reshape(7, -1))[::-1]:
+            change = (change + coefficient.reshape(change.shape)) * share[:, None]
+        return self.start.take(rows, axis=0) + self.size.take(rows, axis=0) * change
 
 
 def dormand_prince(field: Field, x: Array, slope: Array, size: Array) -> Step:
@@ -34,9 +44,9 @@ def dormand_prince(field: Field, x: Array, slope: Array, size: Array) -> Step:
 
     slopes = np.empty((7, *x.shape))
     slopes[0] = slope
-    margins = []
+    flat, margins = slopes.reshape(7, -1), []
     for stage, weights in enumerate([*RK45.A[1:], RK45.B], 1):
-        end = x + size * np.tensordot(weights[:stage], slopes[:stage], 1)
+        end = x + size * (weights[:stage] @ flat[:stage]).reshape(x.shape)
         slopes[stage], margin = field(end)
         margins.append(margin)
-    return Step(x, end, size * np.tensordot(RK45.E, slopes, 1), size, slopes, np.stack(margins))
+    return Step(x, end, size * (RK45.E @ flat).reshape(x.shape), size, slopes, np.stack(margins))

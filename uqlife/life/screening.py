@@ -73,7 +73,7 @@ def screen_modes(flight: Flight, mission: Profile, factor: float) -> dict[str, d
             for profile in (mission, *steady)
         )
         alone = Flight(study, flight.model, flight.belief, mission, failures={name: failure})
-        low = distribution(Trials.flat(alone, min(study.analysis.samples, 2**13)).lives.life, "h")["p01"]
+        low = distribution(Trials.flat(alone, alone.affordable(1, 2**9, 2**13)).lives.life, "h")["p01"]
         margin = np.min(at_levels) / required
         spread = nominal - low if low is not None else np.inf
         screened[name] = {

@@ -73,15 +73,18 @@ class Timeline:
 
     @cached_property
     def _totals(self) -> Array:
-        return np.vstack([np.zeros(self.channels), np.cumsum(self._flow * np.diff(self.edges)[:, None], axis=0)])
+        totals = np.cumsum(self._flow * np.diff(self.edges)[:, None], axis=0)
+        return np.asfortranarray(np.vstack([np.zeros(self.channels), totals]))
 
     @property
     def channels(self) -> int:
         return self._flow.shape[1]
 
     def exposure_before(self, segment: Index) -> Array:
-        periods, within = np.divmod(segment, len(self.level))
-        return periods[:, None] * self._totals[-1] + self._totals[within]
+        periods = segment // len(self.level)
+        return (
+            self._totals[-1, :, None] * periods + self._totals.T.take(segment - periods * len(self.level), axis=1)
+        ).T
 
     def exposure(self, time: Array) -> Array:
         """Return the exposure up to each time, of shape (times, channels)."""

@@ -44,7 +44,7 @@ def analyse(data: LifeData, shape: float | None, three_parameter: bool, confiden
         )
         caveats.append(Caveat("no_threshold", message))
     if data.failures < _FEW and shape is None:
-        message = f"With {data.failures:.0f} failure(s) the limits are rough and the shape runs high; give the shape if it is known."
+        message = "With so few failures the limits are rough and the shape runs high; give the shape if it is known."
         caveats.append(Caveat("few_failures", message))
     floor, profile = (
         fit.log_likelihood - chdtri(1, 1 - confidence) / 2,

@@ -24,7 +24,9 @@ def probability(value: float | None) -> str:
         return number(None)
     if value > 1 - 1e-8:
         return "above 0.99999999"
-    places = max(3, 1 - math.floor(math.log10(1 - value)))
+    if value <= 0:
+        return "0"
+    places = max(3, 1 - math.floor(math.log10(min(1 - value, max(value, 1e-5)))))
     return f"{math.floor(value * 10**places + 1e-7) / 10**places:.{places}f}"
 
 

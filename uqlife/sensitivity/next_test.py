@@ -4,22 +4,24 @@ Each of many possible truths gives a fleet life, a reliability, and data that th
 the other truths by how well they explain those data gives the posterior that would follow.
 """
 
+import itertools
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from uqlife.arrays import Array, stream
+from uqlife.arrays import Array, Values, stream
 from uqlife.life.assessment import typical_log_life
 from uqlife.life.belief import normal_points
 from uqlife.life.dynamics import Dynamics
 from uqlife.life.flight import Flight
 from uqlife.life.integrate import follow
+from uqlife.life.quick_flight import quick, quickened
 from uqlife.life.rare import find_failures
 from uqlife.life.timeline import Timeline
 from uqlife.life.trials import Trials
 from uqlife.study.definition import Candidate
 
-_TRUTHS = 1024
 _UNITS = 32  # sampled to find the spread between tested units
 _FEWEST_WEIGHTED = 20
 
@@ -27,7 +29,9 @@ _FEWEST_WEIGHTED = 20
 def rank_candidates(flight: Flight) -> dict[str, Any] | None:
     """Return the ``next_test`` block, or None if nothing epistemic changes the life."""
     study, requirement = flight.study, flight.study.requirement
-    trials = Trials.nested(flight, _TRUTHS, 64)
+    slow, flight = flight, quick(flight)
+    truths = flight.affordable(0.1, 256, 1024)
+    trials = Trials.nested(flight, truths, flight.affordable(0.002, 8, 64))
     trials.with_error = False
     life = typical_log_life(trials).reshape(trials.shape[:2])
     life = (life - life.mean(axis=1, keepdims=True)).ravel()  # each replicate has its own sample of the fleet
@@ -35,15 +39,15 @@ def rank_candidates(flight: Flight) -> dict[str, Any] | None:
         return None
     risks = None
     if requirement:
-        allowed, inner = 1 - requirement.reliability, 2 ** int(np.clip(np.log2(2000 / flight.cost), 7, 10))
+        allowed, inner = 1 - requirement.reliability, flight.affordable(0.001, 32, 1024)
         proposal = find_failures(flight, requirement.factor)[0] if allowed * inner < 30 else None
         judged = Trials.nested(
-            flight, _TRUTHS, inner, proposal and proposal.widened(slice(flight.epistemic, None), keep=0.1)
+            flight, truths, inner, proposal and proposal.widened(slice(flight.epistemic, None), keep=0.1)
         )
         risks = judged.risks(judged.failed(requirement.factor)).ravel()
     ranked: list[dict[str, Any]] = []
     for candidate in study.candidates:
-        means, covariances = _predict(flight, trials, candidate)
+        means, covariances = _predict(slow, trials, candidate)
         narrowing, weights = value_of_data(life, means, covariances, stream(study.seed, "candidates"))
         chance = None
         if requirement and risks is not None:
@@ -59,6 +63,28 @@ def rank_candidates(flight: Flight) -> dict[str, Any] | None:
     return {"epistemic_log_life_std": float(np.std(life)), "best": ranked[0]["name"], "candidates": ranked}
 
 
+def _readings(flight: Flight, candidate: Candidate) -> Callable[[Values], Array]:
+    """Return the function that gives a unit's true readings, those of one moment together."""
+    study, profile = flight.study, candidate.profile
+    if profile is None:
+        return lambda values: np.column_stack([values[name] for name in candidate.measure])
+    dynamics, timeline = Dynamics(study, flight.model, {}), Timeline.of(profile)
+    times = profile.duration * np.arange(1, candidate.readings + 1) / candidate.readings
+    outputs = [name for name in candidate.measure if name not in study.states]
+
+    def readings(values: Values) -> Array:
+        states = follow(dynamics, values, timeline, times[-1], times=times).states
+        moments = [
+            dynamics.observe(values, timeline, np.full(len(states), time), states[:, place], outputs)
+            for place, time in enumerate(times)
+        ]
+        return np.column_stack(
+            [moment[name].reshape(len(states), -1).max(axis=1) for moment in moments for name in candidate.measure]
+        )
+
+    return readings
+
+
 def _predict(flight: Flight, trials: Trials, candidate: Candidate) -> tuple[Array, Array]:
     """Return the mean and covariance, under each truth, of the candidate's readings averaged over its units."""
     study, truths = flight.study, trials.shape[0] * trials.shape[1]
@@ -67,26 +93,14 @@ def _predict(flight: Flight, trials: Trials, candidate: Candidate) -> tuple[Arra
     own = (own - own.mean(axis=0)) / own.std(axis=0) if units > 1 else 0 * own
     scores = np.hstack([np.repeat(trials.outer.reshape(truths, -1), units, axis=0), np.tile(own, (truths, 1))])
     values = flight.values(scores, np.arange(len(scores)) // (trials.shape[1] * units), None)
-    known = [values]
-    if candidate.profile:
-        dynamics, timeline = Dynamics(study, flight.model, {}), Timeline.of(candidate.profile)
-        times = candidate.profile.duration * np.arange(1, candidate.readings + 1) / candidate.readings
-        states = follow(dynamics, values, timeline, times[-1], times=times).states
-        outputs = [name for name in candidate.measure if name not in study.states]
-        known = [
-            dynamics.observe(values, timeline, np.full(len(scores), time), states[:, place], outputs)
-            for place, time in enumerate(times)
-        ]
+    table = quickened(_readings(flight, candidate), flight) if candidate.profile else _readings(flight, candidate)
     readings, noises = [], []
-    for moment in known:
-        for name, noise in candidate.measure.items():
-            value = np.nan_to_num(moment[name] if moment[name].ndim == 1 else moment[name].max(axis=1)).reshape(
-                truths, units
-            )
-            readings.append(np.log(np.maximum(value, 1e-300)) if noise.kind == "factor" else value)
-            noises.append(
-                noise.size * (np.sqrt(np.mean(value**2, axis=1)) if noise.kind == "relative" else np.ones(truths))
-            )
+    for column, noise in zip(np.nan_to_num(table(values)).T, itertools.cycle(candidate.measure.values())):
+        value = column.reshape(truths, units)
+        readings.append(np.log(np.maximum(value, 1e-300)) if noise.kind == "factor" else value)
+        noises.append(
+            noise.size * (np.sqrt(np.mean(value**2, axis=1)) if noise.kind == "relative" else np.ones(truths))
+        )
     spread = np.stack(readings, axis=2)
     means = spread.mean(axis=1)
     spread -= means[:, None]

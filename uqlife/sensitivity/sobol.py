@@ -7,14 +7,16 @@ from typing import Any
 
 import numpy as np
 
-from uqlife.arrays import Array, Index, stream
+from uqlife.arrays import Array, Index, Values, stream
 from uqlife.errors import Caveat
 from uqlife.life.belief import normal_points
 from uqlife.life.flight import Flight
 from uqlife.life.outputs import along_mission, at_start
+from uqlife.life.quick_flight import quick, quickened
+from uqlife.life.shortcut import COSTLY
 from uqlife.sensitivity.saltelli import Indices, estimate, is_constant
 
-_BUDGET = 2e6  # microseconds of Flight.cost
+_BUDGET = 3e6  # microseconds of Flight.cost
 _MOST_CENSORED = 0.01  # with more, the life's variance is not known, and it gets no indices
 _STATIONS = 8  # times along the mission, or points along a profile
 
@@ -30,6 +32,7 @@ def analyse(flight: Flight, *, brief: bool = False) -> Sensitivity:
     study, belief, result = flight.study, flight.belief, Sensitivity()
     if not study.inputs.uncertain:
         return result
+    slow, flight = flight, quick(flight) if study.failures else flight
     columns = {name: column for column, name in enumerate(study.inputs.names)}
     groups = _with_discrepancy_together(belief.groups)
     factors = {_label(group): [columns[name] for name in group] for group in groups}
@@ -39,7 +42,9 @@ def analyse(flight: Flight, *, brief: bool = False) -> Sensitivity:
         return result
     second_order = study.sensitivity.second_order and not brief and len(factors) > 1
     cost = (flight.cost + len(study.outputs) * flight.model.cost) * (len(factors) + 2) * 8
-    count = study.sensitivity.samples or 2 ** int(np.clip(np.log2(_BUDGET / cost), 8, 11 if brief else 12))
+    count = study.sensitivity.samples or 2 ** int(
+        np.clip(np.log2(_BUDGET / cost), 7 if cost > 1e4 else 9, 11 if brief else 12)
+    )
     run = partial(estimate, width=flight.width, seed=study.seed, with_error=flight.emulated)
     targets = partial(_targets, flight, wanted)
 
@@ -73,7 +78,7 @@ def analyse(flight: Flight, *, brief: bool = False) -> Sensitivity:
             target: _block(indices, list(sets), []) for target, indices in found.items() if indices
         }
     if stations := _along(
-        flight, partial(run, factors=list(factors.values()), count=max(count // 8, 128)), list(factors)
+        slow, partial(run, factors=list(factors.values()), count=max(count // 8, 128)), list(factors)
     ):
         result.blocks["sobol_along"] = stations
     return result
@@ -112,7 +117,7 @@ def _targets(flight: Flight, wanted: list[str], scores: Array, replicate: int, d
 def _wanted(flight: Flight, caveats: list[Caveat]) -> list[str]:
     """Return the targets that have a variance to share out, from a pilot sample. Those of the life start with #."""
     study = flight.study
-    scores = normal_points(2048, flight.width, stream(study.seed, "sobol pilot"))
+    scores = normal_points(flight.affordable(1, 512, 2048), flight.width, stream(study.seed, "sobol pilot"))
     samples = _targets(flight, list(study.outputs), scores, 0, None)
     if study.failures:
         lives = flight.fly(scores, 0, None, 1.0, flight.horizon)
@@ -129,10 +134,11 @@ def _wanted(flight: Flight, caveats: list[Caveat]) -> list[str]:
             )
         if 0.005 < lives.failed_by(flight.duration).mean() < 0.995 and (flight.duration or not flight.timed):
             samples["#failure"] = lives.failed_by(flight.duration).astype(float)
-    coordinates = {test.along for test in study.tests}
+    # An output may be the same for all new units and yet change as they wear.
+    expected = {test.along for test in study.tests} | set(study.outputs if study.model_states else ())
     constant = [name for name, sample in samples.items() if is_constant(sample) and np.isfinite(sample).any()]
-    if reported := [name.lstrip("#") for name in constant if name not in coordinates]:
-        message = f"No Sobol indices for {', '.join(reported)}, which no uncertain input changes in a new unit."
+    if reported := [name.lstrip("#") for name in constant if name not in expected]:
+        message = f"No Sobol indices for {', '.join(reported)}, which no uncertain input changes."
         caveats.append(Caveat("constant_output", message))
     return [name for name, sample in samples.items() if not is_constant(sample)]
 
@@ -194,14 +200,24 @@ def _along(flight: Flight, run: Any, labels: list[str]) -> dict[str, Any]:
     stations: dict[str, Any] = {name: ("point", place + 1) for name, place in points.items()}
     stations |= {name: ("time", times) for name in study.states if wear and name[0] != "#"}
 
-    def targets(scores: Array, replicate: int, draw: Index | None) -> dict[str, Array]:
-        values = flight.values(scores, replicate, draw)
-        known = at_start(flight, values, tuple(points))
-        series = {name: known[name][:, place] for name, place in points.items()}
-        series |= along_mission(wear, values, times)[0] if wear else {}
-        return {f"{name} {place}": column for name, table in series.items() for place, column in enumerate(table.T)}
+    if not stations:
+        return {}
 
-    found = run(targets, with_error=False) if stations else {}
+    def series(values: Values) -> Array:
+        known = at_start(flight, dict(values), tuple(points))
+        tables = {name: known[name][:, place] for name, place in points.items()}
+        tables |= along_mission(wear, dict(values), times)[0] if wear else {}
+        return np.hstack([tables[name] for name in stations])
+
+    keys = [f"{name} {place}" for name, (_, places) in stations.items() for place in range(len(places))]
+    table = quickened(series, flight)
+    if table is series and flight.cost > 10 * COSTLY and not study.sensitivity.samples:
+        return {}  # it would take longer than the rest of the study; sensitivity.samples asks for it anyway
+
+    def targets(scores: Array, replicate: int, draw: Index | None) -> dict[str, Array]:
+        return dict(zip(keys, table(flight.values(scores, replicate, draw)).T, strict=True))
+
+    found = run(targets, with_error=False)
     block = {}
     for name, (against, places) in stations.items():
         each = [found[f"{name} {place}"] for place in range(len(places))]

@@ -3,6 +3,7 @@
 joblib's dask backend gives up while jobs wait in a queue, and runs in the client if there is one worker.
 """
 
+import asyncio
 import contextlib
 import itertools
 import math
@@ -42,6 +43,7 @@ def batch_job(cluster: Cluster, cores: int, logs: Path) -> tuple[Any, dict[str, 
         "job_script_prologue": cluster.setup,
         "job_extra_directives": cluster.directives,
         "job_name": "uqlife",
+        "worker_extra_args": ["--dashboard-address", "127.0.0.1:0"],
         "log_directory": str(logs),
     }
     if cluster.scheduler == "slurm":
@@ -89,9 +91,14 @@ class ClusterExecutor:
         if self._cluster is None or not isinstance(self._where, Cluster):
             yield
             return
+
+        async def submitted() -> None:
+            await self._cluster
+            await asyncio.gather(*self._cluster.workers.values())  # the cluster itself only logs a refusal
+
         try:
             self._cluster.scale(jobs=min(self._where.jobs, runs))
-            self._cluster.sync(self._cluster._correct_state)  # submits now, so that a refusal is seen
+            self._cluster.sync(submitted)  # now, so that a refusal is seen
         except (OSError, RuntimeError) as error:
             raise RunError(f"the batch queue refused a job: {error}") from error
         adaptive = self._cluster.adapt(

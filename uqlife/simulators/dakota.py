@@ -31,7 +31,11 @@ def parameters(point: Point, whole: Collection[str], responses: Sequence[str], n
     def count(standard: str, tag: str, value: int) -> tuple[str, object]:
         return (f"DAKOTA_{tag}" if aprepro else standard), value
 
-    continuous = [(place, name) for place, (name, value) in enumerate(point.items(), 1) if not isinstance(value, str)]
+    continuous = [
+        (place, name)
+        for place, (name, value) in enumerate(point.items(), 1)
+        if not isinstance(value, str) and name not in whole
+    ]
     lines = [
         count("variables", "VARS", len(point)),
         *((name, text(name, value)) for name, value in point.items()),

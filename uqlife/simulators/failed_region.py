@@ -81,7 +81,7 @@ def _rules(tree: Any, axes: Sequence[Axis], direction: Array) -> dict[int, list[
                 axis = axes[tree.feature[node]]
                 rule = f"{axis.name} {'>' if sign > 0 else '<'} {axis.value(tree.threshold[node]):.4g}"
             else:
-                strong = np.abs(direction) > 0.3 * np.abs(direction).max()
+                strong = np.abs(direction) > 0.5 * np.abs(direction).max()
                 parts = zip(axes, sign * direction, strong, strict=True)
                 rule = " with ".join(f"{axis.name} is {'high' if w > 0 else 'low'}" for axis, w, keep in parts if keep)
             rules[child] = list(dict.fromkeys([*rules[node], rule]))

@@ -46,6 +46,8 @@ class FunctionModel:
             try:
                 result = function(**_columns(keywords, rows))
             except Exception as error:
+                if rows == 1 and isinstance(error, ValueError):  # how a model says that one case is impossible
+                    return {name: np.full(1, np.nan) for name in outputs}
                 raise RunError(f"the model raised {explain(error)}") from error
         try:
             return {name: _per_row(name, _named(result)[name], rows) for name in outputs}

@@ -42,7 +42,8 @@ class Surface:
 
     @property
     def cost(self) -> float:
-        return 0.2 + 0.003 * min(len(self.runs.all), 2000)
+        kernels = [fit.estimator.kind_ not in ("pce", "constant") for fit in self.fits.values()]
+        return 0.3 + 0.012 * min(len(self.runs.all), 2000) * sum(kernels) / max(len(kernels), 1)
 
     def __call__(self, values: Values, outputs: Collection[str]) -> dict[str, Array]:
         x = coordinates(self.axes, values)

@@ -44,6 +44,7 @@ class State:
     rate: Term  # in the state's unit per hour
     range: tuple[float, float] | None = None
     per_cycle: Term = field(default_factory=Term)
+    factor: Term = field(default_factory=lambda: Term(offset=1.0))  # of both
 
 
 @dataclass(frozen=True)
@@ -181,6 +182,10 @@ class Definition:
     cheap: Cheap | None = None
     discrepancies: Mapping[str, Discrepancy] = field(default_factory=dict)
     caveats: tuple[Caveat, ...] = ()
+
+    @property
+    def samples(self) -> int:
+        return self.analysis.samples or 100_000
 
     @cached_property
     def condition_names(self) -> set[str]:

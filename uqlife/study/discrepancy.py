@@ -27,14 +27,14 @@ class Discrepancy:
     def expand(
         cls, output: str, over: str, ends: tuple[float, float], length: float, std: float, relative: bool
     ) -> "Discrepancy":
-        """Return the Karhunen-Loeve series of a squared-exponential process, with 99 % of its variance."""
+        """Return the Karhunen-Loeve series of a squared-exponential process, with 99.9 % of its variance."""
         grid = np.linspace(*ends, 257)
         variances, modes = np.linalg.eigh(np.exp(-(((grid[:, None] - grid) / length) ** 2) / 2))
         variances, modes = variances[::-1], modes[:, ::-1]
-        count = int(np.argmax(np.cumsum(variances) >= 0.99 * variances.sum())) + 1
+        count = int(np.argmax(np.cumsum(variances) >= 0.999 * variances.sum())) + 1
         if count > MAX_TERMS:
             raise InputError(
-                f"length must be at least {(ends[1] - ends[0]) / 27:.3g}; anything shorter is better taken for noise"
+                f"length must be at least {(ends[1] - ends[0]) / 20:.3g}; anything shorter is better taken for noise"
             )
         modes = modes[:, :count] * np.sqrt(variances[:count]) * np.sign(modes[0, :count])
         modes *= std / np.linalg.norm(modes, axis=1, keepdims=True)

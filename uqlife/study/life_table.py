@@ -121,7 +121,7 @@ def _events(table: Table, found: Mapping[str, int], failed: Sequence[str]) -> An
     header = fold(table.header[column])
     if set(words) <= _YES_OR_NO and any(stem in header for stem in ("cens", "susp", "surv", "alive")):
         raise InputError(
-            f"{table.path}: under {table.header[column]!r}, 1 may mean failed or not; say which value is a failure (--failed)"
+            f"{table.path}: under {table.header[column]!r}, 1 may mean failed or not; say which is, with --failed"
         )
     for row, text in enumerate(words):
         if text not in _MEANING and not ("upper" in found and text.isdecimal()):

@@ -77,6 +77,11 @@ def read_states(scope: Scope, raw: Mapping[str, Any]) -> dict[str, State]:
         initial, rate, per_cycle, ends = Term(), Term(), Term(), None
         with scope.problems.at(join("states", name, "initial")):
             initial = scope.term(table.initial, unit, scope.inputs, "a number or an input")
+        factor = Term(offset=1.0)
+        with scope.problems.at(join("states", name, "factor")):
+            factor = scope.term(
+                table.factor, "", [*scope.inputs, *scope.conditions], "a number, an input or a condition"
+            )
         with scope.problems.at(join("states", name, "rate")):
             if table.rate is None and table.per_cycle is None:
                 raise InputError("is required: the output that gives its change per hour")
@@ -92,7 +97,7 @@ def read_states(scope: Scope, raw: Mapping[str, Any]) -> dict[str, State]:
             if ends and initial.name is None and not ends[0] <= initial.offset <= ends[1]:
                 raise InputError(f"starts at {initial.offset:g}, outside its range, {ends[0]:g} to {ends[1]:g}")
             scope.broken.remove(name)
-        states[name] = State(initial, rate, ends, per_cycle)
+        states[name] = State(initial, rate, ends, per_cycle, factor)
     return states
 
 

@@ -252,6 +252,7 @@ class StateTable(Section):
     initial: Setting = Quantity(0.0)
     rate: str | None = None
     per_cycle: str | None = None
+    factor: Setting = Quantity(1.0)
     range: Range | None = None
     unit: Unit | None = None
 
@@ -372,7 +373,7 @@ class SensitivityTable(Section):
 
 
 class Analysis(Section):
-    samples: Whole = Field(default=100_000, ge=64, le=MAX_SAMPLES)
+    samples: Whole | None = Field(default=None, ge=64, le=MAX_SAMPLES)
     nested: Annotated[list[Annotated[Whole, Field(ge=8)]], Field(min_length=2, max_length=2)] | None = None
     horizon: Hours | None = None
     tolerance: float = Field(default=1e-6, ge=1e-12, le=1e-2)
