@@ -43,6 +43,7 @@ class _Fit:
 
     law: str
     grid: Array
+    peak: int  # the w that fits best
     shares: Array  # the posterior of w
     centre: Array
     level: Array
@@ -52,7 +53,7 @@ class _Fit:
     freedom: float
 
     def best(self, times: Array) -> Array:
-        place = int(self.shares.argmax())
+        place = self.peak
         return self.level[place] + self.slope[place] * (LAWS[self.law][0](times, self.grid[place]) - self.centre[place])
 
     def draws(self, times: Array, count: int, rng: np.random.Generator) -> Array:
@@ -66,43 +67,61 @@ class _Fit:
         )
 
 
+def _regress(f: Array, y: Array, weights: Array, initial: float | None) -> tuple[Array, ...]:
+    """Weighted least squares on each row of ``f``: centre, level, slope, the slope's lever, and the residuals."""
+    total = weights.sum(axis=-1, keepdims=True) + np.zeros((len(f), 1))
+    centre = np.sum(weights * f, axis=1, keepdims=True) / total * (initial is None)
+    level = np.sum(weights * y, axis=-1, keepdims=True) / total if initial is None else np.full_like(total, initial)
+    lever = np.sum(weights * (f - centre) ** 2, axis=1, keepdims=True) + 1e-300
+    slope = np.sum(weights * (f - centre) * (y - level), axis=1, keepdims=True) / lever
+    return centre[:, 0], level[:, 0], slope[:, 0], lever[:, 0], y - level - slope * (f - centre)
+
+
+def _robust_weights(residuals: Array, floor: float) -> Array:
+    """Huber's weights, falling faster for far outliers, as even a bounded pull would bend an extrapolation."""
+    count = residuals.shape[-1]
+    scale = 1.4826 * np.median(np.abs(residuals), axis=-1, keepdims=True) * (1 + 5 / max(count - 3, 1)) + floor
+    weights = np.minimum(1, _HUBER * scale / (np.abs(residuals) + 1e-300))
+    return weights * np.minimum(1, (2 * weights) ** 3)
+
+
 def _fit(law: str, t: Array, y: Array, initial: float | None) -> _Fit:
-    grid = LAWS[law][1]
-    f = LAWS[law][0](t, grid[:, None])
-    weights, floor = np.ones_like(f), 1e-9 * np.ptp(y) + 1e-300
-    for _ in range(25):
-        total = weights.sum(axis=1, keepdims=True)
-        centre = np.sum(weights * f, axis=1, keepdims=True) / total if initial is None else np.zeros_like(total)
-        level = np.sum(weights * y, axis=1, keepdims=True) / total if initial is None else np.full_like(total, initial)
-        lever = np.sum(weights * (f - centre) ** 2, axis=1, keepdims=True) + 1e-300
-        slope = np.sum(weights * (f - centre) * (y - level), axis=1, keepdims=True) / lever
-        residuals = y - level - slope * (f - centre)
-        # One scale for all w, that of the best, so that a poor w cannot excuse its misses as noise.
-        scale = 1.4826 * np.median(np.abs(residuals), axis=1).min() * np.sqrt(len(t) / max(len(t) - 3, 1)) + floor
-        weights = np.minimum(1, _HUBER * scale / (np.abs(residuals) + 1e-300))
-        # Far outliers are given up on altogether, as even a bounded pull would bend an extrapolation.
-        weights *= np.minimum(1, (3 * weights) ** 2)
-    clipped = np.minimum(np.abs(residuals), 3 * _HUBER * scale)
-    misfit = (
-        np.sum(np.where(clipped < _HUBER * scale, clipped**2, _HUBER * scale * (2 * clipped - _HUBER * scale)), axis=1)
-        + floor**2
-    )
-    best = (weights * residuals)[misfit.argmin()]
+    (shape, grid), floor = LAWS[law], 1e-9 * np.ptp(y) + 1e-300
+    f = shape(t, grid[:, None])
+    weights = np.ones_like(f)
+    for _ in range(15):
+        residuals = _regress(f, y, weights, initial)[-1]
+        weights = _robust_weights(residuals, floor)
+    # Which points are outliers is settled at the w that fits most points best, and then holds for every w.
+    weights = weights[np.sort(residuals**2, axis=1)[:, : max(4, -(-4 * len(t) // 5))].sum(axis=1).argmin()]
+    places = np.arange(len(grid), dtype=float)
+    for reach in (1, 0.1, 0.01, 0):
+        grid = np.interp(places, np.arange(len(LAWS[law][1])), LAWS[law][1]) + 1e-12  # never exactly zero
+        centre, level, slope, lever, residuals = _regress(shape(t, grid[:, None]), y, weights, initial)
+        misfit = residuals**2 @ weights + floor**2
+        best = residuals[misfit.argmin()]
+        if reach:
+            weights = _robust_weights(best, floor)
+            places = np.union1d(
+                places, np.clip(places[misfit.argmin()] + np.linspace(-reach, reach, 21), 0, places[-1])
+            )
+    best = best * np.sqrt(weights)
     correlation = np.clip(best[1:] @ best[:-1] / (best @ best + 1e-300), 0, 0.9)
-    freedom = len(t) - (initial is None) - 1 - (len(grid) > 1)
+    freedom = weights.sum() - (initial is None) - 1 - (len(grid) > 1)
     independent = max(3.0, freedom * (1 - correlation) / (1 + correlation))  # correlated residuals count for fewer
-    shares = np.exp(-independent / 2 * (np.log(misfit) - np.log(misfit.min())))
+    shares = (misfit.min() / misfit) ** ((independent + 1) / 2) * (np.gradient(places) if len(places) > 1 else 1)
     spread = np.sqrt(misfit / independent)
-    level_error = spread / np.sqrt(total[:, 0]) * (initial is None)
+    level_error = spread / np.sqrt(weights.sum()) * (initial is None)
     return _Fit(
         law,
         grid,
+        int(misfit.argmin()),
         shares / shares.sum(),
-        centre[:, 0],
-        level[:, 0],
-        slope[:, 0],
+        centre,
+        level,
+        slope,
         level_error,
-        spread / np.sqrt(lever[:, 0]),
+        spread / np.sqrt(lever),
         independent,
     )
 
@@ -145,7 +164,7 @@ def forecast(
     )
     # No law is true. The wear still to come is scaled by the error that the best of them made in its back-tests.
     now = curves[:, 40, None]
-    scaling = np.exp(relative[weights.argmax()] * rng.standard_normal((len(curves), 1)))
+    scaling = np.exp(np.clip(1.4826 * relative[weights.argmax()] * rng.standard_t(3, (len(curves), 1)), -20, 20))
     curves[:, 40:] = now + (curves[:, 40:] - now) * scaling
     sign = 1.0 if limit > (np.median(wear[:2]) if initial is None else initial) else -1.0
     shares = [(1 - confidence) / 2, 0.5, (1 + confidence) / 2]

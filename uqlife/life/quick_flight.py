@@ -27,7 +27,7 @@ def quickened(function: Callable[[Values], Array], flight: Flight) -> Callable[[
 
 
 def quick(flight: Flight) -> Flight:
-    """Return a flight with the same lives to within the shortcut's check; the same one if it is cheap, or fails that."""
+    """Return a flight with nearly the same lives; this one itself if it is cheap, or if no shortcut matches it."""
     if flight.cost <= COSTLY or not flight.study.inputs.uncertain or (flight.string and not flight.timeline.uniform):
         return flight
     stand_in = _QuickFlight(flight)

@@ -164,6 +164,7 @@ class Reliability:
             "confidence": self.confidence,
             "lower_bound": 1 - bound.risk,
             "lower_bound_error": bound.error,
+            "lower_bound_is_floor": bound.is_bound,
         }
 
 

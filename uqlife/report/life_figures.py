@@ -198,7 +198,6 @@ def life(summary: Summary, data: Any) -> Figure | None:
             density.axvline(summary["life"][key], color="black", lw=0.9, ls=line, label=text)
     density.set(xlabel="Life (h)", ylabel="Share of units (%)")
     plain_ticks(density.xaxis)
-    density.legend(fontsize=8)
     shares = -np.expm1(-np.exp(np.linspace(np.log(max(10 / len(lives), 5e-4)), np.log(6.9), 40)))
     times = lives[(shares * len(lives)).astype(int)]
     shown = np.isfinite(times) & (times > 0)
@@ -208,5 +207,5 @@ def life(summary: Summary, data: Any) -> Figure | None:
         weibull_paper(paper, fitted, shares[shown], color=RED, label=f"Weibull, shape {fit['shape']:.3g}")
     weibull_axes(paper, shares[0])
     paper.set_xlabel("Life (h)")
-    paper.legend(fontsize=8)
+    shared_legend(figure)
     return figure

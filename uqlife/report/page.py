@@ -1,6 +1,7 @@
 """``report.html``: one offline page, made from the summary and the arrays."""
 
 import base64
+import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -31,6 +32,11 @@ def draw_figures(summary: wording.Summary, data: Any) -> dict[str, Figure]:
         return {draw.__name__: figure for draw in _FIGURES if (figure := draw(summary, data))}
 
 
+def _unbroken(value: Any) -> Any:
+    """Keep a number on one line with its unit."""
+    return re.sub(r"(?<=\d) (?=%|h\b)", "\u00a0", value) if type(value) is str else value
+
+
 def render(
     summary: wording.Summary, figures: Mapping[str, Figure], seconds: Mapping[str, float], template: str = "page.html"
 ) -> str:
@@ -40,8 +46,11 @@ def render(
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,
+        finalize=_unbroken,
     )
-    environment.filters |= {name: getattr(wording, name) for name in ("number", "amount", "probability", "percent")}
+    environment.filters |= {
+        name: getattr(wording, name) for name in ("number", "amount", "probability", "percent", "figure")
+    }
     # As images, since inline SVGs would share their ids and styles with the page.
     images = {
         name: "data:image/svg+xml;base64," + base64.b64encode(to_svg(figure)).decode()

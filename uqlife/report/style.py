@@ -67,7 +67,7 @@ def shared_legend(figure: Figure) -> None:
         text: handle for axes in figure.axes for handle, text in zip(*axes.get_legend_handles_labels(), strict=True)
     }
     figure.legend(
-        list(entries.values()), list(entries), loc="outside lower center", ncols=5, columnspacing=1.2, handlelength=1.5
+        list(entries.values()), list(entries), loc="outside lower center", ncols=6, columnspacing=1.2, handlelength=1.5
     )
 
 

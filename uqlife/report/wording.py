@@ -30,6 +30,15 @@ def probability(value: float | None) -> str:
     return f"{math.floor(value * 10**places + 1e-7) / 10**places:.{places}f}"
 
 
+def figure(block: Summary, key: str) -> str:
+    """Write a reliability, saying so if no failure was seen and it is only known to be that high."""
+    text, is_floor = (
+        probability(block[key]),
+        block["failure_probability_is_bound" if key == "mean" else "lower_bound_is_floor"],
+    )
+    return f"at least {text}" if is_floor and not text.startswith("above") else text
+
+
 def percent(share: float, signed: bool = False) -> str:
     return f"{100 * share:{'+' if signed else ''}.{0 if abs(share) >= 0.095 else 1}f} %"
 
@@ -50,7 +59,7 @@ def verdict(summary: Summary) -> str:
         region = block.get("if_region_failed")
         unknown = f", or {probability(region)} if units fail where the simulator did" if region is not None else ""
         return (
-            f"Requirement {word}: reliability{_over(block)}{stretched} is {probability(block[block['judged_by']])} "
+            f"Requirement {word}: reliability{_over(block)}{stretched} is {figure(block, block['judged_by'])} "
             f"{how}{unknown}, against {block['reliability']} required."
         )
     if block := summary.get("reliability"):
@@ -61,10 +70,8 @@ def verdict(summary: Summary) -> str:
 
 
 def _reliability(block: Summary) -> str:
-    mean = f"{probability(block['mean'])} on average"
-    if block["lower_bound"] == block["mean"]:
-        return mean
-    return f"{mean}, and {probability(block['lower_bound'])} at {confidence(block)}"
+    mean, bound = figure(block, "mean"), figure(block, "lower_bound")
+    return mean if mean == bound else f"{mean} on average, and {bound} at {confidence(block)}"
 
 
 def _spread(block: Summary) -> str:

@@ -3,7 +3,6 @@
 joblib's dask backend gives up while jobs wait in a queue, and runs in the client if there is one worker.
 """
 
-import asyncio
 import contextlib
 import itertools
 import math
@@ -73,9 +72,8 @@ class ClusterExecutor:
             raise InputError('a cluster needs the extra of that name: pip install ".[cluster]"') from None
         try:
             if isinstance(self._where, Cluster):
-                host = self._where.host
                 # Left alone, dask serves a dashboard on every interface.
-                scheduler = {"dashboard": False, "dashboard_address": "127.0.0.1:0"} | ({"host": host} if host else {})
+                scheduler = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
                 self._cluster = self._resources.enter_context(
                     kind(**options, interface=self._where.interface, scheduler_options=scheduler)
                 )
@@ -94,15 +92,18 @@ class ClusterExecutor:
 
         async def submitted() -> None:
             await self._cluster
-            await asyncio.gather(*self._cluster.workers.values())  # the cluster itself only logs a refusal
 
         try:
-            self._cluster.scale(jobs=min(self._where.jobs, runs))
-            self._cluster.sync(submitted)  # now, so that a refusal is seen
+            if not self._cluster.worker_spec:  # the first job goes in by hand, as scaling would only log a refusal
+                self._cluster.worker_spec.update(self._cluster.new_worker_spec())
+                self._cluster.sync(submitted)
         except (OSError, RuntimeError) as error:
+            for job in self._cluster.workers.values():
+                job.status = type(job.status).failed  # or closing the cluster would try to cancel it
+            self._cluster.workers.clear()
             raise RunError(f"the batch queue refused a job: {error}") from error
         adaptive = self._cluster.adapt(
-            minimum_jobs=1, maximum_jobs=min(self._where.jobs, runs), target_duration="1s", wait_count=30
+            minimum_jobs=1, maximum_jobs=min(self._where.jobs, runs), target_duration="1ms", wait_count=30
         )
         try:
             yield

@@ -1,9 +1,11 @@
 """Calls a Python function, a user's or a builtin, as a model."""
 
+import sysconfig
 import traceback
 from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -75,12 +77,11 @@ def explain(error: BaseException) -> str:
     """Return an exception in one line, with the place in the user's code that raised it."""
     text = " ".join(traceback.format_exception_only(error)[-1].split())
     if isinstance(error, SyntaxError):
-        return f"{text} ({error.filename}, line {error.lineno})"
+        return f"{text} ({Path(error.filename or '').name}, line {error.lineno})"
     frames = traceback.extract_tb(error.__traceback__)
-    own = [
-        frame for frame in frames if not any(word in frame.filename for word in ("-packages", "<frozen", "simulators"))
-    ]
-    return f"{text} ({own[-1].filename}, line {own[-1].lineno})" if own else text
+    elsewhere = (str(Path(__file__).parent), sysconfig.get_path("stdlib"), sysconfig.get_path("purelib"), "<")
+    own = [frame for frame in frames if not frame.filename.startswith(elsewhere)]
+    return f"{text} ({Path(own[-1].filename).name}, line {own[-1].lineno})" if own else text
 
 
 def _named(result: Any) -> Mapping[str, Any]:

@@ -166,7 +166,6 @@ class Cluster(Section):
     queue: str | None = None
     account: str | None = None
     interface: str | None = None
-    host: str | None = None
     setup: list[str] = []
     directives: list[str] = []
 
