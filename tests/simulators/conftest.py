@@ -1,0 +1,17 @@
+from pathlib import Path
+
+import pytest
+
+from uqlife.simulators.design import design, run_count
+from uqlife.simulators.workspace import Execution
+
+
+@pytest.fixture
+def make_runs(tmp_path):
+    """Bring a study's design into the store, without fitting anything to it."""
+
+    def make_runs(study, out="out", **execution):
+        with study._workspace(Path(tmp_path, out), Execution(**{"jobs": 1} | execution), None) as workspace:
+            return workspace.run(design(workspace.study, run_count(workspace.study)))
+
+    return make_runs
