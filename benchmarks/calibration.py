@@ -1,0 +1,124 @@
+"""Calibration's speed and correctness, and the ranking of tests: python benchmarks/calibration.py [speed | ranks]"""
+
+import sys
+import tempfile
+import warnings
+from pathlib import Path
+
+import numpy as np
+from scipy import stats
+from timing import heading, row, timed
+
+import uqlife
+from uqlife.simulators.surface import run_coordinates
+
+NAMES = [f"x{place}" for place in range(8)]
+MIXING = np.eye(8) + 0.3 * np.random.default_rng(0).standard_normal((8, 8))
+NOISE = 0.05
+
+
+def eight_outputs(**inputs: float) -> dict[str, float]:
+    mixed = MIXING @ [inputs[name] - 0.5 for name in NAMES]
+    return {f"y{place}": value for place, value in enumerate(mixed + 0.2 * np.sin(mixed) ** 2)}
+
+
+def default_emcee(model, observed: np.ndarray, start: np.ndarray) -> tuple[float, np.ndarray]:
+    """Vectorised emcee with its defaults, over scikit-learn's regressor. It is given a start in the posterior."""
+    import emcee
+    from sklearn.gaussian_process import GaussianProcessRegressor, kernels
+
+    x, y = run_coordinates(model.axes, model.runs.good), np.column_stack([fit.observed for fit in model.fits.values()])
+    with warnings.catch_warnings(action="ignore"):
+        regressor = GaussianProcessRegressor(
+            kernels.ConstantKernel() * kernels.RBF(np.ones(8)), normalize_y=True, alpha=1e-8
+        ).fit(x, y)
+
+    def log_density(points: np.ndarray) -> np.ndarray:
+        misfit = np.sum((regressor.predict(points) - observed) ** 2, axis=1) / (2 * NOISE**2)
+        return np.where((np.abs(points - 0.5) < 0.5).all(axis=1), -misfit, -np.inf)
+
+    sampler = emcee.EnsembleSampler(32, 8, log_density, vectorize=True)
+    seconds, _ = timed(
+        lambda: sampler.run_mcmc(emcee.State(start, random_state=np.random.RandomState(0).get_state()), 6000)
+    )
+    return 32 * 6000 / sampler.get_autocorr_time(tol=0).max() / seconds, sampler.get_chain(flat=True)
+
+
+def speed(out: Path) -> None:
+    observed = eight_outputs(**dict.fromkeys(NAMES, 0.55))
+    (out / "data.csv").write_text(",".join(observed) + "\n" + ",".join(map(str, observed.values())))
+    fitted = uqlife.Study(
+        folder=out,
+        model={"python": eight_outputs},
+        inputs={name: {"dist": "uniform", "low": 0, "high": 1, "kind": "epistemic"} for name in NAMES},
+        tests=[{"data": "data.csv", "noise": dict.fromkeys(observed, NOISE)}],
+        surrogate={"runs": 200, "kind": "gp"},
+    ).fit(out / "eight")
+    fitted.calibrate()  # loads the libraries
+    seconds, calibrated = timed(fitted.calibrate)
+    result = calibrated.result()
+    ours = min(block["ess"] for block in result.summary["posterior"].values()) / seconds
+    draws = np.column_stack([result.data[f"posterior_{name}"] for name in NAMES])
+    theirs, chain = default_emcee(fitted._findings.model, np.array(list(observed.values())), draws[:32])
+    agreement = np.abs(draws.std(axis=0) / chain.std(axis=0) - 1).max()
+    measure = "effective samples per second, 8 parameters, start included"
+    row(
+        measure,
+        f"{ours:,.0f}: {ours / theirs:.0f} x default emcee; spreads within {agreement:.0%}",
+        "20 x",
+        ours > 20 * theirs,
+    )
+
+    study = uqlife.load_study("nstar-accel-grid")
+    tests = [
+        {"name": f"{hours} h", "environment": "facility", "duration": hours, "measure": {"mass_lost": "1 g"}}
+        for hours in range(1000, 7000, 1000)
+    ]
+    ranked = study.replace(candidates=study.tables["candidates"] + tests).fit(out / "nstar").calibrate()
+    seconds, found = timed(ranked.sensitivity)
+    count = len(found.summary["next_test"]["candidates"])
+    row(f"{count} candidate tests ranked, with the Sobol indices", f"{seconds:.1f} s", "30 s", seconds < 30)
+
+
+def ranks(out: Path) -> None:
+    """Simulation-based calibration: the truth's rank in the posterior is uniform only if the whole chain is right."""
+    time, serial = np.tile([1000.0, 3000.0], 3), np.repeat(np.arange(3), 2)
+    inputs = {
+        "pace": {"dist": "uniform", "low": 0.5, "high": 2, "kind": "epistemic"},
+        "spread": {"dist": "uniform", "low": 0.02, "high": 0.15, "kind": "epistemic"},
+        "unit": {"dist": "lognormal", "median": 1, "sigma": "spread"},
+    }
+    model = {"python": lambda pace, unit: {"rate": 1e-3 * pace * unit}, "vectorized": True}
+    for label, stated in (("the right likelihood", 0.3), ("noise understated tenfold (control)", 0.03)):
+        rng, found = np.random.default_rng(0), []
+        for seed in range(60):
+            pace, spread = rng.uniform(0.5, 2), rng.uniform(0.02, 0.15)
+            depth = 1e-3 * pace * np.exp(spread * rng.standard_normal(3))[serial] * time + 0.3 * rng.standard_normal(6)
+            np.savetxt(out / "wear.csv", np.column_stack([serial, time, depth]), header="serial time depth")
+            tests = [{"data": "wear.csv", "noise": {"depth": stated}}]
+            study = uqlife.Study(
+                folder=out,
+                seed=seed,
+                model=model,
+                inputs=inputs,
+                states={"depth": {"rate": "rate"}},
+                tests=tests,
+                surrogate={"kind": "none"},
+            )
+            data = study.fit(out / "ranks").calibrate().result().data
+            found.append([(data["posterior_pace"] < pace).mean(), (data["posterior_spread"] < spread).mean()])
+        chance, right = stats.kstest(found, "uniform").pvalue.min(), stated == 0.3
+        row(
+            f"uniform ranks in 60 calibrations, {label}",
+            f"p = {chance:.1g}",
+            "above 0.01" if right else "below 0.01",
+            (chance > 0.01) == right,
+        )
+
+
+if __name__ == "__main__":
+    heading()
+    with tempfile.TemporaryDirectory() as folder:
+        for part in (speed, ranks):
+            if part.__name__ in (sys.argv[1:] or [part.__name__]):
+                part(Path(folder))
