@@ -76,6 +76,7 @@ def solve_phases(case: Case) -> list[Discharge]:
 
 
 def _carry(known: Channel, state: Array, wanted: Channel) -> Array:
+    """Stay on the known branch of solutions; only where it ends, look for another."""
     try:
         return follow(known, state, wanted)
     except NoSteadyDischarge:

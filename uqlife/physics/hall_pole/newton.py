@@ -51,7 +51,7 @@ def _settle(channel: Channel) -> Array | None:
 
 
 def follow(known: Channel, state: Array, wanted: Channel) -> Array:
-    """Carry the steady state of one channel to another on as many cells, in steps as long as will converge."""
+    """Carry the steady state of one channel to another with the same cell count, in the longest steps that converge."""
     done, stride, trend = 0.0, 1.0, np.zeros_like(state)
     for _ in range(60):
         goal = min(done + stride, 1.0)

@@ -53,7 +53,7 @@ COVER = {
     "cover_material": Parameter("graphite", None, "of the inner cover", choices=("graphite", "molybdenum")),
     "yield_scale": Parameter(1.0, "", "factor on the sputter yield", (0.1, 10)),
     "angular_depth": Parameter(2.05, "", "strength of the yield's rise with angle; graphite's value", (1.5, 2.5)),
-    "wear_scale": Parameter(1.0, "", "factor on the net erosion, for scatter between units", (0.1, 10)),
+    "wear_scale": Parameter(1.0, "", "factor on the net erosion, for scatter between units", (0.05, 20)),
     "face_bias": Parameter(1.0, "", "factor on the sputtering of the face, for numerical error", (0.5, 2)),
     "edge_bias": Parameter(1.0, "", "the same at the cover's outer edge", (0.2, 5)),
 }
