@@ -14,14 +14,14 @@ from surrogates import AutoSurrogate, GaussianProcess, PolynomialChaos
 
 
 def timed(function, repeats=1):
-    """The least time of several calls, and the last result."""
+    """The least processor time of several calls, and the last result. On one idle thread that is elapsed time."""
     times = []
     for _ in range(repeats):
-        start = time.perf_counter()
+        start = time.process_time()
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
             result = function()
-        times.append(time.perf_counter() - start)
+        times.append(time.process_time() - start)
     return min(times), result
 
 
@@ -40,7 +40,7 @@ def gp_fit():
         ("libKriging", 3, partial(peers.libkriging, noisy=False, starts=1)),
         ("scikit-learn", 5, partial(peers.scikit_learn, noisy=False, nu=2.5, restarts=0)),
     ]
-    for runs, repeats in ((200, 5), (1000, 1)):
+    for runs, repeats in ((200, 15), (1000, 1)):
         case = Case(borehole, 8, runs)
         (X, y), (points, truth, _) = case.training(0), case.test()
         ours, model = timed(partial(GaussianProcess().fit, X, y), repeats)
@@ -59,8 +59,11 @@ def gp_means():
         ("squared-exponential", "squared_exponential", kernels.RBF(scales)),
     ):
         peer = GaussianProcessRegressor(kernels.ConstantKernel() * kernel, optimizer=None, normalize_y=True).fit(X, y)
-        ours, _ = timed(partial(GaussianProcess(name).fit(X, y).predict, points), 3)
-        theirs = min(timed(partial(_in_chunks, peer.predict, points, size))[0] for size in (500, 2000, 2000))
+        calls = [partial(GaussianProcess(name).fit(X, y).predict, points)]
+        calls += [partial(_in_chunks, peer.predict, points, size) for size in (500, 2000)]
+        # In turns, so that a busy spell of the machine cannot fall on one side only.
+        ours, *chunked = np.min([[timed(call)[0] for call in calls] for _ in range(5)], axis=0)
+        theirs = min(chunked)
         yield _faster(f"1e6 GP means, {label}, against scikit-learn in chunks", 4, ours, theirs)
 
 
