@@ -1,16 +1,17 @@
 """Accuracy, smoothness, robustness and speed of one run of ion_optics. Exits with 1 if a target is missed.
 
-python benchmarks/ion_optics/solver.py [reference] [mesh] [noise] [convergence] [speed]
+python benchmarks/ion_optics/solver.py [reference] [mesh] [noise] [convergence] [stations] [speed]
 """
 
 import sys
 import time
 
 import numpy as np
-from marching import solve
+from marching import DEFAULTS, FIXED, SUPPLY, solve
 from scipy.stats import qmc
 from targets import Targets
 
+from uqlife.physics.ion_optics import run
 from uqlife.physics.ion_optics.aperture import OpticsError
 
 # A separate finite-volume program with the same physics, on a 10 um mesh: limits at 0.1 % and 1 %, saddle potential,
@@ -100,6 +101,28 @@ def convergence(targets):
     targets.under(f"runs of {len(design)} without a solution", 100 * failed / len(design), 1, "%")
 
 
+def stations(_):
+    """What the three-station wall costs: one thruster worn to the supply's limit in space, with finer walls."""
+    step, faces = 1.25, ("accel_thickness", "screen_thickness")  # khr
+    for count in (3, 5, 9):
+        given = DEFAULTS | FIXED | {"yield_scale": 0.5}
+        state = np.array([*(0.635 - 0.065 * (1 - np.abs(np.linspace(-1, 1, count)))), *(given[name] for name in faces)])
+        limits, narrowest, before = [], [], None
+        while not limits or limits[-1] < SUPPLY:
+            solution = run.solve(given | dict(zip(faces, state[count:], strict=True)), tuple(state[:count] * 1e-3))
+            found = run.outputs(solution, 0.0)
+            wall = solution.wear.station_rates(solution.optics.aperture) * 3.6e12
+            rates = np.array([*wall, *(found[f"{name}_rate"] for name in faces)]) / 1000
+            limits.append(solution.limit)
+            narrowest.append(found["minimum_diameter"])
+            state, before = state + step * (rates if before is None else 1.5 * rates - 0.5 * before), rates
+        times = step * np.arange(len(limits))
+        print(
+            f"{count} stations: limit at 8.2 khr {np.interp(8.2, times, limits):.1f} V, life "
+            f"{np.interp(SUPPLY, limits, times):.1f} khr, smallest diameter then {narrowest[-1]:.3f} mm"
+        )
+
+
 def speed(targets):
     solve()
     for name, shape in (("straight", {}), ("shaped", SHAPED)):
@@ -112,4 +135,4 @@ def speed(targets):
 
 
 if __name__ == "__main__":
-    sys.exit(Targets.run([reference, mesh, noise, convergence, speed], sys.argv[1:]))
+    sys.exit(Targets.run([reference, mesh, noise, convergence, stations, speed], sys.argv[1:]))

@@ -97,7 +97,7 @@ def test_slow_ions_strike_a_sloping_wall_at_the_right_place_angle_and_energy():
     mesh, field = build_mesh(cone, PLASMAS, 40e-6), 1e5
     r = np.array([0.3, 0.55, 0.65, 0.9]) * MM
     z = np.full(4, cone.accel_end + MM)
-    landed = slow_ions.follow(mesh, field * mesh.z[:, None] + 0 * mesh.s, z, r, np.zeros(4), 0.0)
+    landed = slow_ions.follow(mesh, field * mesh.z[:, None] + 0 * mesh.s, z, r, np.zeros((2, 4)), 0.0)
     assert list(landed.surface) == [slow_ions.ESCAPED, slow_ions.BARREL, slow_ions.BARREL, slow_ions.DOWNSTREAM_FACE]
     place = cone.accel_start + cone.accel_thickness * np.array([0.25, 0.75, 1])
     assert landed.z[1:] == pytest.approx(place, rel=1e-3)

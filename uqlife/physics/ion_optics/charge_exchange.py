@@ -4,20 +4,22 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from scipy.special import ndtri
 
-from uqlife.physics.constants import ELEMENTARY_CHARGE
+from uqlife.physics.constants import BOLTZMANN, ELEMENTARY_CHARGE
 from uqlife.physics.ion_optics.beamlet import Beamlet, Optics
 from uqlife.physics.ion_optics.gas import charge_exchange_cross_section, density_ratio
 from uqlife.physics.ion_optics.slow_ions import Landings, follow
 
 _GOLDEN = (5**0.5 - 1) / 2
-_PLUME_SHARE = 0.05  # of the traced ions
+_PLUME_SHARE = 0.2  # of the traced ions
 
 
 @dataclass(frozen=True)
 class Gas:
     chamber_density: float
     facility_density: float
+    temperature: float  # K
     plume_length: float  # slow ions born within this distance of the grid come back to it
 
 
@@ -49,9 +51,14 @@ def slow_ions(optics: Optics, beamlet: Beamlet, gas: Gas, count: int) -> SlowIon
     # A flat plasma gives no direction, so ions born in it are handed to the sheath at the Bohm speed.
     reach = (z - aperture.accel_end) / (mesh.z[mesh.plume] - aperture.accel_end)
     drift = plasmas.beam_temperature / 2 * np.clip(4 * reach - 1, 0, 1)
-    landings = follow(mesh, beamlet.potential, z, r, -np.sqrt(drift), 5 * plasmas.beam_temperature)
+    # Those from the plume keep their atoms' thermal speed, which blurs the sheath's focus. The rest hardly feel it.
+    thermal = np.sqrt(BOLTZMANN * gas.temperature / (2 * ELEMENTARY_CHARGE))
+    sideways = thermal * ndtri((np.arange(len(z))[::-1] * _GOLDEN + 0.5) % 1) * (z >= mesh.z[mesh.plume])
+    landings = follow(
+        mesh, beamlet.potential, z, r, np.array([-np.sqrt(drift), sideways]), 5 * plasmas.beam_temperature
+    )
     birth = plasmas.discharge_potential + plasmas.entry_energy - energy
-    return SlowIons(landings, np.array(streams), birth + drift - beamlet.accel_potential)
+    return SlowIons(landings, np.array(streams), birth + drift + sideways**2 - beamlet.accel_potential)
 
 
 def _in_the_beamlet(optics: Optics, beamlet: Beamlet, count: int) -> tuple[Any, ...]:

@@ -43,7 +43,7 @@ PARAMETERS = {
     "angular_weight": Parameter(1.0, "", "0 for yields at normal incidence, 1 for graphite's angular factor", (0, 1)),
     "gap_drift": Parameter(0.0, "um/khr", "change of the gap by creep, which is not modelled", (-20, 20)),
     "mesh_size": Parameter(30.0, "um", "of the cells in the default aperture; they stretch with any other", (8, 80)),
-    "slow_ions": Parameter(40000, "", "number of charge-exchange ions traced", (5000, 2e6)),
+    "slow_ions": Parameter(50000, "", "number of charge-exchange ions traced", (5000, 2e6)),
 }
 
 _SIGNED = ("cusp", "chamfer", "accel_voltage", "beam_potential", "gap_drift")

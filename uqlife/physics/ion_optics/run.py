@@ -57,7 +57,7 @@ def solve(given: Mapping[str, Any], wall: tuple[float, ...] | None = None) -> So
 
     flow = given["neutral_flow"] * 1e-3
     density = chamber_density(aperture, flow, given["gas_temperature"]) if flow else given["neutral_density"]
-    gas = Gas(density, given["facility_density"], given["plume_length"] * _MM)
+    gas = Gas(density, given["facility_density"], given["gas_temperature"], given["plume_length"] * _MM)
     slow = slow_ions(optics, beamlet, gas, round(given["slow_ions"]))
     carbon = given["carbon_deposition"] * _UM_PER_KHR * GRAPHITE.density / GRAPHITE.mass
     scale, angular, cleaning = given["yield_scale"], given["angular_weight"], given["carbon_yield"]

@@ -25,7 +25,7 @@ class Landings:
 
 
 def follow(mesh: Mesh, potential: Any, z: Any, r: Any, speed: Any, returned_below: float) -> Landings:
-    """Start ions at (z, r) with an axial ``speed`` in root volts.
+    """Start ions at (z, r) with axial and radial ``speed``, of shape (2, ions), in root volts.
 
     The plume turns back those that reach it with less than ``returned_below`` volts of energy per charge.
     """
@@ -44,7 +44,7 @@ def _follow(
     walls, edge = np.sqrt(2 * nodes[:, wall, 0]), math.sqrt(2 * nodes[0, -1, 0])
     front, back = planes[accel[0]], planes[accel[1]]
     for k in range(len(zs)):
-        z, r, vz, vr = zs[k], rs[k], speeds[k], 0.0
+        z, r, vz, vr = zs[k], rs[k], speeds[0, k], speeds[1, k]
         i, j = min(np.searchsorted(planes, z), len(planes) - 2), wall
         z0, r0, dt = z, r, 0.0
         for _ in range(_STEPS):

@@ -1,0 +1,108 @@
+"""The bundled ion thruster studies at full size. Exits with 1 if a target is missed.
+
+python benchmarks/ion_optics/studies.py [demo] [surface] [gridlet] [fidelities]
+
+`demo` runs nstar-optics from nothing into results/nstar-optics-benchmark, which `surface` then reads.
+"""
+
+import shutil
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+from marching import FIXED, solve, units_of
+from targets import Targets
+
+import uqlife
+from uqlife import pipeline
+from uqlife.life.integrate import follow
+
+OUT = Path("results/nstar-optics-benchmark")
+MARCHED = 10
+
+
+def demo(targets):
+    shutil.rmtree(OUT, ignore_errors=True)
+    start = time.perf_counter()
+    subprocess.run([sys.executable, "-m", "uqlife", "run", "nstar-optics", "--out", OUT, "--jobs", "2"], check=True)
+    targets.under("nstar-optics from nothing, on two cores", time.perf_counter() - start, 300, "s")
+    runs = uqlife.load_result(OUT).summary["runs"]
+    targets.under("design points without a solution", 100 * runs["failed"] / runs["total"], 1, "%")
+
+
+def fly(fitted, values):
+    """Return the lives of these units by the product's own integrator, and the seconds that each took."""
+    flight = pipeline.flight_of(fitted._findings)
+    values = flight.study.inputs.nominal() | values
+    start = time.perf_counter()
+    lives = follow(flight.dynamics, values, flight.timeline, flight.horizon).life
+    return lives, (time.perf_counter() - start) / len(lives)
+
+
+def sampled_inputs(result, count):
+    return {
+        name.removeprefix("input_"): column.values[:count]
+        for name, column in result.data.items()
+        if name.startswith("input_")
+    }
+
+
+def surface(targets):
+    fitted = uqlife.load_study("nstar-optics").fit(OUT)
+    lives, each = fly(fitted, sampled_inputs(uqlife.load_result(OUT), 2048))
+    solve()
+    start = time.perf_counter()
+    marched = np.array([unit.life({}, 750 / unit.given["yield_scale"]) for unit in units_of(OUT, MARCHED)])
+    slow = (time.perf_counter() - start) / MARCHED
+    error = 100 * (lives[:MARCHED] / marched - 1)
+    print(f"marched lives, h: {marched.round(-1)}\nsurface's error, %: {error.round(1)}; mean {error.mean():+.2f}")
+    print(f"a mission takes {slow:.2f} s with the solver and {each * 1e3:.2f} ms with the surface")
+    targets.under(f"largest error of the surface's life in {MARCHED} thrusters", np.abs(error).max(), 2, "%")
+    targets.under("time of 1,000 missions on the surface", 1000 * each / slow, 1, "of one with the solver")
+
+
+def gridlet(targets):
+    study = uqlife.load_study("nstar-gridlet")
+    with tempfile.TemporaryDirectory() as folder:
+        calibrated = study.fit(folder).calibrate()
+        result = calibrated.life()
+        targets.under("1,000 missions of gridlet", 1000 * fly(calibrated, sampled_inputs(result, 1000))[1], 1, "s")
+        for mission in ("test_on_the_ground", "test_in_space"):
+            limit = calibrated.follow([8200], mission)["backstreaming_limit"].quantile([0.05, 0.5, 0.95]).values
+            print(f"{mission}: limit at 8,200 h {limit.round(1)} V")
+        print("life to 250 V:", {key: result.summary["life"][key] for key in ("p05", "p50", "p95", "modes")})
+
+        # The paper's own supply limit and flight grid, for its figure of about 29 khr.
+        tables = study.tables
+        tables["states"]["accel_thickness"]["initial"] = 0.38
+        tables["inputs"]["supply_limit"] = "300 V"
+        tuned = {name: block["p50"] for name, block in calibrated.result().summary["posterior"].items()}
+        tables["inputs"]["beamlet_diameter"] = tuned["beamlet_diameter"]
+        tables["inputs"]["yield_scale"] = 1
+        life = study.replace(**tables | {"tests": None, "missions": None}).fit(folder).life().summary["life"]
+        print("as in the paper:", {key: life[key] for key in ("p05", "p50", "p95", "modes")})
+
+
+def fidelities(targets):
+    """The limit's surface from few runs of the solver, alone and with gridlet as its cheap level."""
+    study = uqlife.load_study("nstar-optics").replace(tests=None, candidates=None)
+    rng = np.random.default_rng(0)
+    ranges = {name: state["range"] for name, state in study.tables["states"].items()}
+    points = {name: rng.uniform(*ends, 24) for name, ends in ranges.items()} | {
+        "beam_potential": rng.uniform(5, 16, 24),
+        "beam_temperature": rng.uniform(1, 2, 24),
+    }
+    rows = [dict(zip(points, row, strict=True)) for row in zip(*points.values(), strict=True)]
+    truth = np.array([solve(**FIXED | row)["backstreaming_limit"] for row in rows])
+    with tempfile.TemporaryDirectory() as folder:
+        for cheap in ({}, {"cheap": {"model": {"builtin": "gridlet"}, "runs": 100}}):
+            fitted = study.replace(surrogate={"runs": 16, **cheap}).fit(folder, jobs=1)
+            error = np.sqrt(np.mean((fitted.predict(points)["backstreaming_limit"] - truth) ** 2))
+            print(f"16 solver runs{' and 100 of gridlet' if cheap else ''}: r.m.s. error of the limit {error:.2f} V")
+
+
+if __name__ == "__main__":
+    sys.exit(Targets.run([demo, surface, gridlet, fidelities], sys.argv[1:]))
