@@ -3,6 +3,7 @@
 import sys
 import tempfile
 import warnings
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -10,11 +11,14 @@ from scipy import stats
 from timing import heading, row, timed
 
 import uqlife
+from uqlife.calibration import calibrate, sampler
+from uqlife.calibration.evidence import Evidence
+from uqlife.calibration.likelihood import Likelihood
 from uqlife.simulators.surface import run_coordinates
 
 NAMES = [f"x{place}" for place in range(8)]
 MIXING = np.eye(8) + 0.3 * np.random.default_rng(0).standard_normal((8, 8))
-NOISE = 0.05
+NOISE = 0.01
 
 
 def eight_outputs(**inputs: float) -> dict[str, float]:
@@ -37,11 +41,11 @@ def default_emcee(model, observed: np.ndarray, start: np.ndarray) -> tuple[float
         misfit = np.sum((regressor.predict(points) - observed) ** 2, axis=1) / (2 * NOISE**2)
         return np.where((np.abs(points - 0.5) < 0.5).all(axis=1), -misfit, -np.inf)
 
-    sampler = emcee.EnsembleSampler(32, 8, log_density, vectorize=True)
+    ensemble = emcee.EnsembleSampler(32, 8, log_density, vectorize=True)
     seconds, _ = timed(
-        lambda: sampler.run_mcmc(emcee.State(start, random_state=np.random.RandomState(0).get_state()), 6000)
+        lambda: ensemble.run_mcmc(emcee.State(start, random_state=np.random.RandomState(0).get_state()), 6000)
     )
-    return 32 * 6000 / sampler.get_autocorr_time(tol=0).max() / seconds, sampler.get_chain(flat=True)
+    return 32 * 6000 / ensemble.get_autocorr_time(tol=0).max() / seconds, ensemble.get_chain(flat=True)
 
 
 def speed(out: Path) -> None:
@@ -61,13 +65,16 @@ def speed(out: Path) -> None:
     draws = np.column_stack([result.data[f"posterior_{name}"] for name in NAMES])
     theirs, chain = default_emcee(fitted._findings.model, np.array(list(observed.values())), draws[:32])
     agreement = np.abs(draws.std(axis=0) / chain.std(axis=0) - 1).max()
-    measure = "effective samples per second, 8 parameters, start included"
+    known = fitted._findings
+    target = calibrate._prepare(Likelihood(Evidence(known.study, known.model)), known.model, 0, with_stand_in=True)
+    started = next(sampler.sample(target, 256, 0, 64))
+    seconds, chains = timed(lambda: next(sampler.sample(target, 256, 0, 128, replace(started, ess=np.zeros(8)))))
+    alike = chains.ess.min() / seconds
+    result = f"{alike:,.0f} against {theirs:.0f}: {alike / theirs:.0f} x; spreads agree within {agreement:.0%}"
     row(
-        measure,
-        f"{ours:,.0f}: {ours / theirs:.0f} x default emcee; spreads within {agreement:.0%}",
-        "20 x",
-        ours > 20 * theirs,
+        "effective samples per second, 8 parameters, both started in the posterior", result, "20 x", alike > 20 * theirs
     )
+    row("the same, with ours finding its own start", f"{ours:,.0f}: {ours / theirs:.0f} x", "20 x", ours > 20 * theirs)
 
     study = uqlife.load_study("nstar-accel-grid")
     tests = [

@@ -4,10 +4,12 @@ import json
 import sys
 import tempfile
 import warnings
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 from scipy.integrate import solve_ivp
+from threadpoolctl import threadpool_limits
 from timing import heading, measured, row, timed
 
 import uqlife
@@ -44,10 +46,12 @@ def flight(out: Path, many_segments: bool = False):
     return pipeline.flight_of(study.fit(out)._findings)
 
 
-def fly(out: str, count: str, many_segments: str) -> None:
+def fly(out: str, count: str, kind: str) -> None:
     """Run in a process of its own, for its peak memory."""
-    one = flight(Path(out), many_segments == "many")
-    seconds, lives = timed(lambda: Trials.flat(one, int(count)).lives)
+    one = flight(Path(out), kind == "segments")
+    trials = replace(Trials.flat(one, int(count)), with_error=kind == "draws")
+    with threadpool_limits(1):  # as in a study
+        seconds, lives = timed(lambda: trials.lives)
     print(json.dumps([seconds, float(np.median(lives.life))]))
 
 
@@ -100,7 +104,7 @@ def peer(one, values) -> tuple[float, np.ndarray, np.ndarray]:
 
 def speed(out: Path) -> None:
     one = flight(out)
-    runs = {count: measured(__file__, "fly", str(out), str(count), "few") for count in (10**5, 10**6)}
+    runs = {count: measured(__file__, "fly", str(out), str(count), "mean") for count in (10**5, 10**6)}
     (small, _), (large, _) = (json.loads(run[2]) for run in runs.values())
     memory = [run[1] for run in runs.values()]
     row(
@@ -112,7 +116,10 @@ def speed(out: Path) -> None:
     growth = f"{large / small:.1f} x the time, {memory[1] / memory[0]:.2f} x the memory"
     row("1e6 of them", growth, "linear, flat", large < 12 * small and memory[1] < 1.3 * memory[0])
 
-    scores = np.random.default_rng(1).standard_normal((64, 3))
+    seconds, _ = json.loads(measured(__file__, "fly", str(out), "100000", "draws")[2])
+    row("1e5 of them, each on a draw of the surfaces' error", f"{seconds:.1f} s", "10 s", seconds < 10)
+
+    scores = np.random.default_rng(1).standard_normal((32, 3))
     each, theirs, exact = peer(one, one.values(scores, 0, None))
     ours = one.fly(scores, 0, None, 1.0, one.horizon).life
     errors = [np.sqrt(np.mean((lives / exact - 1) ** 2)) for lives in (ours, theirs)]
@@ -124,7 +131,7 @@ def speed(out: Path) -> None:
         each * 1e5 > 30 * small and errors[0] <= errors[1],
     )
 
-    seconds, _ = json.loads(measured(__file__, "fly", str(out), "4096", "many")[2])
+    seconds, _ = json.loads(measured(__file__, "fly", str(out), "4096", "segments")[2])
     row("4,096 missions of 5,000 segments", f"{seconds:.1f} s", "60 s", seconds < 60)
 
 

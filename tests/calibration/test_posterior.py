@@ -317,7 +317,7 @@ def test_an_interrupted_calibration_resumes_to_the_same_numbers_whatever_the_row
 
 
 def test_a_costly_prediction_is_replaced_only_where_a_stand_in_matches_it(fit, write, monkeypatch):
-    monkeypatch.setattr("uqlife.calibration.calibrate.COSTLY", 0)
+    monkeypatch.setattr("uqlife.calibration.calibrate._COSTLY", 0)
     write("wear.csv", csv(y=[0.5]))
     for bend, replaced in ((lambda k: np.exp(k / 3) - 1, True), (lambda k: k + 0.3 * np.sin(9 * k), False)):
         result = (
@@ -338,3 +338,83 @@ def test_a_costly_prediction_is_replaced_only_where_a_stand_in_matches_it(fit, w
 def test_calibration_needs_tests(fit):
     with pytest.raises(uqlife.InputError, match="tests"):
         fit(line, LINE).calibrate()
+
+
+@pytest.mark.parametrize("seed", [2, 3])
+def test_a_risk_beyond_the_last_posterior_draw_is_not_lost(fit, write, codes, seed):
+    write("wear.csv", csv(time=[1000], depth=[100]))
+    spread = (1 / 0.1**2 + 1 / 0.01**2) ** -0.5
+    result = (
+        fit(
+            lambda k: {"rate": k},
+            {"k": normal(0.1, 0.1)},
+            seed=seed,
+            failures={"wall": {"quantity": "depth", "above": 1e4 * (0.1 + 4.6 * spread)}},
+            mission={"segments": [{"duration": 1e4}]},
+            requirement={"reliability": 1 - 1e-6},
+            tests=[{"data": "wear.csv", "noise": {"depth": 10}}],
+            **WEAR,
+        )
+        .calibrate()
+        .life()
+    )
+    assert np.log(result.summary["reliability"]["failure_probability"]) == pytest.approx(stats.norm.logsf(4.6), abs=1)
+    assert (result.summary["requirement"]["met"], "posterior_tail" in codes(result)) == (False, True)
+    assert result.summary["requirement"]["margin"] == pytest.approx(
+        (0.1 + 4.6 * spread) / (0.1 + 4.753 * spread) - 1, abs=0.015
+    )
+
+
+def test_stored_chains_are_not_reused_after_a_test_is_corrected(study, tmp_path):
+    from uqlife.calibration.calibrate import calibrate
+
+    def highest(hours):
+        tests = [{"segments": [{"duration": hours}], "survived": True}]
+        known = (
+            study(lambda k: {"hours": 40000 / k}, {"k": lognormal(0.5, "epistemic")}, tests=tests, **LIFE)
+            .fit(tmp_path)
+            ._findings
+        )
+        posterior = calibrate(known.study, known.model, lambda *_: None, tmp_path)
+        assert posterior.belief.learnt == ("k",)
+        return posterior.values["k"].max()
+
+    assert highest(12500) < 1.01 * 40000 / 12500 < highest(7000)
+
+
+def test_one_serial_in_two_tests_is_one_unit(fit, write, codes):
+    write("wear.csv", "serial,time,depth\n#2,1000,150\n")
+    tests = [{"data": "wear.csv", "noise": {"depth": 0.5}}] * 2
+    result = fit(lambda k, u: {"rate": 0.1 * k * u}, K_AND_U, tests=tests, **WEAR).calibrate().result()
+    assert_matches(np.log(result.data["posterior_k"]), np.log(1.5) * 25 / 29, 29**-0.5)
+    assert codes(result) == {"shared_serial"}
+
+
+def test_a_column_that_agrees_with_the_segments_is_accepted(fit, write):
+    write("wear.csv", "time,v,depth\n1000,2,300\n2000,1,450\n")
+    segments = [{"level": "high", "duration": 1000}, {"level": "low", "duration": 1000}]
+    tests = [{"segments": segments, "data": "wear.csv", "noise": {"depth": 1}}]
+    fitted = fit(
+        lambda k, v: {"rate": 0.1 * k * v},
+        {"k": normal(1, 1)},
+        levels={"high": {"v": 2}, "low": {"v": 1}},
+        tests=tests,
+        **WEAR,
+    )
+    assert fitted.calibrate().result().summary["posterior"]["k"]["p50"] == pytest.approx(1.5, rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("model", "inputs", "message"),
+    [
+        ({"python": lambda k, voltage: {"y": k * voltage}}, {}, r"inputs\.v\.range"),
+        ({"table": "runs.csv", "outputs": ["y"]}, {}, "voltage lies outside the runs"),
+        (lambda k, voltage, u: {"y": k * u}, {"u": {"dist": "normal", "mean": "v", "std": 1}}, "parameter of 'u'"),
+    ],
+)
+def test_a_column_that_the_model_could_not_feel_is_refused(fit, write, model, inputs, message):
+    write("runs.csv", csv(k=np.linspace(-3, 5, 9), voltage=600, y=600 * np.linspace(-3, 5, 9)))
+    write("wear.csv", "v,y\n300,300\n")
+    tables = {"levels": {"only": {"voltage": "v"}}, "tests": [{"data": "wear.csv", "noise": {"y": 1}}]}
+    with pytest.raises(uqlife.InputError, match=message):
+        fit(model, {"k": normal(1, 1), "v": 600} | inputs, **tables).calibrate()

@@ -270,3 +270,18 @@ def test_the_answer_does_not_change_with_units_an_offset_or_the_order_of_inputs(
     assert summary("mm", "um/khr", 100, 0, 3, 1) == pytest.approx(
         summary("m", "nm/s", 100 / 3600, "1 m", "1003 mm", -1), rel=1e-9
     )
+
+
+def test_the_qualified_life_for_a_strict_requirement_that_the_mission_misses_by_far(fit):
+    tables = WEAR | {"mission": {"segments": [{"duration": 25000}]}, "analysis": {"nested": [512, 256]}}
+    verdict = (
+        fit(hours, LOGNORMAL, requirement={"reliability": 0.99999, "confidence": 0.95}, **tables)
+        .life()
+        .summary["requirement"]
+    )
+    assert verdict["qualified_life"] == pytest.approx(40000 * np.exp(-0.3 * 1.645 - 0.2 * 4.265), rel=0.015)
+
+
+def test_an_output_that_echoes_a_declared_name_is_left_out(fit, codes):
+    result = fit(lambda u, density: {"y": u, "density": density}, {"u": lognormal(0.2), "density": 3}).life()
+    assert (list(result.summary["outputs"]), codes(result)) == (["y"], {"unused_output"})

@@ -70,3 +70,17 @@ def test_adaptive_runs_gather_at_the_limit(study, tmp_path):
     y = stats.norm.ppf((np.arange(20000) + 0.5) / 20000)
     exact = 2 * stats.norm.sf(np.sqrt(np.maximum((2.5 + 0.3 * np.sin(2 * y)) ** 2 - y**2 / 4, 0))).mean()
     assert result.summary["reliability"]["failure_probability"] == pytest.approx(exact, rel=0.1)
+
+
+def test_a_margin_that_is_positive_in_every_run_can_still_fail_but_is_extrapolated(fit, write, codes):
+    write("runs.csv", "x,g\n" + "".join(f"{x},{5 - x}\n" for x in np.linspace(-3.3, 3.3, 12)))
+    result = fit({"table": "runs.csv", "outputs": ["g"]}, {"x": NORMAL}, **LIMIT).life()
+    assert result.summary["reliability"]["failure_probability"] == pytest.approx(stats.norm.sf(5), rel=0.05)
+    assert codes(result) == {"extrapolation"}
+
+
+def test_a_level_outside_a_tables_runs_is_extrapolation(fit, write, codes):
+    write("runs.csv", "v,y\n" + "".join(f"{v},{2 * v}\n" for v in range(300, 601, 50)))
+    assert "extrapolation" in codes(
+        fit({"table": "runs.csv", "outputs": ["y"]}, {}, levels={"a": {"v": 2000}, "b": {"v": 400}}).life()
+    )

@@ -18,7 +18,7 @@ from uqlife.errors import Caveat
 from uqlife.files import replacing
 from uqlife.life.assessment import extrapolation
 from uqlife.life.belief import REPLICATES, Belief, normal_points
-from uqlife.life.shortcut import COSTLY, training_size
+from uqlife.life.shortcut import training_size
 from uqlife.life.statistics import distribution, finite
 from uqlife.simulators.model import Model, Progress, digest
 from uqlife.simulators.surface import Surface
@@ -26,6 +26,7 @@ from uqlife.study.definition import Definition
 
 FILE = "chains.npz"
 FORMAT = 1
+_COSTLY = 10.0  # microseconds a prediction, above which a stand-in is tried
 _DRAWS = 2048  # for each replicate
 _CHECKED = 512  # draws behind the predictive bands
 
@@ -53,15 +54,14 @@ def calibrate(study: Definition, model: Model, progress: Progress, folder: Path 
     probes = normal_points(
         32, likelihood.shared + likelihood.evidence.units * likelihood.aleatory, stream(study.seed, "probe")
     )
-    heights = likelihood.residuals(*_split(likelihood, probes))[
-        1
-    ]  # they identify the likelihood, whatever went into it
+    likelihood.residuals(*_split(likelihood, probes))
+    known = study.fingerprint(
+        "seed", "inputs", "levels", "environments", "states", "failures", "tests", "discrepancies", "calibration"
+    )
     cost = likelihood.evidence.evaluations / len(probes) * (model.cost + 0.1)
     while True:
-        target = _prepare(likelihood, model, study.seed, with_stand_in=cost > COSTLY)
-        identity = digest(
-            FORMAT, model.identity, study.seed, study.calibration.steps, heights, likelihood.stand_in is None
-        )
+        target = _prepare(likelihood, model, study.seed, with_stand_in=cost > _COSTLY)
+        identity = digest(FORMAT, model.identity, known, study.analysis.tolerance, _code(), likelihood.stand_in is None)
         chains = _load(folder / FILE, identity) if folder else None
         for chains in sample(target, _walkers(target, cost), study.seed, study.calibration.steps, chains):  # noqa: B020
             progress("Calibration", min(int(np.nan_to_num(chains.ess).min()), ENOUGH - 1), ENOUGH)
@@ -73,9 +73,14 @@ def calibrate(study: Definition, model: Model, progress: Progress, folder: Path 
             likelihood, *target.unpack(chains.points[:, -1].reshape(-1, target.width))[:2]
         ):
             break
-        likelihood, cost = Likelihood(likelihood.evidence), COSTLY  # start again, on the model itself
+        likelihood, cost = Likelihood(likelihood.evidence), _COSTLY  # start again, on the model itself
     progress("Calibration", ENOUGH, ENOUGH)
     return _posterior(study, model, target, chains)
+
+
+def _code() -> list[bytes]:
+    """Chains are in coordinates that this code defines, so those of another release must not be continued."""
+    return [file.read_bytes() for file in sorted(Path(__file__).parent.glob("*.py"))]
 
 
 def _split(likelihood: Likelihood, points: Array) -> tuple[Array, Array]:
@@ -136,10 +141,15 @@ def _posterior(study: Definition, model: Model, target: Target, chains: Chains) 
     few = everything[rng.choice(len(everything), _CHECKED)]
     shared, aleatory, _ = target.unpack(few)
 
-    learnt = _learnt(study, target, few[:64], rng)
+    learnt = _learnt(study, target, few[:64])
     by_walker = chains.points[..., [inputs.names.index(name) for name in learnt]].transpose(0, 2, 1, 3)
     groups = by_walker.reshape(REPLICATES, len(everything) // REPLICATES, len(learnt))
-    belief = Belief.posterior(inputs, learnt, groups[:, np.arange(_DRAWS) * groups.shape[1] // _DRAWS])
+    belief = Belief.posterior(
+        inputs,
+        learnt,
+        groups[:, np.arange(_DRAWS) * groups.shape[1] // _DRAWS],
+        float(np.nan_to_num(chains.ess).min().clip(1, _DRAWS * REPLICATES)),
+    )
 
     scores = np.hstack([everything[:, :count], np.zeros((len(everything), len(inputs.aleatory)))])
     values, scores = inputs.values(scores), (scores @ inputs.copula.T)[:, :count]
@@ -174,12 +184,12 @@ def _posterior(study: Definition, model: Model, target: Target, chains: Chains) 
     return Posterior(belief, draws, comparisons, blocks, caveats, likelihood.evidence, (shared[:, :count], aleatory))
 
 
-def _learnt(study: Definition, target: Target, points: Array, rng: np.random.Generator) -> tuple[str, ...]:
+def _learnt(study: Definition, target: Target, points: Array) -> tuple[str, ...]:
     """Return the epistemic inputs that the likelihood depends on. The others keep their priors exactly."""
     before, felt = target.terms(points).sum(axis=1), set()
     for column, name in enumerate(study.inputs.epistemic):
         moved = points.copy()
-        moved[:, column] = 1.5 * rng.standard_normal(len(points))
+        moved[:, column] = np.linspace(-5, 5, len(points))  # survival may rule out no more than a far tail
         if not np.abs(target.terms(moved).sum(axis=1) - before).max() < 0.02:
             felt.add(name)
     felt |= {name for group in study.inputs.groups if felt & set(group) for name in group}

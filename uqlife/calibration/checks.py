@@ -138,7 +138,7 @@ def _surrogate_error(likelihood: Likelihood, shared: Array, aleatory: Array) -> 
     found = []
     for series, part in zip(likelihood.evidence.series, likelihood.evidence.slices, strict=True):
         ratio = np.sqrt(likelihood.error_variance[part].sum() / np.sum(noise[part] ** 2))
-        if ratio > 1 and series.used.any():
+        if ratio > (30 if series.at_least else 1) and series.used.any():  # survival has no noise, only a sharp edge
             message = (
                 f"The response surface's error in {series.quantity.lstrip('#')} is {ratio:.1f} times the noise of "
                 f"{series.test.name!r}, so it limits what the test can teach. Set calibration.runs to add runs where "

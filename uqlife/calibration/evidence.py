@@ -37,10 +37,15 @@ class Evidence:
     def __init__(self, study: Definition, model: Model) -> None:
         self.study = study
         self._tests = [_Test(study, model, test) for test in study.tests]
-        self._first_unit = np.cumsum([0, *(len(test.serials) for test in study.tests)])
-        self.units = int(self._first_unit[-1])
+        # A serial is the same hardware in every test; a unit without one belongs to its test.
+        numbers: dict[str | int, int] = {}
+        self._units = [
+            np.array([numbers.setdefault(serial or place, len(numbers)) for serial in test.serials])
+            for place, test in enumerate(study.tests)
+        ]
+        self.units = len(numbers)
         self.series = [
-            s for test, first in zip(study.tests, self._first_unit, strict=False) for s in _series(test, first)
+            one for test, units in zip(study.tests, self._units, strict=True) for one in _series(test, units)
         ]
         ends = np.cumsum([len(series.value) for series in self.series])
         self.slices = [slice(end - len(series.value), end) for end, series in zip(ends, self.series, strict=True)]
@@ -52,8 +57,8 @@ class Evidence:
     def predict(self, epistemic: Array, aleatory: Array, draw: Index | None = None) -> Array:
         """Return predictions (points, observations) from scores (points, epistemic) and (points, units, aleatory)."""
         columns = []
-        for test, first in zip(self._tests, self._first_unit, strict=False):
-            values = self.values(epistemic, aleatory[:, first : first + len(test.test.serials)])
+        for test, units in zip(self._tests, self._units, strict=True):
+            values = self.values(epistemic, aleatory[:, units])
             if draw is not None:
                 values[DRAW] = np.repeat(draw, len(test.test.serials))
             columns += test.predict(values, len(epistemic))
@@ -72,12 +77,12 @@ class Evidence:
             place = point % len(self._tests)
             test = self._tests[place]
             unit = int(rng.integers(len(test.test.serials)))
-            values = self.values(epistemic[point, None], aleatory[point, None, self._first_unit[place] + unit, None])
+            values = self.values(epistemic[point, None], aleatory[point, None, self._units[place][unit], None])
             visits.append(test.visit(values, unit, rng))
         return visits
 
 
-def _series(test: WearTest, first_unit: int) -> list[Series]:
+def _series(test: WearTest, numbers: Index) -> list[Series]:
     series = []
     data = test.data
     for name, column in data.values.items() if data else ():
@@ -87,13 +92,13 @@ def _series(test: WearTest, first_unit: int) -> list[Series]:
         if noise and isinstance(noise.size, np.ndarray):
             noise = Noise(noise.kind, noise.size[rows])
         used = test.uses(data.time[rows])
-        series.append(Series(test, name, rows, first_unit + data.unit[rows], column[rows], noise, used))
+        series.append(Series(test, name, rows, numbers[data.unit[rows]], column[rows], noise, used))
     if test.survived or test.failed_at:
         units, time = np.arange(len(test.serials)), test.failed_at or test.profile.duration
         noise = Noise("absolute", _SURVIVAL_EDGE if test.survived else _FAILURE_TIME_ERROR)
         used = np.full(len(units), test.uses(time))
         value = np.full(len(units), np.log(time))
-        series.append(Series(test, LIFE, units, first_unit + units, value, noise, used, at_least=test.survived))
+        series.append(Series(test, LIFE, units, numbers, value, noise, used, at_least=test.survived))
     return series
 
 
@@ -129,7 +134,7 @@ class _Test:
         columns = self._measured(values, points) if test.data else []
         if test.survived or test.failed_at:
             time = test.failed_at or test.profile.duration
-            end = time * (1.02 if test.survived else 20)
+            end = time * (2 if test.survived else 20)
             life = follow(self.life, values, self.timeline, end, pinned=self._settings).life
             columns.append(np.log(np.clip(life, 1e-6 * time, end)).reshape(points, units))
         return columns
@@ -199,9 +204,13 @@ class _Test:
     def _check_trained(self, surface: Surface) -> None:
         data = self.test.data
         assert data
-        for axis in surface.axes:
-            if axis.name in data.settings and (outside := axis.excludes(data.settings[axis.name])).any():
-                raise InputError(
-                    f"{data.path}, line {data.lines[outside.argmax()]}: {axis.name} lies outside the runs behind the "
-                    f"response surface, {axis.low:g} to {axis.high:g}; add runs that reach it"
-                )
+        axes = {axis.name: axis for axis in surface.axes}
+        for name, column in data.settings.items():
+            for argument, term in self.study.set_by(name, self.test.profile):
+                value, axis = term({name: column}), axes.get(argument)
+                low, high = (axis.low, axis.high) if axis else self.study.extent(argument)
+                if (outside := axis.excludes(value) if axis else ~np.isclose(value, low, rtol=1e-6, atol=0)).any():
+                    raise InputError(
+                        f"{data.path}, line {data.lines[outside.argmax()]}: {argument} lies outside the runs behind "
+                        f"the response surface, {low:g} to {high:g}; add runs that reach it"
+                    )

@@ -85,7 +85,7 @@ class Likelihood:
         epistemic = shared[:, : self.epistemic]
         mean = self.compared(self.evidence.predict(epistemic, aleatory))
         errors = self.compared(self.evidence.predict(epistemic, aleatory, np.arange(len(shared)) % DRAWS)) - mean
-        errors = np.nan_to_num(errors, posinf=0.0, neginf=0.0) * ~self.at_least
+        errors = np.nan_to_num(errors, posinf=0.0, neginf=0.0)
         noise = np.median(self.noise(shared, np.nan_to_num(mean)), axis=0) + 1e-300
         _, strengths, modes = np.linalg.svd(errors * self.used / noise / np.sqrt(len(errors)), full_matrices=False)
         kept = min(_ERROR_MODES, int(np.sum(strengths > 0.2)))

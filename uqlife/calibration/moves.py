@@ -8,7 +8,7 @@ import numpy as np
 
 from uqlife.arrays import Array
 
-_FREEDOM = 8  # of the fitted Student's t
+_FREEDOM = 12  # of the fitted Student's t
 
 
 class SharedStep(emcee.moves.DEMove):
@@ -37,7 +37,7 @@ class SharedJump(emcee.moves.RedBlueMove):
 
     def get_proposal(self, s: Array, c: list[Array], random: np.random.RandomState) -> tuple[Array, Array]:
         count, others = self._shared, np.concatenate(c)[:, : self._shared]
-        centre, covariance = others.mean(axis=0), np.atleast_2d(np.cov(others.T))
+        centre, covariance = others.mean(axis=0), 0.9 * np.atleast_2d(np.cov(others.T))
         root = np.linalg.cholesky(covariance + np.diag(1e-12 * np.diag(covariance) + 1e-24))
         new = random.standard_normal((len(s), count)) / np.sqrt(random.chisquare(_FREEDOM, (len(s), 1)) / _FREEDOM)
         old = np.linalg.solve(root, (s[:, :count] - centre).T).T

@@ -57,12 +57,18 @@ def _advance(density: Density, points: Array, power: float, steps: int, thin: in
     def log_density(points: Array) -> Array:
         return np.nan_to_num(terms(points).sum(axis=1), nan=-1e300, neginf=-1e300) - np.sum(points**2, axis=1) / 2
 
-    moves = [(SharedJump(density.shared), 0.45), (SharedStep(density.shared), 0.3)]
-    if density.width > density.shared:
-        moves.append((UnitStep(density.shared, terms), 0.25))
-    sampler = emcee.EnsembleSampler(*points.shape, log_density, moves=moves, vectorize=True)
     # emcee silently ignores any other way of seeding it.
-    state = emcee.State(points.copy(), random_state=np.random.RandomState(rng.integers(2**32)).get_state())
+    random, jump = np.random.RandomState(rng.integers(2**32)), SharedJump(density.shared)
+    heights, half = log_density(points), len(points) // 2
+    # One trial of the jump sets how often it is used: nearly always, if the posterior is near normal.
+    trial, factors = jump.get_proposal(points[:half], [points[half:]], random)
+    accepted = np.exp(np.minimum(factors + log_density(trial) - heights[:half], 0)).mean()
+    share = float(np.clip(2.5 * accepted, 0.15, 0.92))
+    moves = [(jump, share), (SharedStep(density.shared), 1 - share)]
+    if density.width > density.shared:
+        moves.append((UnitStep(density.shared, terms), 0.35))
+    sampler = emcee.EnsembleSampler(*points.shape, log_density, moves=moves, vectorize=True)
+    state = emcee.State(points.copy(), log_prob=heights, random_state=random.get_state())
     sampler.run_mcmc(state, steps, thin_by=thin, skip_initial_state_check=True)
     return sampler.get_chain()
 
@@ -86,7 +92,9 @@ def temper(density: Density, walkers: int, rng: np.random.Generator) -> Array:
         rise = 1 - power if surplus(room) >= 0 else np.exp(brentq(surplus, -470, room, xtol=0.01))
         power = 1.0 if rise == 1 - power else power + rise
         below = np.cumsum(np.exp(rise * heights))
-        points = points[np.searchsorted(below, (np.arange(walkers) + rng.random()) / walkers * below[-1])]
+        points = rng.permutation(
+            points[np.searchsorted(below, (np.arange(walkers) + rng.random()) / walkers * below[-1])]
+        )
         points = _advance(density, points, power, 1, 8, rng)[-1]
         if power == 1:
             return points
@@ -117,6 +125,7 @@ def diagnose(points: Array) -> tuple[Array, Array]:
     by_walker = points.transpose(3, 0, 2, 1).reshape(width, ensembles * walkers, kept)
     by_ensemble = points.transpose(3, 0, 1, 2).reshape(width, ensembles, kept * walkers)
     with np.errstate(invalid="ignore", divide="ignore"):
-        return np.asarray(array_stats.ess(by_walker), dtype=float), np.asarray(
-            array_stats.rhat(by_ensemble), dtype=float
-        )
+        # Scores are near normal, so ranks would add only time. Folding compares the ensembles' spreads.
+        folded = np.abs(by_ensemble - by_ensemble.mean(axis=(1, 2), keepdims=True))
+        rhat = np.maximum(*(array_stats.rhat(chains, method="split") for chains in (by_ensemble, folded)))
+        return np.asarray(array_stats.ess(by_walker, method="mean"), dtype=float), rhat

@@ -58,6 +58,7 @@ def assess(
     blocks["reliability"] |= {
         name: float(measure.at(flight, np.array([flight.duration]))[0]) for name, measure in usage.items()
     }
+    result.caveats += _tail_caveats(reliability, {1.0, requirement.factor if requirement else 1.0}, result.caveats)
     if verdict:
         blocks["requirement"] = verdict
     if flight.timed:
@@ -110,6 +111,26 @@ def _life_caveats(flight: Flight, lives: Lives) -> list[Caveat]:
     return caveats + extrapolation(flight.study, flight.model, lives.outside)
 
 
+def _tail_caveats(reliability: Reliability, stretches: set[float], known: list[Caveat]) -> list[Caveat]:
+    """A small risk lives in the tails, where a surface or a posterior may say little though the bulk is well served."""
+    flight, caveats, stretch = reliability.flight, [], max(stretches)
+    requirement = flight.study.requirement
+    if any(reliability.mean(one).in_tail for one in stretches) and not (requirement and requirement.confidence):
+        message = (
+            "The probability of failure comes from further out than any draw of the posterior, so it is taken from a "
+            "smooth law fitted to them, and is good to a factor of a few at best."
+        )
+        caveats.append(Caveat("posterior_tail", message))
+    trials = reliability.sampled(stretch)
+    if flight.emulated and not any(caveat.code == "extrapolation" for caveat in known):
+        weights = (trials.failed(stretch) * trials.weights).ravel()
+        shares = {name: weights @ left / weights.sum() for name, left in trials.lives.outside.items() if weights.any()}
+        caveats += extrapolation(
+            flight.study, flight.model, {name: share for name, share in shares.items() if share > 0.1}, "failing"
+        )
+    return caveats
+
+
 def extrapolation(study: Definition, model: Model, outside: dict[str, Any], units: str = "sampled") -> list[Caveat]:
     """Warn of the axes that more than one unit in a thousand leaves."""
     shares = {name: float(np.mean(left)) for name, left in outside.items()}
@@ -147,20 +168,23 @@ def _verdict(reliability: Reliability, usage: dict[str, Measure], caveats: list[
             f"The reliability lies within sampling error of the requirement, so it is not shown to be met. Raise {key}."
         )
         caveats.append(Caveat("unsettled_verdict", message))
-    stretch, error = reliability.largest_stretch() if flight.timed and flight.duration else (np.nan, np.nan)
-    if np.isinf(stretch):
+    block |= _margin(reliability, usage)
+    if flight.timed and block["margin"] is None:
         message = (
             "The requirement is still met at the horizon, so the margin is null; raise analysis.horizon to find it."
         )
-        caveats.append(Caveat("censored_life", message))
-    block |= {
-        "margin": finite(stretch - 1),
-        "margin_error": finite(error),
-        "qualified_life": finite(stretch * flight.duration),
-    }
-    for name, measure in usage.items():
-        block[f"qualified_{name}"] = finite(stretch * measure.at(flight, np.array([flight.duration]))[0])
+        caveats += [Caveat("censored_life", message)] if flight.duration else []
     return block
+
+
+def _margin(reliability: Reliability, usage: dict[str, Measure]) -> dict[str, Any]:
+    flight = reliability.flight
+    stretch, error = reliability.largest_stretch() if flight.timed and flight.duration else (np.nan, np.nan)
+    used = {name: measure.at(flight, np.array([flight.duration]))[0] for name, measure in usage.items()}
+    qualified = {
+        f"qualified_{name}": finite(stretch * amount) for name, amount in ({"life": flight.duration} | used).items()
+    }
+    return {"margin": finite(stretch - 1), "margin_error": finite(error), **qualified}
 
 
 def _survival(life: Array, weights: Array, time: Array) -> Array:
@@ -219,6 +243,8 @@ def _bound_both_ways(flight: Flight, mission: Profile | None, blocks: dict[str, 
     if study.requirement:
         judged = reliability.judged()
         blocks["requirement"]["if_region_failed"] = 1 - judged.risk
+        if flight.timed and flight.duration:
+            blocks["requirement"] |= _margin(reliability, measures(flight, mission)[0] if mission else {})
         if blocks["requirement"]["met"] and not judged.clears(1 - study.requirement.reliability):
             blocks["requirement"] |= {"met": False, "settled": False}
 

@@ -10,6 +10,7 @@ from uqlife.arrays import Array, Index, Values
 from uqlife.errors import InputError
 from uqlife.life.timeline import Timeline
 from uqlife.simulators.model import Model, row_count
+from uqlife.simulators.surface import Surface
 from uqlife.study.definition import Definition, Limit, UsedLife
 from uqlife.study.inputs import Term
 
@@ -48,6 +49,9 @@ class Dynamics:
         self.limited_outputs = [name for name in self.outputs if any(term.name == name for term in limits)]
         fed_back = {term.name for term in rates} | (study.model_states if self.outputs else set())
         self.constant = not fed_back & set(study.states)  # rates and outputs do not change as the unit wears
+        # Integrating a surface more finely than it is known only chases its wiggles.
+        known_to = model.error(self.outputs) if isinstance(model, Surface) else 0.0
+        self.tolerance = study.analysis.tolerance or float(np.clip(known_to / 5, 1e-4 if known_to else 1e-6, 1e-3))
         self._lay_out(study.at_start(study.inputs.nominal(), *study.first_point))
 
     def _lay_out(self, start: Values) -> None:
@@ -114,7 +118,7 @@ class Dynamics:
             )
             for name in outputs:
                 discrepancy = self.study.discrepancies.get(name)
-                known.setdefault(name, discrepancy.added(answers[name], known) if discrepancy else answers[name])
+                known[name] = discrepancy.added(answers[name], known) if discrepancy else answers[name]
         return known
 
     def read(self, values: Values, x: Array) -> Reading:

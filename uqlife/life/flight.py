@@ -44,6 +44,7 @@ class Flight:
         string: ThrusterString | None = None,
     ) -> None:
         self.study, self.model, self.belief, self.string = study, model, belief, string
+        self.mission = mission
         self.duration = mission.duration if mission else 0.0
         self.horizon = study.horizon(mission)
         level, environment = study.first_point

@@ -36,7 +36,7 @@ class March:
         pinned: Collection[str],
     ) -> None:
         self.dynamics, self.values, self.timeline, self.pinned = dynamics, values, timeline, pinned
-        self.end, self.times, self.tolerance = end, times, dynamics.study.analysis.tolerance
+        self.end, self.times, self.tolerance = end, times, dynamics.tolerance
         self.origin = dynamics.initial(values)
         self.x, self.time, self.segment = self.origin.copy(), start.copy(), timeline.segment_at(start)
         self.history = dynamics.blank_history(self.x, len(times))

@@ -40,11 +40,7 @@ def at_start(flight: Flight, values: dict[str, Any], outputs: tuple[str, ...]) -
 def propagate(flight: Flight) -> Outputs:
     study = flight.study
     trials = Trials.flat(flight, study.samples)
-    axes = (
-        [axis for axis in flight.model.axes if axis.name in study.inputs.uncertain]
-        if isinstance(flight.model, Surface)
-        else []
-    )
+    axes = flight.model.axes if isinstance(flight.model, Surface) else []
     parts: dict[str, list[Array]] = {name: [] for name in study.outputs}
     inputs: dict[str, list[Array]] = {name: [] for name in study.inputs.uncertain if name[0] != "#"}
     outside = dict.fromkeys((axis.name for axis in axes), 0.0)
@@ -57,7 +53,7 @@ def propagate(flight: Flight) -> Outputs:
         for name in inputs if first < KEPT else ():
             inputs[name].append(values[name])
         for axis in axes:
-            outside[axis.name] += axis.excludes(values[axis.name]).sum() / trials.size
+            outside[axis.name] += axis.excludes(known[axis.name]).mean() * len(values["#rows"]) / trials.size
         wanted = tuple(name for name in wanted if known[name].ndim == 1)  # the first chunk is enough for a profile
     block, samples, profiles = {}, {}, {}
     caveats = [] if study.failures else extrapolation(study, flight.model, outside)

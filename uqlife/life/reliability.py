@@ -1,13 +1,13 @@
 """Reliability with aleatory and epistemic inputs nested, and the verdict on a requirement."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from uqlife.arrays import Array
-from uqlife.life.belief import STUDENT, standard_error
+from uqlife.life.belief import REPLICATES, STUDENT, standard_error
 from uqlife.life.flight import Flight
 from uqlife.life.rare import Proposal, find_failures
 from uqlife.life.trials import Trials
@@ -25,6 +25,7 @@ class Estimate:
     risk: float
     error: float  # one standard error
     is_bound: bool = False  # no failure was seen, and the probability lies below this
+    in_tail: bool = False  # it comes from beyond the last draws of the posterior
 
     def clears(self, allowed: float) -> bool:
         return self.risk + STUDENT * self.error <= allowed
@@ -36,10 +37,12 @@ class Estimate:
 class Reliability:
     """Estimates for one flight at any stretch, from samples that are drawn when first needed."""
 
-    def __init__(self, flight: Flight, requirement: Requirement | None, effort: float = 1.0) -> None:
+    def __init__(
+        self, flight: Flight, requirement: Requirement | None, effort: float = 1.0, samples: int | None = None
+    ) -> None:
         self.flight, self._requirement, self._effort = flight, requirement, effort
         self.confidence = (requirement and requirement.confidence) or DEFAULT_CONFIDENCE
-        self.plain = Trials.flat(flight, flight.study.samples)
+        self.plain = Trials.flat(flight, samples or flight.study.samples)
         self._factor = requirement.factor if requirement else 1.0
         self._searches: dict[float, tuple[Trials | None, Proposal | None, float]] = {}
         self._nested: Trials | None = None
@@ -52,20 +55,42 @@ class Reliability:
             self._searches[stretch] = trials, proposal, bound
         return self._searches[stretch]
 
-    def _flat(self, stretch: float) -> Trials:
+    def sampled(self, stretch: float) -> Trials:
         if self.plain.failed(stretch).sum() >= min(_FEW_FAILURES, 0.01 * self.plain.size + 10):
             return self.plain
         return self._search(stretch)[0] or self.plain
 
     def method(self, stretch: float) -> str:
-        return "quasi-Monte Carlo" if self._flat(stretch) is self.plain else "importance sampling"
+        return "quasi-Monte Carlo" if self.sampled(stretch) is self.plain else "importance sampling"
 
     def mean(self, stretch: float) -> Estimate:
-        trials = self._flat(stretch)
-        estimate = _mean(trials, stretch)
-        if estimate.risk > 0:
+        estimate = _mean(self.sampled(stretch), stretch)
+        if estimate.risk == 0:
+            estimate = Estimate(min(3 / self.plain.size, self._search(stretch)[2]), 0.0, is_bound=True)
+        # Posterior draws say nothing of a tail that holds none of them. A smooth law does, and it holds this at most.
+        unseen = 3 / self.flight.belief.effective
+        if self._smooth is None or estimate.risk > 10 * unseen:
             return estimate
-        return Estimate(min(3 / self.plain.size, self._search(stretch)[2]), 0.0, is_bound=True)
+        smooth, seen = self._smooth.mean(stretch), 0.0 if estimate.is_bound else estimate.risk
+        if smooth.is_bound:
+            return min(estimate, smooth, key=lambda one: one.risk) if estimate.is_bound else estimate
+        risk = min(smooth.risk, seen + unseen)
+        return Estimate(risk, risk / 2, in_tail=True) if risk > 1.5 * seen + STUDENT * estimate.error else estimate
+
+    @cached_property
+    def _smooth(self) -> "Reliability | None":
+        flight = self.flight
+        if not flight.belief.learnt or flight.belief.smooth:
+            return None
+        smooth = Flight(
+            flight.study,
+            flight.model,
+            replace(flight.belief, smooth=True),
+            flight.mission,
+            failures=flight.dynamics.failures,
+            string=flight.string,
+        )
+        return Reliability(smooth, self._requirement, self._effort / 8, samples=min(4096, self.plain.size))
 
     @cached_property
     def has_outer(self) -> bool:
@@ -87,7 +112,9 @@ class Reliability:
         # Small risks need the inner sample, and large ones the outer.
         inner = np.sqrt(total) * (2 if min(risk, allowed) < 0.01 else 0.5) if flight.epistemic else total / 128
         inner = 2 ** round(np.log2(inner)) if flight.aleatory else 1
-        outer, inner = flight.study.analysis.nested or (min(2 ** int(np.log2(total / inner)), 2**17), inner)
+        outer, asked = min(2 ** int(np.log2(total / inner)), 2**17), flight.study.analysis.nested or (0, 0)
+        # A loop of one is how a study says that it has no such inputs; the surface's error may still need it.
+        outer, inner = (given if given >= 8 else usual for given, usual in zip(asked, (outer, inner), strict=True))
         proposal = self._search(1.0)[1] if min(4 * risk, allowed) * inner < 30 and risk < 0.05 else None
         return Trials.nested(
             flight, outer, inner, proposal and proposal.widened(slice(flight.epistemic, None), keep=0.1)
@@ -126,17 +153,34 @@ class Reliability:
         assert self._requirement
         allowed = 1 - self._requirement.reliability
         by_quantile = self._requirement.confidence is not None and self.has_outer
-        trials = self.nested if by_quantile else self.plain
-        if not by_quantile and allowed * self.plain.size < _FEW_FAILURES:
-            trials = self._search(self._factor)[0] or trials
+        trials = self.nested if by_quantile else self.sampled(self._factor)
+        stretch, error = self._bisect(trials, by_quantile)
+        # A sample drawn for the mission as written may hold too few failures at the stretch that was found.
+        enough = allowed * trials.shape[2] >= 30 if by_quantile else allowed * self.plain.size >= _FEW_FAILURES
+        aimed = trials.weights.size > 1 and abs(np.log(max(stretch, 1e-9) / self._factor)) < 0.5
+        if not enough and not aimed and 0 < stretch < np.inf and (proposal := self._search(stretch)[1]):
+            inner = proposal.widened(slice(self.flight.epistemic, None), keep=0.1)
+            outer = REPLICATES * trials.shape[1]
+            trials = (
+                Trials.nested(self.flight, outer, trials.shape[2], inner)
+                if by_quantile
+                else self._search(stretch)[0] or trials
+            )
+            stretch, error = self._bisect(trials, by_quantile)
+        if not by_quantile and self._smooth and allowed < 3 / self.flight.belief.effective:
+            return min((stretch, error), self._smooth.largest_stretch())
+        return stretch, error
+
+    def _bisect(self, trials: Trials, by_quantile: bool) -> tuple[float, float]:
+        assert self._requirement
+        allowed = 1 - self._requirement.reliability
 
         def risk(stretch: float) -> Estimate:
             if by_quantile:
                 return _quantile(trials, stretch, self.confidence, assume_monotone=True)
             return _mean(trials, stretch, assume_monotone=True)
 
-        for stretch in {1.0, self._factor}:
-            trials.failed(stretch)
+        trials.failed(self._factor)
         limit = self.flight.horizon / self.flight.duration
         low, high = (self._factor, self._factor) if risk(self._factor).risk <= allowed else (0.0, self._factor)
         while low == high:

@@ -16,7 +16,7 @@ from uqlife.study.inputs import Inputs
 
 COSTLY = 60.0  # microseconds a row, above which a shortcut is tried
 _MOST_TERMS = 400
-_UNEXPLAINED = 0.003  # the share of the variance that a shortcut may miss
+UNEXPLAINED = 0.02  # the share of the variance that a shortcut may miss
 
 
 def features(inputs: Inputs, values: Values) -> Array:
@@ -79,6 +79,6 @@ def shortcut(function: Callable[[Values], Array], inputs: Inputs, training: Valu
     if known.mean() < 0.99:
         return None
     fit = Polynomial.fit(x[known], y[known])
-    if (fit.error > np.sqrt(_UNEXPLAINED) * y[known].std(axis=0) + 1e-9 * np.abs(y[known]).max(axis=0)).any():
+    if (fit.error > np.sqrt(UNEXPLAINED) * y[known].std(axis=0) + 1e-9 * np.abs(y[known]).max(axis=0)).any():
         return None
     return lambda values: fit(features(inputs, values))

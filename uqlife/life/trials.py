@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 
+import joblib
 import numpy as np
 
 from uqlife.arrays import Array, Index, Mask, stream
@@ -59,9 +60,17 @@ class Trials:
         return scores, replicate, draw if self.with_error else None
 
     def _fly(self, rows: Index, stretch: float, end: float) -> Iterator[tuple[Index, Lives]]:
-        for first in range(0, len(rows), CHUNK):
-            chunk = rows[first : first + CHUNK]
-            yield chunk, self.flight.fly(*self.scores(chunk), stretch, end)
+        size = int(np.clip(-(-len(rows) // 4), 1024, CHUNK))
+        chunks = [rows[first : first + size] for first in range(0, len(rows), size)]
+
+        def fly(chunk: Index) -> tuple[Index, Lives]:
+            return chunk, self.flight.fly(*self.scores(chunk), stretch, end)
+
+        # A surface spends its time in numpy, outside the interpreter's lock. A user's function may not bear threads.
+        if self.flight.emulated and len(chunks) > 1:
+            threads = joblib.Parallel(min(joblib.cpu_count(), 4), backend="threading", return_as="generator")
+            return threads(map(joblib.delayed(fly), chunks))
+        return map(fly, chunks)
 
     @property
     def lives(self) -> Lives:

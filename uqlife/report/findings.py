@@ -83,7 +83,7 @@ class Findings:
         versions = {"python": platform.python_version()} | {name: _version(name) for name in _PACKAGES}
         summary["provenance"] = {
             "seed": study.seed,
-            "study": study.identity,
+            "study": study.fingerprint(),
             "model": self.model.identity,
             "versions": versions,
         }

@@ -13,7 +13,7 @@ from uqlife.life.belief import normal_points
 from uqlife.life.flight import Flight
 from uqlife.life.outputs import along_mission, at_start
 from uqlife.life.quick_flight import quick, quickened
-from uqlife.life.shortcut import COSTLY
+from uqlife.life.shortcut import COSTLY, UNEXPLAINED
 from uqlife.sensitivity.saltelli import Indices, estimate, is_constant
 
 _BUDGET = 3e6  # microseconds of Flight.cost
@@ -54,6 +54,8 @@ def analyse(flight: Flight, *, brief: bool = False) -> Sensitivity:
 
     found = run(targets, list(factors.values()), count=count, second_order=second_order, regressors=regressors)
     known = {target: indices for target, indices in found.items() if indices}
+    for target in {"life", "log_life", "failure"} & set(known) if flight is not slow else ():
+        known[target].width.update({order: width + UNEXPLAINED for order, width in known[target].width.items()})
     result.blocks["sobol"] = {target: _block(indices, list(factors), dependent) for target, indices in known.items()}
     for target, indices in known.items():
         if indices.dropped > 0.02:

@@ -16,8 +16,8 @@ from uqlife.simulators.campaign import Runs
 from uqlife.simulators.design import Axis
 from uqlife.simulators.failed_region import find_failed_region
 from uqlife.simulators.model import Progress, Run, digest
-from uqlife.simulators.surface import Fit, Surface, run_coordinates
-from uqlife.study.definition import Definition
+from uqlife.simulators.surface import MOST_RUNS, Fit, Surface, run_coordinates
+from uqlife.study.definition import Definition, Limit
 
 FOLDER = "surrogates"
 FORMAT = 1
@@ -49,7 +49,7 @@ def fit_surface(
     study: Definition, axes: Sequence[Axis], runs: Runs, folder: Path, progress: Progress, cheap: Runs
 ) -> Surface:
     """Fit each output alone. ``cheap`` holds runs of a lower fidelity over the same axes."""
-    good = runs.good
+    good, cheap_good = runs.good[:MOST_RUNS], cheap.good[:MOST_RUNS]
     if len(good) < (_FEWEST if axes else 1):
         raise RunError(f"only {len(good)} of {len(runs.all)} runs succeeded; a surface needs at least {_FEWEST}")
     x = run_coordinates(axes, good)
@@ -60,11 +60,13 @@ def fit_surface(
         progress("Response surfaces", done, len(study.outputs))
         y = np.array([run.outputs[name] for run in good])
         extra = {}
-        if cheap.good and name in cheap.good[0].outputs:
-            cheap_y = np.array([run.outputs[name] for run in cheap.good])
-            extra = {"X_cheap": run_coordinates(axes, cheap.good), "y_cheap": cheap_y}
-        files[name] = digest(x, y, extra, study.surrogate.kind, _estimator_code()) + ".npz"
-        fits[name] = Fit(_estimator(study.surrogate.kind, name, x, y, extra, folder / files[name]), y)
+        if cheap_good and name in cheap_good[0].outputs:
+            cheap_y = np.array([run.outputs[name] for run in cheap_good])
+            extra = {"X_cheap": run_coordinates(axes, cheap_good), "y_cheap": cheap_y}
+        options: dict[str, Any] = {"keep_sign": not _must_cross_zero(study, name, y)}
+        options |= {} if study.surrogate.kind == "auto" else {"families": (study.surrogate.kind,)}
+        files[name] = digest(x, y, extra, options, _estimator_code()) + ".npz"
+        fits[name] = Fit(_estimator(options, name, x, y, extra, folder / files[name]), y)
     progress("Response surfaces", len(fits), len(fits))
     _write_index(folder, study, axes, files)
     failed = np.array([run.reason is not None for run in runs.all])
@@ -73,13 +75,29 @@ def fit_surface(
     return Surface(identity, axes, fits, runs + cheap, study.seed, study.states, region)
 
 
+def _must_cross_zero(study: Definition, output: str, values: Array) -> bool:
+    """A surface keeps the sign that all its runs have, which would hide any limit at or beyond zero."""
+    terms = [
+        failure.limit
+        for failure in study.failures.values()
+        if isinstance(failure, Limit) and failure.quantity == output
+    ]
+    ends = [
+        term({term.name or "": end})
+        for term in terms
+        if term.name not in study.outputs
+        for end in (study.extent(term.name) if term.name else (0,))
+    ]
+    return any(end * values.sum() <= 0 for end in ends)
+
+
 def _estimator_code() -> list[bytes]:
     import surrogates
 
     return [file.read_bytes() for file in sorted(Path(surrogates.__file__).parent.glob("*.py"))]
 
 
-def _estimator(kind: str, name: str, x: Array, y: Array, extra: dict[str, Array], file: Path) -> Any:
+def _estimator(options: dict[str, Any], name: str, x: Array, y: Array, extra: dict[str, Array], file: Path) -> Any:
     import surrogates
 
     if file.is_file():
@@ -89,7 +107,7 @@ def _estimator(kind: str, name: str, x: Array, y: Array, extra: dict[str, Array]
             pass  # a damaged file costs only a fit
     if len(x) == 1:  # nothing varies, so the one run is the answer everywhere
         x, y = np.linspace(-1, 1, _FEWEST)[:, None], np.repeat(y, _FEWEST, axis=0)
-    estimator: Any = surrogates.AutoSurrogate() if kind == "auto" else surrogates.AutoSurrogate(families=(kind,))
+    estimator: Any = surrogates.AutoSurrogate(**options)
     if extra:
         estimator = surrogates.TwoFidelitySurrogate(estimator)
     elif y.ndim == 2:

@@ -16,6 +16,7 @@ from uqlife.simulators.model import DRAW, DRAWS, Run, row_count
 
 # An extra output: 1 where runs are expected to fail, so that nothing is known; else 0.
 UNKNOWN = "#unknown"
+MOST_RUNS = 5000
 POOR_Q2 = 0.95
 _GOOD_Q2 = 0.99
 
@@ -63,8 +64,18 @@ class Surface:
             answers[name][~usable] = np.nan
         return answers
 
+    def error(self, outputs: Collection[str]) -> float:
+        """Return the largest cross-validated error of these outputs, as a share of their spread."""
+        misses = [1 - self.fits[name].estimator.validation_.q2 for name in outputs if name in self.fits]
+        return float(np.sqrt(max([1e-30, *misses])))
+
     def caveats(self) -> list[Caveat]:
         caveats = self.runs.caveats()
+        used = len(next(iter(self.fits.values())).observed) if self.fits else 0
+        if used == MOST_RUNS:
+            caveats.append(
+                Caveat("unused_runs", f"A response surface is fitted to the first {used:,} good runs at most.")
+            )
         if self.failed_region:
             message = (
                 f"Failed runs cluster where {self.failed_region.description}. The response surface is a guess there, "

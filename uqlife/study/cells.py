@@ -10,6 +10,7 @@ from pathlib import Path
 
 from uqlife.errors import InputError
 from uqlife.files import decode, read_bytes
+from uqlife.study.numbers import starts_with_number
 
 Cell = str | float
 Row = tuple[int, list[Cell]]  # the line number as an editor or spreadsheet shows it, and the cells
@@ -118,11 +119,14 @@ def _find_header(rows: list[Row], names: set[str]) -> tuple[int, int]:
 def _grid(rows: list[Row], names: set[str], delimiter: str) -> Grid:
     place = _find_header(rows, names)[1]
     top = rows[place][1]
-    body = [
-        (number, cells)
-        for number, cells in rows[place + 1 :]
-        if any(cell != "" for cell in cells) and not is_comment(cells) and cells != top
-    ]
+    # "#2" is a serial, rather than a row commented out, where the first column holds no numbers.
+    labelled = not any(cells and starts_with_number(str(cells[0])) for _, cells in rows[place + 1 : place + 200])
+
+    def is_data(cells: list[Cell]) -> bool:
+        serial = labelled and len(cells) == len(top) > 1 and re.fullmatch(r"#\d+", str(cells[0]))
+        return any(cell != "" for cell in cells) and cells != top and bool(serial or not is_comment(cells))
+
+    body = [(number, cells) for number, cells in rows[place + 1 :] if is_data(cells)]
     return Grid(_header(top, delimiter), body, delimiter)
 
 

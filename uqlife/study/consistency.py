@@ -2,8 +2,9 @@
 
 from collections import Counter
 
+from uqlife.errors import InputError
 from uqlife.study import schema
-from uqlife.study.definition import Definition, UsedLife
+from uqlife.study.definition import Definition, UsedLife, WearTest
 from uqlife.study.inputs import Term
 from uqlife.study.problems import join, suggest
 from uqlife.study.scope import Scope
@@ -23,6 +24,27 @@ def check_whole(scope: Scope, study: Definition, top: schema.StudyFile) -> None:
         for name, count in Counter(names).items():
             if count > 1:
                 problems.add(key, f"{count} are named {name!r}; each needs a name of its own")
+    serials = Counter(serial for test in study.tests for serial in test.serials if serial)
+    if shared := [serial for serial, count in serials.items() if count > 1]:
+        problems.warn(
+            "shared_serial",
+            f"Serial {', '.join(shared[:5])} is in several tests. It is taken for one unit, which starts each test "
+            "unworn; if they are different units, give them different serials.",
+        )
+    for place, test in enumerate(study.tests):
+        for name, column in test.data.values.items() if test.data else ():
+            starts_at_zero = name in study.states and study.states[name].initial == Term()
+            if (
+                test.data
+                and starts_at_zero
+                and name in test.noise
+                and test.noise[name].kind != "absolute"
+                and (abs(column[test.data.time == 0]) > 0).any()
+            ):
+                problems.add(
+                    join("tests", place, "noise", name),
+                    "is relative, so a reading at time zero, when the state is 0, must be 0",
+                )
     for label, names in study.sensitivity.groups.items():
         for name in set(names) - {*study.inputs.uncertain, *scope.broken}:
             problems.add(
@@ -68,23 +90,31 @@ def _check_surface(scope: Scope, study: Definition) -> None:
             )
     if sum(name in study.inputs.uncertain for name in study.arguments) > MAX_AXES:
         problems.add("inputs", f"a response surface spans at most {MAX_AXES} inputs; fix those that matter least")
+    if problems.found:
+        return
+    axes = sum(low < high for low, high in (study.extent(name) for name in study.arguments if name not in scope.texts))
+    if surrogate.runs and surrogate.runs <= axes + 1:
+        problems.add("surrogate.runs", f"needs at least {axes + 2} for {axes} axes; ten for each is usual")
     for place, test in enumerate(study.tests):
-        for name, column in test.data.settings.items() if test.data and not problems.found else ():
-            if test.data is None or name not in study.arguments:
-                continue
-            low, high = study.extent(name)
-            outside = abs(column - (low + high) / 2) > (high - low) / 2 + 1e-9 * max(abs(low), abs(high))
-            if outside.any():
-                row, value = (
-                    int(outside.argmax()),
-                    study.inputs.fixed[name].value if name in study.inputs.fixed else low,
-                )
-                problems.add(
-                    join("tests", place, "data"),
-                    f"{test.data.path}, line {test.data.lines[row]}: {name} = {column[row]:g} lies outside the "
-                    f"surface's range, {low:g} to {high:g}. Widen inputs.{name}.range, as in {name} = "
-                    f"{{ value = {value:g}, range = [{min(low, column.min()):g}, {max(high, column.max()):g}] }}",
-                )
+        for name in test.data.settings if test.data else ():
+            with problems.at(join("tests", place, "data")):
+                _check_spanned(study, test, name)
+
+
+def _check_spanned(study: Definition, test: WearTest, name: str) -> None:
+    assert test.data
+    column = test.data.settings[name]
+    for argument, term in study.set_by(name, test.profile):
+        low, high = study.extent(argument)
+        outside = abs(term({name: column}) - (low + high) / 2) > (high - low) / 2 + 1e-9 * max(abs(low), abs(high))
+        if outside.any():
+            row, (least, most) = int(outside.argmax()), study.extent(name)
+            value = study.inputs.fixed[name].value if name in study.inputs.fixed else least
+            wider = f"range = [{min(least, column.min()):g}, {max(most, column.max()):g}]"
+            raise InputError(
+                f"{test.data.path}, line {test.data.lines[row]}: {name} = {column[row]:g} lies outside the response "
+                f"surface's range, {least:g} to {most:g}. Widen inputs.{name}.range: {{ value = {value:g}, {wider} }}"
+            )
 
 
 def _check_mission(scope: Scope, study: Definition, top: schema.StudyFile) -> None:

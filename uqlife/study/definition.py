@@ -1,7 +1,8 @@
 """A study once it has been checked: every name resolved, every quantity a float in a known unit."""
 
+import hashlib
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields, is_dataclass
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -155,7 +156,6 @@ class Cheap:
 class Definition:
     source: str  # how messages name the study
     title: str
-    identity: str  # a hash of the tables and of the data that they name
     seed: int
     model: schema.ModelTable
     interface: Interface
@@ -201,6 +201,24 @@ class Definition:
         factor = self.requirement.factor if self.requirement else 1.0
         return self.analysis.horizon or (max(10, 2 * factor) * mission.duration if mission else float("inf"))
 
+    def fingerprint(self, *parts: str) -> str:
+        """Return a hash of these fields, or of all that a result depends on but the model. No file's place counts."""
+        skipped = ("source", "model", "interface", "cheap", "cluster", "surrogate", "caveats")
+        names = parts or [one.name for one in fields(self) if one.name not in skipped]
+        return hashlib.sha256(repr(_content([getattr(self, name) for name in names])).encode()).hexdigest()[:32]
+
+    def set_by(self, name: str, profile: Profile) -> list[tuple[str, Term]]:
+        """Return each argument of the model that takes its value from ``name`` on this profile, and how."""
+        rows = [
+            self.conditions(level, profile.environment) for level in dict.fromkeys(s.level for s in profile.segments)
+        ]
+        terms = [
+            (name, Term(name)),
+            *(item for row in rows for item in row.items()),
+            *((key, state.initial) for key, state in self.states.items()),
+        ]
+        return [(argument, term) for argument, term in terms if term.name == name and argument in self.arguments]
+
     def extent(self, name: str) -> tuple[float, float]:
         """Return the lowest and highest value that the study gives an input, a condition or a state."""
         if name in self.states:
@@ -226,3 +244,13 @@ class Definition:
         """Return the inputs' ``values`` together with the conditions and states of a new unit."""
         terms = {**self.conditions(level, environment), **{name: state.initial for name, state in self.states.items()}}
         return {**values, **{name: term(values) for name, term in terms.items()}}
+
+
+def _content(part: Any) -> Any:
+    if is_dataclass(part):
+        return [_content(getattr(part, one.name)) for one in fields(part) if one.name not in ("path", "lines")]
+    if isinstance(part, Mapping):
+        return [(key, _content(value)) for key, value in part.items()]
+    if isinstance(part, list | tuple):
+        return [_content(value) for value in part]
+    return part.tolist() if hasattr(part, "tolist") else part

@@ -88,11 +88,9 @@ def read_life_data(
         if wrong.any():
             raise InputError(f"{table.where(int(wrong.argmax()), found[role])}: {message}")
     caveats = []
-    if "event" not in found and "upper" not in found and (unused := table.other_headers(found.values())):
-        message = (
-            f"With no event column, every row is taken as a failure; no use is made of {', '.join(map(repr, unused))}."
-        )
-        caveats.append(Caveat("unused_columns", message))
+    if unused := table.other_headers(found.values()):
+        assumed = "" if {"event", "upper"} & set(found) else ", so every row is taken as a failure"
+        caveats.append(Caveat("unused_columns", f"No use is made of {', '.join(map(repr, unused))}{assumed}."))
     rows, place = np.unique(np.column_stack([lower, upper])[count > 0], axis=0, return_inverse=True)
     if not len(rows):
         raise InputError(f"{table.path}: every count is zero")

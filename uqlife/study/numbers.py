@@ -5,7 +5,7 @@ import re
 from uqlife.errors import InputError
 
 _TIDY = str.maketrans(
-    {"\u2212": "-", "\u2013": "-", "\u00a0": " ", "\u202f": " ", "\u2009": " ", "\u2019": "'"}
+    {"\u2212": "-", "\u2013": "-", "\u00a0": " ", "\u202f": " ", "\u2009": " ", "\u2019": "'", "\uff0e": "."}
     | {chr(0xFF10 + digit): str(digit) for digit in range(10)}
 )
 _NUMBER = re.compile(

@@ -43,6 +43,10 @@ def read_data(
         if split_header(header)[0] in inputs.uncertain:
             raise InputError(f"{table.path}: column {header!r} is an uncertain input, which data cannot set")
 
+    for name, law in inputs.uncertain.items():
+        if parents := set(law.parents) & set(found):
+            raise InputError(f"{table.path}: column {min(parents)!r} is a parameter of {name!r}, which data cannot set")
+
     def column(name: str) -> Array:
         return table.numbers(found[name], scope.units.get(name))
 
@@ -64,7 +68,9 @@ def read_data(
     }
     place = column(position) if position in found else None
     serials, unit = np.unique(_serials(table, found.get("serial")), return_inverse=True)
-    time = _times(table, found.get("time"), needed=bool(set(measured) & set(scope.states)))
+    takes_state = scope.interface.takes_any or set(scope.states) & set(scope.interface.arguments)
+    worn = bool(scope.states and takes_state and (test.segments or test.file))
+    time = _times(table, found.get("time"), needed=bool(set(measured) & set(scope.states)) or worn)
     scope.problems.caveats += dict.fromkeys(table.caveats)
     # One order for the rows, whatever order the file has, so that it changes no number.
     order = np.lexsort([*values.values(), *([] if place is None else [place]), *settings.values(), time, unit])
@@ -98,7 +104,7 @@ def _serials(table: Table, column: int | None) -> list[str]:
 def _times(table: Table, column: int | None, *, needed: bool) -> Array:
     if column is None and needed:
         raise InputError(
-            f"{table.path}: measured wear needs a 'time' column; found {', '.join(table.header)}. "
+            f"{table.path}: what depends on wear needs a 'time' column; found {', '.join(table.header)}. "
             'Name it with columns = { time = "..." }'
         )
     if column is None:

@@ -148,7 +148,7 @@ def _check(law: Uncertain, earlier: Inputs) -> None:
             faults.append(f"mode ({p['mode']:g}) must lie between low ({p['low']:g}) and high ({p['high']:g})")
         if not faults and not law.parents and law.family.mass(p) < 1e-9:
             faults.append("low and high cut away all of the distribution; check their units")
-        if not faults and p.get("sigma", 0) > 10:
+        if not faults and not law.parents and p.get("sigma", 0) > 10:
             faults.append(
                 f"sigma is the standard deviation of the logarithm, and {p['sigma']:g} spans too many decades; "
                 "for a physical spread give 'mean' and 'std'"

@@ -1,7 +1,5 @@
 """Checks a whole study and returns its definition, or every mistake in it."""
 
-import hashlib
-import json
 import tomllib
 from collections.abc import Mapping
 from dataclasses import replace
@@ -63,7 +61,6 @@ def read_study(raw: Mapping[str, Any], source: str, name: str, folder: Path, des
     study = Definition(
         source=source,
         title=top.title or name,
-        identity="",
         seed=top.seed,
         model=model or schema.ModelTable(),
         interface=scope.interface,
@@ -115,17 +112,15 @@ def read_study(raw: Mapping[str, Any], source: str, name: str, folder: Path, des
         study,
         outputs=tuple(name for name in scope.interface.outputs or () if name in chosen or not study.model.outputs),
     )
+    if shadowed := [name for name in study.outputs if name in scope.declared]:
+        problems.warn(
+            "unused_output",
+            f"The model's output {', '.join(map(repr, shadowed))} is left out, as the study declares that name.",
+        )
+        study = replace(study, outputs=tuple(name for name in study.outputs if name not in shadowed))
     check_whole(scope, study, top)
     problems.raise_any()
-    data = [
-        (test.data.time, *test.data.values.values(), *test.data.settings.values()) for test in study.tests if test.data
-    ]
-    content = json.dumps(
-        [raw, repr([study.mission, study.missions]), data],
-        sort_keys=True,
-        default=lambda part: getattr(part, "tolist", str)(),
-    )
-    return replace(study, identity=hashlib.sha256(content.encode()).hexdigest()[:32], caveats=tuple(problems.caveats))
+    return replace(study, caveats=tuple(problems.caveats))
 
 
 def _with_discrepancy(scope: Scope, study: Definition, output: str, table: schema.DiscrepancyTable) -> Definition:

@@ -1,6 +1,7 @@
 """Reads the tests that were run, ``[[tests]]``, and those that could be, ``[[candidates]]``."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -47,6 +48,7 @@ def read_test(scope: Scope, raw: Any, place: int, inputs: Inputs) -> WearTest | 
             scope.problems.add(join(key, "noise", name), "a factor needs measurements above zero")
     with scope.problems.at(key):
         profile = Profile(_history(scope, table, segments, data), environment, "last")
+        data = data and _without_echoes(scope, data, profile)
         hold_out = None if table.hold_out_after is None else table.hold_out_after.to("h")
         test = WearTest(
             table.name or f"test {place + 1}",
@@ -102,6 +104,19 @@ def _history(
     all_set = data is not None and all(set(level) <= set(data.settings) for level in scope.levels.values())
     level = choose(test.level or (next(iter(scope.levels), None) if all_set else None), scope.levels, "level")
     return (Segment(level, max(test.failed_at or 0.0, float(data.time.max()) if data else 0.0)),)
+
+
+def _without_echoes(scope: Scope, data: Measurements, profile: Profile) -> Measurements:
+    """Drop the columns that only repeat what the test's own segments say."""
+    ends = np.cumsum([segment.duration for segment in profile.segments])
+    places = np.searchsorted(ends, data.time * (1 - 1e-12)).clip(max=len(ends) - 1)
+    rows = [scope.levels.get(profile.segments[place].level or "", {}) for place in places]
+
+    def echoes(name: str) -> bool:
+        stated = [row[name].offset if name in row and row[name].name is None else np.nan for row in rows]
+        return np.allclose(data.settings[name], stated, rtol=1e-9, atol=0)
+
+    return replace(data, settings={name: column for name, column in data.settings.items() if not echoes(name)})
 
 
 def _check_evidence(scope: Scope, test: WearTest) -> None:

@@ -1,5 +1,6 @@
 """Reads the tables that say how a unit is run, wears and fails: levels, environments, states and failures."""
 
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -105,7 +106,7 @@ def _rate(scope: Scope, name: str | None, unit: str | None, divisor: str) -> Ter
     if name is None:
         return Term()
     written = scope.units.get(name)
-    if written and unit is None and not converts(written, per(None, divisor)):
+    if written and unit is None and (not converts(written, per(None, divisor)) or re.search("%|percent|ppm", written)):
         raise InputError(f"{name!r} is in {written}, but the state declares no unit; give it one")
     return scope.term(name, per(unit, divisor))
 

@@ -373,9 +373,9 @@ class SensitivityTable(Section):
 
 class Analysis(Section):
     samples: Whole | None = Field(default=None, ge=64, le=MAX_SAMPLES)
-    nested: Annotated[list[Annotated[Whole, Field(ge=8)]], Field(min_length=2, max_length=2)] | None = None
+    nested: Annotated[list[Annotated[Whole, Field(ge=1)]], Field(min_length=2, max_length=2)] | None = None
     horizon: Hours | None = None
-    tolerance: float = Field(default=1e-6, ge=1e-12, le=1e-2)
+    tolerance: float | None = Field(default=None, ge=1e-12, le=1e-2)
 
 
 class CalibrationTable(Section):
