@@ -134,5 +134,8 @@ def serve() -> None:
         except Failed as failure:
             reply = str(failure)
         except (Exception, SystemExit) as error:  # noqa: BLE001  whatever the model raises fails this run alone
-            traceback.print_exc()
+            frames = error.__traceback__
+            while frames and Path(frames.tb_frame.f_code.co_filename).parent == Path(__file__).parent:
+                frames = frames.tb_next  # the log starts at the user's own code
+            traceback.print_exception(type(error), error, frames)
             reply = explain(error)
