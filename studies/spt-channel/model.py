@@ -20,5 +20,5 @@ def wear(
     return {
         "wall_rate": wall_pace * wall_factor * (reach - wall_erosion) ** 2 / reach,  # gives Y = A w t / (1 + w t)
         "thrust_loss": thrust_slope * wall_erosion,
-        "cathode_growth": cathode_scale * growth,
+        "cathode_growth": cathode_scale * growth * (cathode_use > 0),
     }

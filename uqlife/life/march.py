@@ -142,7 +142,7 @@ class March:
         step = dormand_prince(self._field(here, rows), x, slope, size[:, None])
         ratio, margins = self._error_ratio(rows, x, step.end, step.error), step.margins[-1]
         crossed, tiny = _any(margins <= 0), size <= 1e-10 * np.maximum(time, 1e-3)
-        grazed = _any((step.margins <= 0).any(axis=0)) & ~crossed & (size > 1e-4 * time) if watched else np.False_
+        grazed = _any(step.margins.min(axis=0) <= 0) & ~crossed & (size > 1e-4 * time) if watched else np.False_
         broken = ~np.isfinite(ratio) | _any(np.isnan(margins))
         good = ~broken & (((ratio <= 1) & ~grazed) | tiny)
         factor = np.where(broken | grazed, 0.3, np.clip(0.9 * ratio**-0.2, 0.1, 6))

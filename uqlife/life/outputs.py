@@ -10,6 +10,7 @@ from uqlife.arrays import Array, take
 from uqlife.errors import Caveat, RunError
 from uqlife.life.assessment import extrapolation
 from uqlife.life.belief import Belief
+from uqlife.life.dynamics import History
 from uqlife.life.flight import Flight
 from uqlife.life.integrate import follow
 from uqlife.life.statistics import distribution
@@ -81,32 +82,32 @@ def propagate(flight: Flight) -> Outputs:
 
 def _observe(
     flight: Flight, values: dict[str, Any], times: Array, outputs: Collection[str]
-) -> tuple[dict[str, Any], Array]:
-    """Return all that is known of each unit at each time, the times of one unit together; and the lives."""
+) -> tuple[dict[str, Any], History]:
+    """Return all that is known of each unit at each time, the times of one unit together; and its history."""
     history = follow(flight.dynamics, values, flight.timeline, times[-1], times=times)
     rows = np.repeat(np.arange(len(history.life)), len(times))
     x = history.states.reshape(len(rows), flight.dynamics.width)
     return flight.dynamics.observe(
         take(values, rows), flight.timeline, np.tile(times, len(history.life)), x, outputs
-    ), history.life
+    ), history
 
 
 def along_mission(
     flight: Flight, values: dict[str, Any], times: Array
-) -> tuple[dict[str, Array], dict[str, Array], Array]:
-    """Return each state and limited output at the ``times``, each failure's limit, and the lives.
+) -> tuple[dict[str, Array], dict[str, Array], History]:
+    """Return each state and limited output at the ``times``, each failure's limit, and the history.
 
     A profile is given by the point that is nearest to its limit, or else by its peak.
     """
     dynamics, study = flight.dynamics, flight.study
     limits = {name: failure for name, failure in dynamics.failures.items() if isinstance(failure, Limit)}
-    known, life = _observe(flight, values, times, dynamics.limited_outputs)
+    known, history = _observe(flight, values, times, dynamics.limited_outputs)
 
     def series(value: Any, sign: float) -> Array:
         worst = (
             sign * np.max(sign * value, axis=1)
             if np.ndim(value) == 2
-            else np.broadcast_to(value, len(life) * len(times))
+            else np.broadcast_to(value, len(history.life) * len(times))
         )
         return worst.reshape(-1, len(times))
 
@@ -114,7 +115,7 @@ def along_mission(
         limit.quantity: limit.sign for limit in limits.values()
     }
     quantities = {name: series(known[name], sign) for name, sign in signs.items()}
-    return quantities, {name: series(limit.limit(known), -limit.sign) for name, limit in limits.items()}, life
+    return quantities, {name: series(limit.limit(known), -limit.sign) for name, limit in limits.items()}, history
 
 
 def trajectories(
@@ -136,17 +137,23 @@ class Wear:
 
 
 def wear_bands(flight: Flight, end: float) -> Wear:
-    """Return the spread of the wear along the mission. A failed unit counts as past its limit from then on."""
+    """Return the spread of the wear along the mission.
+
+    A unit that has failed counts as past the limit that it met. Its other wear is unknown from then on, and is left
+    out; a band ends when that is so of half the units.
+    """
     trials, time = Trials.flat(flight, flight.affordable(0.5, 256, 1024)), np.linspace(0, end, 61)
-    quantities, limits, life = along_mission(flight, flight.values(*trials.scores(np.arange(trials.size))), time)
-    signs = {f.quantity: f.sign for f in flight.dynamics.failures.values() if isinstance(f, Limit)}
+    quantities, limits, history = along_mission(flight, flight.values(*trials.scores(np.arange(trials.size))), time)
 
-    def band(series: Array, sign: float) -> Array:
-        series = np.where(np.isnan(series), sign * np.inf, series)[~np.isnan(life)]
-        if not len(series):
-            return np.full((3, len(time)), np.nan)
-        found = np.quantile(series, BAND, axis=0, method="inverted_cdf")
-        return np.where(np.isfinite(found), found, np.nan)
+    def band(series: Array, name: str | None) -> Array:
+        for mode, failure in enumerate(flight.dynamics.failures.values()):
+            if isinstance(failure, Limit) and failure.quantity == name:
+                series = np.where(np.isnan(series) & (history.mode == mode)[:, None], failure.sign * np.inf, series)
+        known = np.sum(~np.isnan(series), axis=0)
+        found = np.take_along_axis(
+            np.sort(series, axis=0), np.outer(BAND, np.maximum(known - 1, 0)).round().astype(int), axis=0
+        )
+        return np.where(np.isfinite(found) & (known > len(series) / 2), found, np.nan)
 
-    bands = {name: band(series, signs.get(name, 1.0)) for name, series in quantities.items()}
-    return Wear(time, bands, {name: band(series, 1.0) for name, series in limits.items()})
+    bands = {name: band(series, name) for name, series in quantities.items()}
+    return Wear(time, bands, {name: band(series, None) for name, series in limits.items()})

@@ -71,7 +71,7 @@ def sobol_along(summary: Summary, data: Any) -> Figure | None:
     blocks = {name: block for name, block in summary.get("sobol_along", {}).items() if varies(block)}
     if not blocks:
         return None
-    figure, all_axes = panels(len(blocks), height=2.8, across=2)
+    figure, all_axes = panels(min(len(blocks), 4), height=2.2, across=1)
     for axes, (name, block) in zip(all_axes, blocks.items(), strict=False):
         totals = {key: np.array(values, dtype=float) for key, values in block["total"].items()}
         leading = sorted(totals, key=lambda key: -np.nanmax(totals[key]))[:5]
@@ -79,7 +79,7 @@ def sobol_along(summary: Summary, data: Any) -> Figure | None:
             axes.plot(block["at"], totals[key], color=SERIES[place], marker="osv^D"[place], ms=3)[0]
             for place, key in enumerate(leading)
         ]
-        axes.legend(lines, [short(key, 28) for key in leading], fontsize=7.5)
+        axes.legend(lines, [short(key, 28) for key in leading], fontsize=8, loc="center left", bbox_to_anchor=(1, 0.5))
         axes.set(
             xlabel="Operating time (h)" if block["against"] == "time" else "Point",
             ylabel="Total index",
@@ -189,6 +189,7 @@ def outputs(summary: Summary, data: Any) -> Figure | None:
             edges = np.linspace(low, max(high, low + 1e-9 * abs(low) + 1e-300), 41)
             axes.stairs(100 * np.histogram(values, edges)[0] / len(values), edges, color=BLUE, fill=True, alpha=0.6)
             axes.set(xlabel=text, ylabel="Share (%)")
+            plain_ticks(axes.xaxis)
     return figure
 
 
@@ -205,6 +206,8 @@ def surrogates(summary: Summary, data: Any) -> Figure | None:
         axes.plot(ends, ends, color=GREY, lw=0.8)
         axes.plot(simulated, predicted, "o", ms=2.5, color=BLUE, alpha=0.7, rasterized=simulated.size > 300)
         axes.set(title=label(name, variable.attrs["units"]), xlabel="Simulator", ylabel="Surface, run held out")
+        plain_ticks(axes.xaxis)
+        plain_ticks(axes.yaxis)
         if ends[0] > 0 and predicted.min() > 0 and ends[1] > 100 * ends[0]:
             axes.set(xscale="log", yscale="log")
             log_ticks(axes.xaxis, 3)

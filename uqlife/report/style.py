@@ -51,7 +51,7 @@ def styled() -> Iterator[None]:
 
 def panels(count: int, height: float = 2.5, across: int = 3) -> tuple[Figure, list[Axes]]:
     count = min(count, MOST_PANELS)
-    columns = 2 if count == 4 else min(count, across)
+    columns = 2 if count == 4 and across > 1 else min(count, across)
     rows = math.ceil(count / columns)
     figure = Figure(figsize=(8.0 if count > 1 or across == 1 else 4.8, height * rows), layout="constrained")
     axes = [figure.add_subplot(rows, columns, place + 1) for place in range(count)]
@@ -82,7 +82,7 @@ def label(name: str, unit: str | None) -> str:
 
 def plain_ticks(axis: Any) -> None:
     axis.set_major_formatter(
-        FuncFormatter(lambda value, _: f"{value:,.0f}" if 1000 <= abs(value) < 1e8 else f"{value:g}")
+        FuncFormatter(lambda value, _: f"{value:,.0f}" if 1000 <= abs(value) < 1e8 else f"{value:.8g}")
     )
 
 
