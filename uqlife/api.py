@@ -120,7 +120,7 @@ class Study:
                 once = run_once(binding, nominal_point(study, None, None, {}))[0]
             else:
                 with open_workspace(binding, Path(out), Execution(), _quiet) as workspace:
-                    once = workspace.run(design.design(study, 1)).all[0]
+                    once = workspace.run(design.design(study, design.run_count(study)), most=1).all[0]
         return preview.check(binding, once, study.cluster.jobs if study.cluster else worker_count(simulator, jobs))
 
     def simulate(

@@ -123,6 +123,11 @@ def extrapolate(
             raise InputError(
                 f"{table.path}: {who} must show wear at {degradation.FEWEST} to {MAX_POINTS:,} times; got {distinct}"
             )
+        first, latest = np.median(values[rows[:2]]), np.median(values[rows[-3:]])
+        if (limit - first) * (latest - first) < 0:
+            raise InputError(
+                f"{table.path}: in {who}, the values go from {first:g} to {latest:g}, away from the limit of {limit:g}"
+            )
         if len(rows) > 1.5 * distinct and "serial" not in found:
             caveats.append(
                 Caveat("repeated_times", "Times repeat. If the rows are of several units, name the serial column.")

@@ -75,6 +75,7 @@ def test_one_bound_holds_for_no_failure_or_several():
     ("content", "message"),
     [
         ("time\n5\n5\n5\n", "one time"),
+        ("120\n900\n1000\n", "add a header"),
         ("time,event\n5,0\n6,0\n", "no failure"),
         ("time,event\n5,failed\n6,maybe\n", "line 3.*'maybe'"),
         ("time,event\n5,1\n6,2\n", "line 3"),
@@ -149,3 +150,15 @@ def test_several_units_with_units_a_cut_off_and_figures(write, tmp_path):
     uqlife.plan_test(reliability=0.99, shape=9, units=3, plot=tmp_path / "plan.svg")
     for name, words in (("wear", "held out"), ("weibull", "B10"), ("plan", "3 units")):
         assert words in (tmp_path / f"{name}.svg").read_text()
+
+
+def test_a_steep_law_seen_only_at_inspections_with_a_threshold():
+    edges = np.arange(78.0, 88)
+    counts = np.round(200 * np.diff(stats.weibull_min.cdf(edges, 6, loc=76, scale=8)))
+    found = uqlife.fit_weibull(time=edges[:-1], upper=edges[1:], count=counts, three_parameter=True)
+    assert found["b10_interval"][0] < stats.weibull_min.ppf(0.1, 6, loc=76, scale=8) < found["b10_interval"][1]
+
+
+def test_wear_that_moves_away_from_its_limit_is_refused():
+    with pytest.raises(uqlife.InputError, match="away from the limit"):
+        uqlife.extrapolate(time=EARLY, wear=5 + EARLY / 300, limit=4)

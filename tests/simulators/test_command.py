@@ -55,17 +55,17 @@ def test_an_unfilled_placeholder_is_an_error_and_an_unused_input_a_warning(study
 
 
 def test_outputs_from_json_tables_and_text_with_files_copied_and_linked(study, write):
-    write("out.json", '{"wear": {"peak": [1.5D-3, "2.5d1"]}, "note": "3D2 mesh"}')
+    write("in.json", '{"wear": {"peak": [1.5D-3, "2.5d1"]}, "note": "3D2 mesh"}')
     write("big/profile.dat", "  r   depth (um)\n 1.0  1.0D+01\n 2.0  3.0D+01\n")
     read = {
         "nested": {"file": "out.json", "key": "wear.peak.1"},
         "listed": {"file": "out.json", "key": "wear.peak"},
-        "profile": {"file": "big/profile.dat", "column": "depth"},
-        "final": {"file": "big/profile.dat", "column": "r", "pick": "last"},
+        "profile": {"file": "profile.dat", "column": "depth"},
+        "final": {"file": "profile.dat", "column": "r", "pick": "last"},
         "last": {"regex": r"residual (\S+)"},
     }
     model = {
-        "command": ["echo", "residual 1 residual 1.5-103"],
+        "command": ["sh", "-c", "cp in.json out.json; cp big/profile.dat .; echo residual 1 residual 1.5-103"],
         "copy_in": ["*.json"],
         "link_in": ["big"],
         "read": read,
@@ -81,6 +81,8 @@ def test_a_mended_reader_rereads_the_kept_files_and_repeats_nothing(study, make_
         return make_runs(study(model, GAP, surrogate={"runs": 5}), "".join(more.values()) or "out")
 
     assert {run.outputs["y"] for run in runs(r"wrong (\S+)").all} == {7}
+    with pytest.raises(uqlife.InputError, match="no kept run can be read"):
+        runs(r"rihgt (\S+)")
     mended = runs(r"right (\S+)")
     assert mended.new == 0
     assert [run.outputs["y"] for run in mended.all] == [run.inputs["gap"] for run in mended.all]
@@ -182,3 +184,34 @@ def test_dakotas_aprepro_files_and_labelled_results(study, write, tmp_path):
 def test_dakota_results_that_fail_the_run(study, write, tmp_path, results, reason):
     with pytest.raises(uqlife.RunError, match=reason):
         dakota(study, write, tmp_path, results)
+
+
+@pytest.mark.parametrize(
+    "command", [["sh", "-c", "sh {study}/solve.sh {gap}"], "cd {study} && sh solve.sh {gap} 2>> {study}/errors.txt"]
+)
+def test_a_script_is_seen_however_it_is_called_and_a_file_written_to_is_not(study, write, make_runs, command):
+    model, made = {"command": command, "shell": isinstance(command, str), "read": {"y": {"regex": r"y=(\S+)"}}}, []
+    for factor in (1, 1, 2):
+        write("solve.sh", f"echo y={factor}; echo note >&2")
+        made.append(make_runs(study(model, GAP, surrogate={"runs": 5})).new)
+    assert made == [5, 0, 5]
+
+
+def test_editing_the_solver_during_a_campaign_stops_it(study, write, make_runs, tmp_path):
+    write("solve.sh", 'echo y=1; test $(ls .. | wc -l) -lt 3 || echo "# edited" >> "$0"\n')
+    with pytest.raises(uqlife.RunError, match=r"solve\.sh changed"):
+        make_runs(study({"command": ["sh", "solve.sh", "{gap}"], "read": {"y": {"regex": r"y=(\S+)"}}}, GAP))
+    assert uqlife.run_status(tmp_path / "out")["done"] == 2
+
+
+def test_a_copied_old_result_is_not_taken_for_a_new_one(study, write):
+    write("out.json", '{"y": 5}')
+    with pytest.raises(uqlife.RunError, match=r"wrote no out\.json"):
+        study({"command": ["true"], "copy_in": ["out.json"], "read": {"y": {"file": "out.json"}}}, GAP).simulate()
+
+
+@pytest.mark.parametrize("gap", [5e-6, {"dist": "uniform", "low": 1e-5, "high": 4e-5}])
+def test_a_format_that_would_lose_a_value_is_refused(study, write, gap):
+    write("deck.in.j2", 'GAP {{ gap | format("F10.4") }}')
+    with pytest.raises(uqlife.InputError, match="would be written as 0"):
+        study(ECHO, {"gap": gap}).design()

@@ -106,3 +106,15 @@ def test_a_store_from_a_newer_release_or_a_damaged_one_is_refused(folder, make_r
     (tmp_path / "out/runs.sqlite").write_bytes(b"not a database" * 100)
     with pytest.raises(uqlife.InputError, match="not a readable run store"):
         make_runs(uqlife.load_study(folder))
+
+
+def test_a_module_reached_through_sys_path_is_seen(study, write, make_runs):
+    write(
+        "a/model.py",
+        "import sys, os\nsys.path.append(os.path.dirname(__file__) + '/lib')\nimport far_law\nf = lambda x: {'y': x}",
+    )
+    model, made = {"python": "a/model.py:f"}, []
+    for factor in (1, 1, 100):
+        write("a/lib/far_law.py", f"K = {factor}")
+        made.append(make_runs(study(model, {"x": {"dist": "uniform", "low": 1, "high": 2}}, surrogate={"runs": 5})).new)
+    assert made == [5, 0, 5]

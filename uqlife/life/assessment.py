@@ -169,7 +169,9 @@ def _verdict(reliability: Reliability, usage: dict[str, Measure], caveats: list[
         )
         caveats.append(Caveat("unsettled_verdict", message))
     block |= _margin(reliability, usage)
-    if flight.timed and block["margin"] is None:
+    if judged.is_bound and not block["met"]:  # the sample cannot resolve the requirement, so it cannot place its margin
+        block |= dict.fromkeys(key for key in block if key.startswith(("margin", "qualified")))
+    elif flight.timed and block["margin"] is None:
         message = (
             "The requirement is still met at the horizon, so the margin is null; raise analysis.horizon to find it."
         )

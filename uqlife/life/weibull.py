@@ -59,14 +59,15 @@ class Likelihood:
         # A failure inside an interval, given survival to its start: log(1 - exp(-gap)), gap being the hazard in it.
         lower, upper, count = self._between
         (early, early_slope), (late, late_slope) = _hazard(lower, point), _hazard(upper, point)
+        late = np.maximum(late, 1e-250)
         gap = late * -np.expm1(b * (lower - upper))
         pull, gap_slope = 1 / np.expm1(np.minimum(gap, 700)), late_slope * late - early_slope * early
-        value += count @ np.log(-np.expm1(-gap))
+        value += count @ (np.log(-np.expm1(-gap)) + np.minimum(b * upper - point[1] - np.log(1e-250), 0))
         gradient += gap_slope @ (count * pull)
         hessian += (late_slope * count * pull * late) @ late_slope.T - (
             early_slope * count * pull * early
         ) @ early_slope.T
-        hessian -= (gap_slope * count * pull * (1 + pull)) @ gap_slope.T
+        hessian -= (gap_slope * count * pull) @ (gap_slope * (1 + pull)).T
         return float(value), gradient, hessian
 
     def maximise(self, point: Array, directions: Array) -> tuple[Array, float]:
@@ -76,6 +77,8 @@ class Likelihood:
             for _ in range(500):
                 if not directions.size or point[0] > _STEEPEST:
                     return point, value
+                if not np.isfinite(hessian).all():
+                    break
                 curvature = -directions.T @ hessian @ directions + 1e-300 * np.eye(directions.shape[1])
                 step = directions @ np.linalg.lstsq(curvature, directions.T @ gradient, rcond=None)[0]
                 if abs(gradient @ step) < 1e-16 * (1 + abs(value)):

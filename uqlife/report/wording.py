@@ -40,11 +40,17 @@ def figure(block: Summary, key: str) -> str:
 
 
 def percent(share: float, signed: bool = False) -> str:
-    return f"{100 * share:{'+' if signed else ''}.{0 if abs(share) >= 0.095 else 1}f} %"
+    return f"{100 * share:{'+' if signed else ''}.{0 if abs(share) >= 0.095 or signed else 1}f} %"
 
 
 def confidence(block: Summary) -> str:
     return f"{100 * block['confidence']:g} % confidence"
+
+
+def _down(value: float) -> float:
+    """Round to three digits, never upwards."""
+    step = 10 ** (math.floor(math.log10(value)) - 2) if value > 0 else 1
+    return math.floor(value / step + 1e-9) * step
 
 
 def _over(block: Summary) -> str:
@@ -111,19 +117,15 @@ def key_lines(summary: Summary) -> list[tuple[str, str]]:
     requirement, life = summary.get("requirement"), summary.get("life")
     if requirement and requirement["margin"] is not None:
         measures = [
-            amount(requirement["qualified_life"], "h", 3),
+            amount(_down(requirement["qualified_life"]), "h", 3),
             *(
-                amount(requirement[f"qualified_{name}"], unit, 3)
+                amount(_down(requirement[f"qualified_{name}"]), unit, 3)
                 for name, unit in (("throughput", "kg"), ("cycles", "cycles"))
                 if f"qualified_{name}" in requirement
             ),
         ]
-        lines.append(
-            (
-                "Qualified life",
-                f"{', '.join(measures)}; margin {percent(requirement['margin'], signed=True)} on the mission",
-            )
-        )
+        margin = percent(math.floor(100 * requirement["margin"]) / 100, signed=True)
+        lines.append(("Qualified life", f"{', '.join(measures)}; margin {margin} on the mission"))
     if requirement:
         lines.append(("Reliability", f"{_reliability(summary['reliability'])}{_over(summary['reliability'])}"))
     if life and "nominal" in life:
@@ -160,7 +162,13 @@ def key_lines(summary: Summary) -> list[tuple[str, str]]:
     runs = summary["runs"]
     if runs["total"]:
         worst = min((block["q2"] for block in summary["surrogates"].values() if block["q2"] is not None), default=None)
-        q2 = "above 0.99999" if worst and worst > 0.99999 else probability(worst)
+        q2 = (
+            "above 0.99999"
+            if worst and worst > 0.99999
+            else probability(worst)
+            if worst and worst > 0
+            else number(worst, 2)
+        )
         lines.append(
             ("Simulator runs", f"{runs['total']} ({runs['new']} new, {runs['failed']} failed); lowest Q2 {q2}")
         )

@@ -7,7 +7,7 @@ from collections import Counter
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, field, replace
 
-from uqlife.errors import Caveat, RunError, UqlifeError
+from uqlife.errors import Caveat, InputError, RunError, UqlifeError
 from uqlife.simulators.executors import Executor
 from uqlife.simulators.model import Failed, Outputs, Point, Progress, Run, Simulator
 from uqlife.simulators.store import RunStore
@@ -55,13 +55,28 @@ class Campaign:
     reread: bool = False
     _planned: int = field(default=0, init=False)
 
-    def run(self, simulator: Simulator, points: Sequence[Point], check: Callable[[Outputs], None]) -> Runs:
-        """Return a run for each point. ``check`` sees the first good run's outputs, and may stop the campaign."""
+    def run(
+        self, simulator: Simulator, points: Sequence[Point], check: Callable[[Outputs], None], most: int | None = None
+    ) -> Runs:
+        """Return a run for each point. ``check`` sees the first good run's outputs, and may stop the campaign.
+
+        All the points are planned, but only the first ``most`` are made.
+        """
         points = [simulator.as_written(point) for point in points]
         keys = [run_key(simulator, point) for point in points]
         first, self._planned = self._planned + 1, self._planned + len(keys)
         stored = self.store.plan(keys, first)
-        stored = [run and self._refreshed(simulator, key, run) for key, run in zip(keys, stored, strict=True)]
+        before, stored = stored, [run and self._refreshed(simulator, run) for run in stored]
+        if (
+            any(run and run.reason is None for run in before)
+            and any(stored)
+            and all(run.reason for run in stored if run)
+        ):
+            example = describe_failure(next(filter(None, stored)))
+            raise InputError(f"no kept run can be read in this way, and none was changed: {example}")
+        for key, old, run in zip(keys, before, stored, strict=True):
+            if run and run is not old:
+                self.store.record(key, simulator.identity, run)
         proven = first > 1 or any(run and run.reason is None for run in stored)
         runs = {
             key: run
@@ -69,8 +84,13 @@ class Campaign:
             # Failures from before the simulator ever worked say nothing about their points.
             if run and number not in self.rerun and (run.reason is None or (proven and "failed" not in self.rerun))
         }
-        jobs = list({key: point for key, point in zip(keys, points, strict=True) if key not in runs}.items())
+        fallback = {
+            key: run for key, run in zip(keys, stored, strict=True) if run and run.reason is None and key not in runs
+        }
+        keys = keys[:most]
+        jobs = list({key: point for key, point in zip(keys, points, strict=False) if key not in runs}.items())
         watch = _Watch(self, simulator, runs, keys, check, may_give_up=not proven)
+        watch.fallback = fallback
         if good := next((run for run in runs.values() if run.reason is None), None):
             watch.first_success(good)
         if jobs and watch.error is None:
@@ -80,7 +100,7 @@ class Campaign:
             raise watch.error
         return Runs([runs[key] for key in keys], len(jobs))
 
-    def _refreshed(self, simulator: Simulator, key: str, run: Run) -> Run | None:
+    def _refreshed(self, simulator: Simulator, run: Run) -> Run | None:
         """Read kept files again if the way to read them has changed; return None if the run must be repeated."""
         if run.reader == simulator.reader and not self.reread:
             return run
@@ -90,7 +110,6 @@ class Campaign:
                 return run if run.reason or run.reader == simulator.reader else None
         except Failed as failure:
             again.reason = str(failure)
-        self.store.record(key, simulator.identity, again)
         return again
 
 
@@ -111,10 +130,12 @@ class _Watch:
         self._total = len(set(keys))
         self._opening = keys[:GIVE_UP_AFTER] if may_give_up else []
         self._checked = False
+        self.fallback: dict[str, Run] = {}  # good runs that are being repeated, and stand if the repeat fails
         self._lock = threading.Lock()
         self.error: UqlifeError | None = None
 
     def finished(self, key: str, run: Run) -> bool:
+        run = self.fallback.get(key, run) if run.reason else run
         self._campaign.store.record(key, self._simulator.identity, run)
         with self._lock:
             self._runs[key] = run

@@ -2,6 +2,7 @@
 
 import itertools
 import json
+import os
 import shutil
 import subprocess
 import sys
@@ -15,7 +16,7 @@ from uqlife.simulators.deck import Decks
 from uqlife.simulators.model import Failed, Point, Run, Simulator, digest, finite_outputs
 from uqlife.simulators.processes import Supervisor, describe_exit, log_tail
 from uqlife.simulators.readers import check_reading, read_output, read_text
-from uqlife.simulators.source import file_contents, matching
+from uqlife.simulators.source import Contents, matching
 from uqlife.study.definition import Argument, Definition, Interface
 from uqlife.study.schema import CommandModel, Reading
 
@@ -56,8 +57,9 @@ class CommandSimulator(Simulator):
         takes_any = table.inputs is None and (not named or "parameters" in self._line.names or not self._is_json)
         arguments = {name: Argument() for name in [*(table.inputs or ()), *named]}
         self.interface = Interface(arguments, dict.fromkeys(self._outputs), takes_any, emulated_only=True)
-        self._files = file_contents(folder, [*table.depends, *table.copy_in, *table.link_in])
+        self._files = Contents(folder, [*self._line.files, *table.depends, *table.copy_in, *table.link_in])
         self._order: list[str] = []
+        self._extents: dict[str, tuple[float, float]] = {}
         self._whole: set[str] = set()
 
     def simulator(self, study: Definition, arguments: Sequence[str]) -> "CommandSimulator":
@@ -68,11 +70,11 @@ class CommandSimulator(Simulator):
             for name, fixed in study.inputs.fixed.items()
             if fixed.whole and name in arguments and name not in study.condition_names
         }
+        texts = [name for name, fixed in study.inputs.fixed.items() if isinstance(fixed.value, str)]
+        self._extents = {name: study.extent(name) for name in arguments if name in study.units and name not in texts}
         # How outputs are read is kept apart from what is run, so that mending a reader repeats no run.
         request = None if self._is_json else [table.format, self._order, table.outputs]
-        self.identity = digest(
-            self._line.words, table.shell, self._line.contents, self._decks.texts, self._files, request
-        )
+        self.identity = digest(self._line.words, table.shell, self._decks.texts, self._files.hashes, request)
         columns = {name: table.units.get(name) for name, reading in table.read.items() if reading.column}
         self.reader = digest(
             sorted(self._outputs), {name: reading.model_dump() for name, reading in table.read.items()}, columns
@@ -80,12 +82,29 @@ class CommandSimulator(Simulator):
         return self
 
     def as_written(self, point: Point) -> Point:
-        point = {**point, **self._decks.render(point, self._whole)[1]} if self._decks.texts else point
+        rounded = self._decks.render(point, self._whole)[1] if self._decks.texts else {}
+        for name, written in rounded.items():
+            # A value that varies is recorded as written. One that does not, or that is all but lost, would mislead.
+            low, high = self._extents.get(name, (0.0, 0.0))
+            value = float(point[name])
+            if abs(written - value) > (0.1 * max(high - low, abs(value)) if low < high else 1e-4 * abs(value)):
+                raise InputError(
+                    f"model.templates: {name} = {value:g} would be written as {written:g}; give it more digits"
+                )
+        point = {**point, **rounded}
         return (
             point
             if self._is_json
             else {name: v if isinstance(v, str) else float(f"{v:.15e}") for name, v in point.items()}
         )
+
+    def check_unchanged(self) -> None:
+        self._files.check_unchanged()
+
+    def outputs_present(self, folder: Path) -> dict[Path, int]:
+        """Return the files to be read that are in a run's folder already, and when each was last written."""
+        files = [folder / reading.file for reading in self._table.read.values() if reading.file]
+        return {file: file.stat().st_mtime_ns for file in files if file.is_file()}
 
     def open_slot(self) -> "_Runner":
         return _Runner(self, self._table.timeout)
@@ -153,9 +172,18 @@ class _Runner:
             folder = _new_folder(root.absolute() / RUNS, key)
             run.folder = f"{RUNS}/{folder.name}"
             command, environment = self._simulator.prepare(run.inputs, folder, key)
+            for file in self._simulator.outputs_present(folder):
+                if not file.resolve().is_relative_to(folder.resolve()):
+                    raise InputError(
+                        f"model.read: {file.name} lies outside the run's folder, so all runs would share it"
+                    )
+                os.utime(file, ns=(0, 0))  # a copy of an old result must not pass for this run's
             with (folder / LOG).open("w+b") as log:
                 try:
                     self._execute(command, environment, folder, log)
+                    for file, written in self._simulator.outputs_present(folder).items():
+                        if written == 0:
+                            raise Failed(f"it wrote no {file.name}")
                 except Failed:
                     (folder / ".unfinished").touch()  # whatever it wrote must never be read as a result
                     raise

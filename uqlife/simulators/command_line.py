@@ -1,13 +1,15 @@
 """A command with placeholders. Whatever fills one stays a single word, and never becomes shell syntax."""
 
+import glob
+import itertools
 import os
 import re
 import shlex
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from pathlib import Path
 
 from uqlife.errors import InputError
-from uqlife.simulators.source import file_contents, local_sources
+from uqlife.simulators.source import local_sources, reached_by_path
 
 RESERVED = ("study", "parameters", "results", "python", "cores")
 _PLACEHOLDER = re.compile(r"\{\{(\w+)\}\}|(?<!\$)\{([^\W\d]\w*)\}")
@@ -40,28 +42,40 @@ class CommandLine:
                 words[place] = "{study}/" + word  # paths are relative to the study, but the run has a folder of its own
         self.words = [str(command)] if shell else words
         self.names = {match[2] for word in self.words for match in _PLACEHOLDER.finditer(word) if match[2]}
-        self.contents = [content for word in words for content in self._named_file(word)]
+        self.files = list(dict.fromkeys(self._named_files(words, in_run_folder)))
 
-    def _named_file(self, word: str) -> list[tuple[str, str]]:
-        """Return the hash of the script or program that a word names, and of the Python modules beside it."""
-        inside = "{study}" in word
-        path = Path(word[word.index("{study}") :].replace("{study}", str(self._folder))) if inside else Path(word)
-        if (
-            not path.is_absolute()
-            or _PLACEHOLDER.search(word.replace("{study}", ""))
-            or (not inside and _INTERPRETER.fullmatch(path.name))
-        ):
-            return []
-        if not path.is_file():
-            if inside and not path.exists() and not self.shell:
+    def _named_files(self, words: list[str], in_run_folder: Collection[str]) -> Iterator[str]:
+        """Yield the scripts, programs and files of the study that the command names, however deeply quoted."""
+        pieces = [
+            piece
+            for word in words
+            for piece in ([word] if self._path(word).is_file() else re.findall(r">+|[^\s;&|<>()'\"=]+", word))
+        ]
+        for before, piece in itertools.pairwise(["", *pieces]):
+            path, inside = self._path(piece), "{study}/" in piece
+            if (
+                before.startswith(">")
+                or path.suffix == ".log"
+                or piece in in_run_folder
+                or _INTERPRETER.fullmatch(path.name)
+            ):
+                continue
+            wild = _PLACEHOLDER.sub("*", glob.escape(str(path)))
+            if inside and wild == glob.escape(str(path)) and not path.exists() and not self.shell and piece in words:
                 raise InputError(f"{path}: no such file")
-            return []
-        files = (
-            [file for file, _ in local_sources(path, "__main__", path.parent).values()]
-            if path.suffix == ".py"
-            else [path]
-        )
-        return file_contents(self._folder, map(str, files))
+            for file in map(Path, sorted(glob.glob(wild)) if inside else [path]):  # noqa: PTH207
+                if file.is_file() and (
+                    inside or file.suffix.lower() in _SCRIPTS or ("/" in piece and os.access(file, os.X_OK))
+                ):
+                    sources = local_sources(file, "__main__", file.parent) if file.suffix == ".py" else {}
+                    yield from [
+                        str(file),
+                        *(str(module) for module, _ in sources.values()),
+                        *reached_by_path(sources, file.parent),
+                    ]
+
+    def _path(self, word: str) -> Path:
+        return self._folder / word.rpartition("{study}/")[2][:250].replace("\0", "")
 
     def fill(self, values: Mapping[str, str]) -> tuple[list[str], dict[str, str]]:
         """Return the arguments, and the environment variables through which a shell gets the values."""

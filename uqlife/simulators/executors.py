@@ -1,6 +1,7 @@
 """Makes runs on this machine."""
 
 import queue
+import re
 import shutil
 import threading
 import time
@@ -30,8 +31,11 @@ def attempt(simulator: Simulator, slot: Slot, job: Job, root: Path) -> Run:
         except Failed as failure:
             run.outputs, run.reason = {}, str(failure)
         run.seconds = time.perf_counter() - start
+        simulator.check_unchanged()
         if run.reason is None:
             break
+        if re.search(r"signal (1|2|15) |status (129|130|143)$", run.reason):
+            time.sleep(1)  # a queue may signal the children a moment before uqlife; the run is then not kept as failed
         if shutil.disk_usage(root).free < 2**20:  # not the fault of this point, so it must not be kept as failed
             raise RunError(f"{root}: the disk is full. Finished runs are safe; free some space and repeat the command.")
     return run

@@ -73,6 +73,9 @@ class Simulator:
     def open_slot(self) -> Slot:
         raise TypeError(f"{type(self).__name__} starts no runs")
 
+    def check_unchanged(self) -> None:
+        """Raise RunError if a file that identifies the runs has been edited since it was hashed."""
+
     def as_written(self, point: Point) -> Point:
         """Return the values that the code will really receive."""
         return point

@@ -9,7 +9,7 @@ from uqlife.errors import InputError
 from uqlife.physics import builtin
 from uqlife.simulators.function import FunctionModel, Given, explain
 from uqlife.simulators.model import digest
-from uqlife.simulators.source import SourceFunction, file_contents, local_sources
+from uqlife.simulators.source import Contents, SourceFunction, local_sources, reached_by_path
 from uqlife.simulators.worker import FunctionSimulator
 from uqlife.study import schema
 from uqlife.study.definition import Argument, Definition, Interface
@@ -18,9 +18,17 @@ from uqlife.study.units import conversion
 
 
 class FunctionAdapter:
-    def __init__(self, table: schema.RunnableModel, folder: Path, model: FunctionModel, interface: Interface) -> None:
+    def __init__(
+        self,
+        table: schema.RunnableModel,
+        folder: Path,
+        model: FunctionModel,
+        interface: Interface,
+        more: Sequence[str] = (),
+    ) -> None:
         self._table, self._folder, self.interface = table, folder, interface
-        self._model = replace(model, identity=digest(model.identity, file_contents(folder, table.depends)))
+        self._files = Contents(folder, [*table.depends, *more])
+        self._model = replace(model, identity=digest(model.identity, self._files.hashes))
 
     def simulator(self, study: Definition, arguments: Sequence[str]) -> FunctionSimulator:
         conversions = {
@@ -31,7 +39,7 @@ class FunctionAdapter:
         identity = digest(self._model.identity, conversions)
         model = replace(self._model, identity=identity, arguments=tuple(arguments), conversions=conversions)
         return FunctionSimulator(
-            model, self._folder.absolute(), self._table.timeout, self._table.retries, self._table.cores
+            model, self._folder.absolute(), self._table.timeout, self._table.retries, self._table.cores, self._files
         )
 
 
@@ -62,7 +70,10 @@ def python_adapter(table: schema.PythonModel, folder: Path) -> FunctionAdapter:
         takes_any=any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters),
     )
     model = FunctionModel(digest(identity, table.vectorized), source.loaded, table.vectorized, ())
-    return FunctionAdapter(table, folder, model, interface)
+    more = (
+        reached_by_path(source.sources, (folder / file).absolute().parent) if isinstance(source, SourceFunction) else []
+    )
+    return FunctionAdapter(table, folder, model, interface, more)
 
 
 def builtin_adapter(table: schema.BuiltinModel, folder: Path) -> FunctionAdapter:

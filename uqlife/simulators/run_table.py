@@ -111,6 +111,14 @@ class TableSimulator(Simulator):
             h for column, h in enumerate(table.header) if h and column not in used and fold(h) not in _BOOKKEEPING
         ]:
             names = ", ".join(map(repr, spare))
+            unmatched = [
+                name for name in (*study.states, *sorted(study.condition_names)) if name not in (*arguments, "#time")
+            ]
+            if unmatched and self._spec.inputs is None:
+                raise InputError(
+                    f"{self._path}: has no column {unmatched[0]!r}, and nothing reads {names}. Match them in "
+                    "model.columns, or list in model.inputs all that the outputs depend on"
+                )
             message = f"{self._path.name}: no use is made of {names}. An input among them acts as noise."
             caveats.append(Caveat("unused_columns", message))
         return Runs(runs), [axis for axis in found if axis], caveats

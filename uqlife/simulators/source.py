@@ -18,7 +18,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from uqlife.errors import InputError
+from uqlife.errors import InputError, RunError
 
 _SWAPPING = threading.RLock()
 
@@ -34,16 +34,55 @@ def matching(folder: Path, patterns: Iterable[str]) -> list[Path]:
     return found
 
 
-def file_contents(folder: Path, patterns: Iterable[str]) -> list[tuple[str, str]]:
-    """Return the name and hash of every file that the patterns reach."""
-    contents = []
-    for match in matching(folder, patterns):
-        for file in sorted(match.rglob("*")) if match.is_dir() else [match]:
-            if file.is_file() and "__pycache__" not in file.parts:
-                with file.open("rb") as opened:
-                    content = hashlib.file_digest(opened, "sha256").hexdigest()
-                contents.append((file.relative_to(match.parent).as_posix(), content))
-    return contents
+class Contents:
+    """The files that these names or wildcards reach, as they were at the start. Results folders are left out."""
+
+    def __init__(self, folder: Path, patterns: Iterable[str]) -> None:
+        self._seen: dict[Path, tuple[tuple[int, int], str]] = {}
+        self.hashes: list[tuple[str, str]] = []
+        for match in matching(folder, patterns):
+            for file in sorted(match.rglob("*")) if match.is_dir() else [match]:
+                among_results = any(
+                    (parent / "runs.sqlite").is_file()
+                    for parent in file.parents
+                    if parent not in (folder.absolute(), *folder.absolute().parents)
+                )
+                if file.is_file() and "__pycache__" not in file.parts and not among_results:
+                    self._seen[file] = _stamp(file), _hash(file)
+                    self.hashes.append((file.relative_to(match.parent).as_posix(), self._seen[file][1]))
+
+    def check_unchanged(self) -> None:
+        for file, (stamp, content) in self._seen.items():
+            if not file.is_file() or (_stamp(file) != stamp and _hash(file) != content):
+                raise RunError(f"{file} changed while runs were being made. Earlier runs are kept; repeat the command.")
+
+
+def _stamp(file: Path) -> tuple[int, int]:
+    status = file.stat()
+    return status.st_size, status.st_mtime_ns
+
+
+def _hash(file: Path) -> str:
+    with file.open("rb") as opened:
+        return hashlib.file_digest(opened, "sha256").hexdigest()
+
+
+def reached_by_path(sources: dict[str, tuple[Path, bytes]], root: Path) -> list[str]:
+    """Return the files near ``root`` that these sources may import, if they extend ``sys.path``."""
+    if not any(b"sys.path" in text for _, text in sources.values()):
+        return []
+    names = {name for _, text in sources.values() for name in _imports(text, "") if "." not in name} - {
+        *sources,
+        *sys.stdlib_module_names,
+    }
+    places = [
+        f"{place}{name}{ending}"
+        for name in sorted(names)
+        for place in ("*/", "*/*/", "../", "../*/")
+        for ending in (".py", "/__init__.py")
+    ]
+    files = [file for place in places for file in sorted(root.glob(place))]
+    return [str(found) for file in files for found, _ in local_sources(file, file.stem, file.parent).values()]
 
 
 def local_sources(file: Path, name: str, root: Path) -> dict[str, tuple[Path, bytes]]:

@@ -16,7 +16,7 @@ from urllib.parse import urlsplit
 
 from uqlife.errors import InputError, RunError
 from uqlife.simulators.model import Failed, Run, Simulator, digest, finite_outputs
-from uqlife.simulators.source import file_contents
+from uqlife.simulators.source import Contents
 from uqlife.study.definition import Argument, Definition, Interface
 from uqlife.study.schema import UmbridgeModel
 
@@ -33,7 +33,7 @@ class UmbridgeSimulator(Simulator):
         if not valid:
             raise InputError(f'needs an address such as "http://127.0.0.1:4242"; got {table.umbridge!r}')
         self.table, self.retries, self.order = table, table.retries, table.inputs or []
-        self._files = file_contents(folder, table.depends)
+        self._files = Contents(folder, table.depends).hashes
         arguments = {name: Argument() for name in self.order}
         self.interface = Interface(arguments, dict.fromkeys(table.outputs), table.inputs is None, emulated_only=True)
 

@@ -19,6 +19,7 @@ from uqlife.errors import InputError, RunError
 from uqlife.simulators.function import FunctionModel, explain
 from uqlife.simulators.model import Failed, Run, Simulator
 from uqlife.simulators.processes import Supervisor, describe_exit, log_tail
+from uqlife.simulators.source import Contents
 
 _START = """
 import pickle, sys
@@ -35,9 +36,14 @@ class FunctionSimulator(Simulator):
     timeout: float | None = None
     retries: int = 0
     cores: int = 1
+    files: Contents | None = None
 
     def __post_init__(self) -> None:
         self.identity = self.model.identity
+
+    def check_unchanged(self) -> None:
+        if self.files:
+            self.files.check_unchanged()
 
     def open_slot(self) -> "_Worker":
         return _Worker(self)

@@ -55,6 +55,10 @@ def open_workspace(binding: Binding, folder: Path, execution: Execution, progres
 
             executor = ClusterExecutor(where, resources)
         store = resources.enter_context(RunStore(folder))
+        if unknown := [
+            which for which in execution.rerun if isinstance(which, int) and not 0 < which <= len(store.planned())
+        ]:
+            raise InputError(f"{folder}: has no run {unknown[0]} to repeat")
         yield Workspace(binding, Campaign(store, executor, progress, execution.rerun, execution.reread))
 
 
@@ -70,10 +74,10 @@ class Workspace:
     def study(self) -> Definition:
         return self._binding.study
 
-    def run(self, points: Sequence[Point]) -> Runs:
+    def run(self, points: Sequence[Point], most: int | None = None) -> Runs:
         if isinstance(self._binding.simulator, TableSimulator):
             raise InputError(f"{self.study.source}: its model is a table of finished runs, which cannot make new ones")
-        return self._campaign.run(self._binding.simulator, points, self._binding.learn_outputs)
+        return self._campaign.run(self._binding.simulator, points, self._binding.learn_outputs, most)
 
     def model(self) -> Model:
         """Return the model that the analyses call: a response surface, or the function itself."""

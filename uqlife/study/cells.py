@@ -123,7 +123,7 @@ def _grid(rows: list[Row], names: set[str], delimiter: str) -> Grid:
     labelled = not any(cells and starts_with_number(str(cells[0])) for _, cells in rows[place + 1 : place + 200])
 
     def is_data(cells: list[Cell]) -> bool:
-        serial = labelled and len(cells) == len(top) > 1 and re.fullmatch(r"#\d+", str(cells[0]))
+        serial = labelled and len(cells) == len(top) > 1 and re.fullmatch(r"#\d\w*", str(cells[0]))
         return any(cell != "" for cell in cells) and cells != top and bool(serial or not is_comment(cells))
 
     body = [(number, cells) for number, cells in rows[place + 1 :] if is_data(cells)]

@@ -115,9 +115,14 @@ def _events(table: Table, found: Mapping[str, int], failed: Sequence[str]) -> An
     if failed:
         if missing := [one for one in failed if word(one) not in words]:
             raise InputError(f"{table.path}: no event is {missing[0]!r}; found {', '.join(sorted(set(words))[:12])}")
-        return np.where(np.isin(words, [word(one) for one in failed]), "failed", "survived")
+        kept = np.array(
+            [meaning if (meaning := _MEANING.get(text)) in ("left", "interval") else "survived" for text in words]
+        )
+        return np.where(np.isin(words, [word(one) for one in failed]) & (kept == "survived"), "failed", kept)
     header = fold(table.header[column])
-    if set(words) <= _YES_OR_NO and any(stem in header for stem in ("cens", "susp", "surv", "alive")):
+    if set(words) <= _YES_OR_NO and any(
+        stem in header for stem in ("cens", "susp", "surv", "alive", "pass", "ok", "run", "work", "intact")
+    ):
         raise InputError(
             f"{table.path}: under {table.header[column]!r}, 1 may mean failed or not; say which is, with --failed"
         )

@@ -29,7 +29,9 @@ class Table:
         self._delimiter, self._stated_decimal = grid.delimiter, decimal
         self._units = [split_header(header)[1] for header in grid.header]
         rows = grid.rows
-        if rows and self._is_units_row(rows[0][1]):
+        if all(re.fullmatch(r"[-+\d.,eE ]*", header) and header not in ("e", "E") for header in grid.header):
+            raise InputError(f"{path}: its first row holds numbers, {', '.join(grid.header)}; add a header above it")
+        if len(rows) > 1 and self._is_units_row(rows[0][1], rows[1][1]):
             for column, cell in enumerate(rows[0][1][: len(self.header)]):
                 self._units[column] = self._units[column] or str(cell).strip("()[] ") or None
             rows = rows[1:]
@@ -155,11 +157,14 @@ class Table:
         columns = ({cell for cell in cells[:5000] if isinstance(cell, str)} for cells in zip(*self._rows, strict=True))
         return [{mark for cell in cells if (mark := decimal_mark(cell))} for cells in columns]
 
-    def _is_units_row(self, cells: list[Cell]) -> bool:
+    def _is_units_row(self, cells: list[Cell], below: list[Cell]) -> bool:
         texts = [cell.strip("()[] ") for cell in cells if isinstance(cell, str)]
         if len(texts) < len(cells) or any(starts_with_number(text) and text[1:2] != "/" for text in texts):
             return False
-        return any(text and converts(text, text) for text in texts)
+        return any(
+            text and starts_with_number(str(cell)) and converts(text, text)
+            for text, cell in zip(texts, below, strict=False)
+        )
 
     def _fit(self, number: int, cells: list[Cell]) -> list[Cell]:
         width = len(self.header)
