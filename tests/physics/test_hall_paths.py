@@ -141,4 +141,4 @@ def test_a_uniform_rain_of_ions_wears_the_cover_at_flux_times_yield(degrees):
 
 def test_truncation_limits_one_huge_ray_and_leaves_the_rest():
     volumes = np.r_[np.ones(399), 401.0][:, None]
-    assert erosion.truncated(volumes)[:, 0] == pytest.approx(np.r_[np.ones(399), 800 / 20])
+    assert erosion.truncated(volumes)[:, 0] == pytest.approx(np.r_[np.ones(399), 21], rel=0.01)  # (399 + 21) / 20

@@ -47,7 +47,9 @@ def truncated(volumes: Array) -> Array:
     false groove. This truncation of importance weights costs a small bias, which vanishes as the rays grow in number.
     """
     each = volumes.sum(axis=1, keepdims=True)
-    most = each.sum() / np.sqrt(max(len(each), 1))
+    most = np.inf
+    for _ in range(3):  # so that a huge ray does not raise its own limit
+        most = np.minimum(each, most).sum() / np.sqrt(max(len(each), 1))
     return volumes * np.minimum(1, most / np.maximum(each, 1e-100))
 
 

@@ -64,11 +64,11 @@ class Solution:
 
 
 def solve(case: Case, seed: int = 0) -> Solution:
-    """The first half of the iterations settle the plume, and the second half average its erosion."""
+    """The first third of the iterations settle the plume, and the rest average its erosion."""
     phases = solve_phases(case)
     mesh = plume_mesh(case.geometry, case.mesh_refinement, case.domain_scale, case.smoothing)
     iterations, wear, graphite, beam, trapped = round(case.iterations), [], [], [], []
-    for plume in islice(iterate(case, mesh, phases, seed), iterations // 2, iterations):
+    for plume in islice(iterate(case, mesh, phases, seed), iterations // 3, iterations):
         flight = plume.flight
         wear.append(erosion.sputtering(case, flight, case.cover_material))
         graphite.append(erosion.sputtering(case, flight, "graphite").sum(axis=0))
