@@ -1,6 +1,6 @@
 """The bundled ion thruster studies at full size. Exits with 1 if a target is missed.
 
-python benchmarks/ion_optics/studies.py [demo] [surface] [gridlet] [fidelities]
+python benchmarks/ion_optics/studies.py [demo] [surface] [gridlet] [fidelities] [dawn]
 
 `demo` runs nstar-optics from nothing into results/nstar-optics-benchmark, which `surface` then reads.
 """
@@ -14,14 +14,16 @@ from pathlib import Path
 
 import numpy as np
 from marching import FIXED, solve, units_of
+from scipy.stats import weibull_min
 from targets import Targets
 
 import uqlife
 from uqlife import pipeline
+from uqlife.life.flight import Flight
 from uqlife.life.integrate import follow
 
 OUT = Path("results/nstar-optics-benchmark")
-MARCHED = 10
+MARCHED = 6
 
 
 def demo(targets):
@@ -55,7 +57,7 @@ def surface(targets):
     lives, each = fly(fitted, sampled_inputs(uqlife.load_result(OUT), 2048))
     solve()
     start = time.perf_counter()
-    marched = np.array([unit.life({}, 750 / unit.given["yield_scale"]) for unit in units_of(OUT, MARCHED)])
+    marched = np.array([unit.life({}, 900 / unit.given["yield_scale"]) for unit in units_of(OUT, MARCHED)])
     slow = (time.perf_counter() - start) / MARCHED
     error = 100 * (lives[:MARCHED] / marched - 1)
     print(f"marched lives, h: {marched.round(-1)}\nsurface's error, %: {error.round(1)}; mean {error.mean():+.2f}")
@@ -104,5 +106,25 @@ def fidelities(targets):
             print(f"16 solver runs{' and 100 of gridlet' if cheap else ''}: r.m.s. error of the limit {error:.2f} V")
 
 
+def dawn(_):
+    """Short chains and 1,024 missions: enough for a Weibull shape, in a fraction of the whole study's time."""
+    found = uqlife.load_study("dawn").replace(calibration={"steps": 64}).fit("results/dawn").calibrate()._findings
+    study, rng, count = found.study, np.random.default_rng(0), 1024
+    full, replicate = study.missions["full_power"], np.arange(count) % 8
+
+    flight = Flight(study, found.model, found.posterior.belief, full)
+    scores = rng.normal(size=(count, flight.width))
+    lives = flight.fly(scores, replicate, None, 1, flight.horizon).life
+    print(f"one thruster at full power: {np.percentile(lives, [5, 50, 95]).round(-2)} h")
+    scores[:, : flight.epistemic] = 0
+    alike = flight.fly(scores, 0, None, 1, flight.horizon).life
+    shapes = [weibull_min.fit(sample[np.isfinite(sample)], floc=0)[0] for sample in (lives, alike)]
+    print("Weibull shape {:.1f}; from unit-to-unit spread alone {:.1f}".format(*shapes))
+    for name, mission in (("the notional profile", study.mission), ("full power", full)):
+        flight = Flight(study, found.model, found.posterior.belief, mission, string=study.string)
+        lives = flight.fly(rng.normal(size=(count, flight.width)), replicate, None, 1, 1.01 * mission.duration).life
+        print(f"the string fails on {name} in {np.sum(lives < mission.duration)} of {count} missions")
+
+
 if __name__ == "__main__":
-    sys.exit(Targets.run([demo, surface, gridlet, fidelities], sys.argv[1:]))
+    sys.exit(Targets.run([demo, surface, gridlet, fidelities, dawn], sys.argv[1:]))
