@@ -51,7 +51,14 @@ def test_the_measured_rates_make_300_volts_the_harshest_profile(after):
     assert medians["all_300V"] < after["life"]["p50"] < medians["all_600V"]
 
 
-def test_the_cover_fails_where_it_wears_fastest(study, before):
+def test_the_cover_fails_where_it_wears_fastest(fitted, before):
     # At 600 V each input is a factor, symmetric in its logarithm, so the median life is that at the medians.
-    fastest = np.max(study.simulate("V600", "space")["outputs"]["erosion_profile"]["value"])
+    fastest = np.max(fitted.predict({"yield_scale": [1.0]}, "V600", "space")["erosion_profile"])
     assert before["missions"]["all_600V"]["life"]["p50"] == pytest.approx(3000 / fastest * 1000, rel=0.12)
+
+
+def test_the_surface_gives_the_solver_s_face_rate_at_a_new_point(study, fitted):
+    solved = study.simulate("V600", "space")["outputs"]["face_erosion_rate"]["value"]
+    assert fitted.predict({"yield_scale": [1.0]}, "V600", "space")["face_erosion_rate"] == pytest.approx(
+        solved, rel=0.15
+    )
