@@ -52,9 +52,8 @@ def test_the_measured_rates_make_300_volts_the_harshest_profile(after):
 
 
 def test_the_cover_fails_where_it_wears_fastest(fitted, before):
-    # At 600 V each input is a factor, symmetric in its logarithm, so the median life is that at the medians.
     fastest = np.max(fitted.predict({"yield_scale": [1.0]}, "V600", "space")["erosion_profile"])
-    assert before["missions"]["all_600V"]["life"]["p50"] == pytest.approx(3000 / fastest * 1000, rel=0.12)
+    assert before["missions"]["all_600V"]["life"]["nominal"] == pytest.approx(3000 / fastest * 1000, rel=0.02)
 
 
 def test_the_surface_gives_the_solver_s_face_rate_at_a_new_point(study, fitted):
