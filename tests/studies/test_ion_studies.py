@@ -1,0 +1,83 @@
+"""The bundled ion thruster studies, with a coarse solver, few runs and short chains."""
+
+import csv
+
+import numpy as np
+import pytest
+
+import uqlife
+from uqlife.physics.builtin import load_builtin
+from uqlife.resources import bundled
+
+SMALL = {"analysis": {"samples": 256, "nested": [16, 16], "tolerance": 1e-2}, "calibration": {"steps": 16}}
+STATES = ("accel_diameter", "cusp", "chamfer", "accel_thickness", "screen_thickness", "grid_gap")
+COARSE = {"mesh_size": 100, "slow_ions": 2000}
+
+
+def reduced(name, runs):
+    study = uqlife.load_study(name)
+    changes = {"inputs": study.tables["inputs"] | COARSE, "surrogate": {"runs": runs, "kind": "pce"}}
+    return study.replace(**SMALL | changes)
+
+
+@pytest.mark.parametrize("name", ["nstar-optics", "nstar-gridlet", "dawn"])
+def test_each_study_is_valid_as_it_stands(name):
+    assert uqlife.load_study(name).check(run=False)["warnings"] == []
+
+
+@pytest.fixture(scope="module")
+def optics(tmp_path_factory):
+    return reduced("nstar-optics", 64).fit(tmp_path_factory.mktemp("optics"), jobs=1)
+
+
+def test_the_surface_gives_the_solver_s_limit_at_a_new_point(optics):
+    point = dict(zip(STATES, (1.4, 0.02, 0.03, 0.48, 0.3, 0.35), strict=True))
+    point |= {"beam_potential": 9.0, "beam_temperature": 1.5}
+    model = load_builtin("ion_optics")
+    defaults = {name: parameter.default for name, parameter in model.parameters.items()}
+    solved = model.function(**defaults | COARSE | point | {"double_ratio": 0.15, "accel_control": "tracking"})
+    assert optics.predict(point)["backstreaming_limit"] == pytest.approx(solved["backstreaming_limit"], abs=2)
+
+
+def test_calibration_brings_the_limit_to_the_published_figures(optics):
+    before, after = (
+        study.follow([65, 8097], samples=256)["backstreaming_limit"].median("sample").values
+        for study in (optics, optics.calibrate())
+    )
+    assert after == pytest.approx([142.6, 169.0], abs=4)
+    assert before[1] > 169.0 + 4
+
+
+def test_the_reduced_model_wears_faster_without_a_chamber_s_carbon(tmp_path):
+    study = uqlife.load_study("nstar-gridlet").replace(**SMALL).fit(tmp_path).calibrate()
+    ground, space = (study.follow([65, 8097], name, samples=256) for name in ("test_on_the_ground", "test_in_space"))
+    assert ground["backstreaming_limit"].median("sample").values == pytest.approx([142.6, 169.0], abs=2.5)
+    assert (space["accel_diameter"] > ground["accel_diameter"]).all()
+    assert (space["accel_thickness"] > ground["accel_thickness"]).all()  # and has no background gas to thin it
+    limit = study.follow([9999, 10001], samples=64)["backstreaming_limit"]
+    assert (limit.diff("time") < -5).all()  # throttling down to TH8 buys margin
+
+
+def test_dawn_s_profiles_use_400_kg():
+    tables = uqlife.load_study("dawn").tables
+    flows = {name: float(level["flow"].removesuffix(" mg/s")) for name, level in tables["levels"].items()}
+    for mission in (tables["mission"], tables["missions"]["full_power"]):
+        used = sum(flows[part["level"]] * float(part["duration"].removesuffix(" h")) for part in mission["segments"])
+        assert used * 3600e-6 == pytest.approx(400, abs=0.5)
+
+
+def test_two_thrusters_in_turn_last_twice_as_long_as_one(tmp_path):
+    """The reduced model stands in for the solver, for speed."""
+    whole = uqlife.load_study("dawn")
+    inputs = {name: value for name, value in whole.tables["inputs"].items() if name not in COARSE}
+    inputs["net_yield"] = 1.5  # so that 256 missions pin the medians
+    flown = {"mission": whole.tables["missions"]["full_power"], "missions": None, "tests": None}
+    study = whole.replace(**SMALL | flown, model={"builtin": "gridlet"}, inputs=inputs, surrogate={"kind": "none"})
+    summary = study.fit(tmp_path, jobs=1).life().summary
+    assert summary["life"]["p50"] == pytest.approx(2 * summary["string"]["unit"]["life"]["p50"], rel=0.05)
+
+
+def test_the_life_test_s_segments_add_up_to_its_published_hours():
+    with (bundled("data") / "nstar" / "elt_segments.csv").open(encoding="utf-8") as file:
+        rows = list(csv.DictReader(line for line in file if not line.startswith("#")))
+    assert list(np.cumsum([float(row["duration (h)"]) for row in rows])[-2:]) == [25700, 30352]
