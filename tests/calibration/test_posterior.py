@@ -193,7 +193,14 @@ def test_a_thin_curved_ridge(fit, write, codes):
     write("wear.csv", csv(y=[1.0]))
     inputs = {name: {"dist": "uniform", "low": 0.2, "high": 3, "kind": "epistemic"} for name in "ab"}
     result = (
-        fit(lambda a, b: {"y": a * b}, inputs, tests=[{"data": "wear.csv", "noise": {"y": 0.04}}]).calibrate().result()
+        fit(
+            lambda a, b: {"y": a * b},
+            inputs,
+            tests=[{"data": "wear.csv", "noise": {"y": 0.04}}],
+            calibration={"steps": 512},
+        )
+        .calibrate()
+        .result()
     )
     assert_matches(np.log(result.data["posterior_a"]), 0, 2 * np.log(3) / 12**0.5)  # log-uniform from 1/3 to 3
     assert codes(result) == set()
@@ -271,7 +278,9 @@ def test_surrogate_error_widens_the_posterior_and_more_runs_narrow_it(study, wri
         )
         inputs = {"k": {"dist": "uniform", "low": 0, "high": 0.75, "kind": "epistemic"}}
         return (
-            study(model, inputs, tests=tests, surrogate={"runs": 5, "kind": "gp"}, calibration=calibration)
+            study(
+                model, inputs, tests=tests, surrogate={"runs": 5, "kind": "gp"}, calibration={"steps": 64} | calibration
+            )
             .run(tmp_path / "out", jobs=1)
             .summary
         )

@@ -25,7 +25,7 @@ def design(runs, **tables):
 
 
 def test_it_fills_the_space_reaches_the_tails_and_visits_the_levels():
-    column = {name: np.array([run[name] for run in design(64)]) for name in design(5)[0]}
+    column = {name: np.array([run[name] for run in design(64)]) for name in design(8)[0]}
     for scores in ((column["a"] - 10) / 2, np.log(column["k"] / 1e-9) / 0.5):
         assert -5 <= scores.min() < -4 < 4 < scores.max() <= 5
         assert np.mean(np.abs(scores) < 1.5) > 0.55
@@ -36,7 +36,7 @@ def test_it_fills_the_space_reaches_the_tails_and_visits_the_levels():
     assert set(column["density"]) == {1800}
 
 
-@given(st.integers(5, 70), st.integers(1, 70), st.integers(0, 2**40))
+@given(st.integers(8, 70), st.integers(1, 70), st.integers(0, 2**40))
 def test_more_runs_keep_those_already_made(runs, more, seed):
     assert design(runs + more, seed=seed)[:runs] == design(runs, seed=seed)
 

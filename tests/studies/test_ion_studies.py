@@ -6,6 +6,8 @@ import numpy as np
 import pytest
 
 import uqlife
+from uqlife.life.belief import Belief
+from uqlife.life.flight import Flight
 from uqlife.physics.builtin import load_builtin
 from uqlife.resources import bundled
 
@@ -73,8 +75,13 @@ def test_two_thrusters_in_turn_last_twice_as_long_as_one(tmp_path):
     inputs["net_yield"] = 1.5  # so that 256 missions pin the medians
     flown = {"mission": whole.tables["missions"]["full_power"], "missions": None, "tests": None}
     study = whole.replace(**SMALL | flown, model={"builtin": "gridlet"}, inputs=inputs, surrogate={"kind": "none"})
-    summary = study.fit(tmp_path, jobs=1).life().summary
-    assert summary["life"]["p50"] == pytest.approx(2 * summary["string"]["unit"]["life"]["p50"], rel=0.05)
+    found = study.fit(tmp_path, jobs=1)._findings
+    medians = []
+    for string in (None, found.study.string):
+        flight = Flight(found.study, found.model, Belief(found.study.inputs), found.study.mission, string=string)
+        scores = np.random.default_rng(0).normal(size=(256, flight.width))
+        medians.append(np.median(flight.fly(scores, 0, None, 1, flight.horizon).life))
+    assert medians[1] == pytest.approx(2 * medians[0], rel=0.05)
 
 
 def test_the_life_test_s_segments_add_up_to_its_published_hours():

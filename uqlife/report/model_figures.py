@@ -171,7 +171,7 @@ def outputs(summary: Summary, data: Any) -> Figure | None:
     samples = {
         name: v
         for name, v in by_role(data, "output").items()
-        if summary["outputs"][name]["p01"] != summary["outputs"][name]["p99"]
+        if not np.isclose(*(summary["outputs"][name][key] or 0 for key in ("p01", "p99")), rtol=1e-6, atol=0)
     }
     profiles = by_role(data, "profile")
     if not samples and not profiles:
