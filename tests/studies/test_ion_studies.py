@@ -72,7 +72,8 @@ def test_two_thrusters_in_turn_last_twice_as_long_as_one(tmp_path):
     """The reduced model stands in for the solver, for speed."""
     whole = uqlife.load_study("dawn")
     inputs = {name: value for name, value in whole.tables["inputs"].items() if name not in COARSE}
-    inputs["net_yield"] = 1.5  # so that 256 missions pin the medians
+    # Few unknowns, so that 256 missions pin the medians; and no grid that wears through or touches the other first.
+    inputs |= {"net_yield": 1.5, "gap_drift": 0, "discharge_density": 2e16}
     flown = {"mission": whole.tables["missions"]["full_power"], "missions": None, "tests": None}
     study = whole.replace(**SMALL | flown, model={"builtin": "gridlet"}, inputs=inputs, surrogate={"kind": "none"})
     found = study.fit(tmp_path, jobs=1)._findings
