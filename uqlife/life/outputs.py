@@ -140,7 +140,7 @@ def wear_bands(flight: Flight, end: float) -> Wear:
     """Return the spread of the wear along the mission.
 
     A unit that has failed counts as past the limit that it met. Its other wear is unknown from then on, and is left
-    out; a band ends when that is so of half the units.
+    out; a band ends when that is so of a tenth of the units, before the survivors would bend it.
     """
     trials, time = Trials.flat(flight, flight.affordable(0.5, 256, 1024)), np.linspace(0, end, 61)
     quantities, limits, history = along_mission(flight, flight.values(*trials.scores(np.arange(trials.size))), time)
@@ -153,7 +153,7 @@ def wear_bands(flight: Flight, end: float) -> Wear:
         found = np.take_along_axis(
             np.sort(series, axis=0), np.outer(BAND, np.maximum(known - 1, 0)).round().astype(int), axis=0
         )
-        return np.where(np.isfinite(found) & (known > len(series) / 2), found, np.nan)
+        return np.where(np.isfinite(found) & (known > 0.9 * len(series)), found, np.nan)
 
     bands = {name: band(series, name) for name, series in quantities.items()}
     return Wear(time, bands, {name: band(series, None) for name, series in limits.items()})

@@ -22,6 +22,7 @@ from uqlife.life.timeline import Timeline
 from uqlife.life.trials import Trials
 from uqlife.study.definition import Candidate
 
+_NEGLIGIBLE = 0.02
 _UNITS = 32  # sampled to find the spread between tested units
 _FEWEST_WEIGHTED = 20
 
@@ -59,7 +60,8 @@ def rank_candidates(flight: Flight) -> dict[str, Any] | None:
             chance = float(met.mean())
         figures = {"narrowing": narrowing, "cost": candidate.cost, "narrowing_per_cost": narrowing / candidate.cost}
         ranked.append({"name": candidate.name, **figures, "chance_met": chance})
-    ranked.sort(key=lambda entry: -entry["narrowing_per_cost"])
+    # However cheap it is, a test whose gain cannot be told from this estimate's own noise comes last.
+    ranked.sort(key=lambda entry: (entry["narrowing"] < _NEGLIGIBLE, -entry["narrowing_per_cost"]))
     return {"epistemic_log_life_std": float(np.std(life)), "best": ranked[0]["name"], "candidates": ranked}
 
 
