@@ -168,11 +168,11 @@ def tests(summary: Summary, data: Any) -> Figure | None:
 
 
 def outputs(summary: Summary, data: Any) -> Figure | None:
-    samples = {
-        name: v
-        for name, v in by_role(data, "output").items()
-        if not np.isclose(*(summary["outputs"][name][key] or 0 for key in ("p01", "p99")), rtol=1e-6, atol=0)
-    }
+    def varies(name: str) -> bool:
+        found = summary["outputs"][name]
+        return not np.isclose(found["p01"] or 0, found["p99"] or 0, rtol=1e-6, atol=0)
+
+    samples = {name: v for name, v in by_role(data, "output").items() if varies(name)}
     profiles = by_role(data, "profile")
     if not samples and not profiles:
         return None
