@@ -29,7 +29,7 @@ def campaign(study: uqlife.Study, out: Path, jobs: int) -> int:
 def main(scratch: Path) -> None:
     heading()
     script = """echo '{"y": 1}' > "$1" """
-    campaign(study(script, 5), scratch / "warm", 1)
+    campaign(study(script, 10), scratch / "warm", 1)
     ours, _ = timed(lambda: campaign(study(script, 1000), scratch / "quick", 1))
     bare, _ = timed(
         lambda: [subprocess.run(["sh", "-c", script, "sh", scratch / "y"], check=True) for _ in range(1000)]
