@@ -4,10 +4,10 @@ BIN := .venv/bin
 .PHONY: demo test lint lock
 
 demo: .venv/installed
-	$(BIN)/uqlife run nstar-accel-grid
+	$(BIN)/uqlife run nstar-optics
 
 test: .venv/installed
-	$(BIN)/pytest -n 2
+	$(BIN)/pytest -n 2 --dist worksteal
 
 lint: .venv/installed
 	$(BIN)/ruff check .
