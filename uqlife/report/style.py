@@ -91,7 +91,7 @@ def log_ticks(axis: Any, decades: float) -> None:
         LogLocator(subs=(1, 1.5, 2, 3, 5, 7) if decades < 1.2 else (1, 2, 5) if decades < 2.5 else (1,), numticks=9)
     )
     if decades < 0.5:
-        axis.set_major_locator(MaxNLocator(6))
+        axis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10], min_n_ticks=3))
     axis.set_minor_formatter(NullFormatter())
     plain_ticks(axis)
 
