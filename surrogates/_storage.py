@@ -1,6 +1,5 @@
 """Saving and loading: one zip file of NumPy arrays and a JSON tree that refers to them."""
 
-import dataclasses
 import json
 import os
 import uuid
@@ -26,12 +25,45 @@ from surrogates._surfaces import Constant, Linked, Stack
 FORMAT = 1
 _MANIFEST = "surrogate.json"
 
-# The only types that a file can name. Renaming one, or one of its fields, needs a new format number.
-_PARTS = (Basis, Constant, Corrected, Expansion, Kernel, Kriging, Link, Linked, Modes, Prior, Scaling, Stack)
-_ESTIMATORS = (AutoSurrogate, GaussianProcess, PolynomialChaos, ProfileSurrogate, TwoFidelitySurrogate)
-_TYPES: dict[str, Any] = {cls.__name__: cls for cls in (*_PARTS, *_ESTIMATORS)}
-_STATE = ("surface_", "kind_", "description_", "n_features_in_", "_X", "_y", "_position", "_held_out")
-_OPTIONAL_STATE = ("_X_cheap", "_y_cheap")
+
+def _same(*names: str) -> dict[str, str]:
+    return {name: name for name in names}
+
+
+# A file names only what is on the left of these tables, and that never changes. Classes and attributes, on the right,
+# are free to be renamed or moved. A field that is added to a class needs a default, for the files that lack it.
+_PARTS: dict[str, tuple[Any, dict[str, str]]] = {
+    "Basis": (Basis, _same("scaling", "a", "b")),
+    "Constant": (Constant, _same("value")),
+    "Corrected": (Corrected, _same("cheap", "costly", "link")),
+    "Expansion": (
+        Expansion,
+        _same("basis", "indices", "coefficients", "root", "residuals", "leverage", "variance", "noise_share"),
+    ),
+    "Kernel": (Kernel, _same("family", "weights")),
+    "Kriging": (
+        Kriging,
+        _same("prior", "points", "amplitudes", "weights", "coefficients", "whitener", "trend_root", "trend_weights"),
+    ),
+    "Link": (Link, _same("power", "scale", "floor")),
+    "Linked": (Linked, _same("latent", "link")),
+    "Modes": (Modes, _same("centre", "shapes", "amplitudes", "omitted", "factor")),
+    "Prior": (Prior, _same("scaling", "metric", "kernel", "trend", "envelope", "variance", "nugget", "noise")),
+    "Scaling": (Scaling, _same("low", "span", "bend")),
+    "Stack": (Stack, _same("members", "weights")),
+}
+# Their fields are their constructors' arguments, which are public.
+_ESTIMATORS: dict[str, Any] = {
+    "AutoSurrogate": AutoSurrogate,
+    "GaussianProcess": GaussianProcess,
+    "PolynomialChaos": PolynomialChaos,
+    "ProfileSurrogate": ProfileSurrogate,
+    "TwoFidelitySurrogate": TwoFidelitySurrogate,
+}
+_STATE = _same("surface_", "kind_", "description_", "n_features_in_", "_X", "_y", "_position", "_held_out")
+_OPTIONAL_STATE = _same("_X_cheap", "_y_cheap")
+
+_TAGS = {cls: tag for tag, (cls, _) in _PARTS.items()} | {cls: tag for tag, cls in _ESTIMATORS.items()}
 
 
 def _encode(value: Any, arrays: list[Array]) -> Any:
@@ -40,17 +72,17 @@ def _encode(value: Any, arrays: list[Array]) -> Any:
         return {"array": len(arrays) - 1}
     if isinstance(value, tuple | list):
         return [_encode(item, arrays) for item in value]
-    if type(value) in _PARTS:
-        fields = {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
-    elif type(value) in _ESTIMATORS:
+    if value is None or isinstance(value, str | int | float | np.generic):
+        return value.item() if isinstance(value, np.generic) else value
+    if (tag := _TAGS.get(type(value))) is None:
+        raise ValueError(f"cannot save a {type(value).__name__}; only the estimators of this package can be saved")
+    if tag in _PARTS:
+        fields = {name: getattr(value, attribute) for name, attribute in _PARTS[tag][1].items()}
+    else:
         fields = value.get_params(deep=False)
         if fields.get("distributions") is not None:
             fields["distributions"] = value._recurrences()
-    elif value is None or isinstance(value, str | int | float | np.generic):
-        return value.item() if isinstance(value, np.generic) else value
-    else:
-        raise ValueError(f"cannot save a {type(value).__name__}; only the estimators of this package can be saved")
-    return {"type": type(value).__name__, "fields": {name: _encode(item, arrays) for name, item in fields.items()}}
+    return {"type": tag, "fields": {name: _encode(item, arrays) for name, item in fields.items()}}
 
 
 def _decode(node: Any, archive: zipfile.ZipFile) -> Any:
@@ -61,7 +93,11 @@ def _decode(node: Any, archive: zipfile.ZipFile) -> Any:
     if "array" in node:
         with archive.open(f"{node['array']}.npy") as stream:
             return np.lib.format.read_array(stream, allow_pickle=False)
-    return _TYPES[node["type"]](**{name: _decode(item, archive) for name, item in node["fields"].items()})
+    fields = {name: _decode(item, archive) for name, item in node["fields"].items()}
+    if node["type"] in _ESTIMATORS:
+        return _ESTIMATORS[node["type"]](**fields)
+    cls, attributes = _PARTS[node["type"]]
+    return cls(**{attributes[name]: item for name, item in fields.items()})
 
 
 def save(estimator: Surrogate, path: str | os.PathLike[str]) -> None:
@@ -70,8 +106,8 @@ def save(estimator: Surrogate, path: str | os.PathLike[str]) -> None:
     manifest = {"format": FORMAT, "estimator": _encode(estimator, arrays)}
     check_is_fitted(estimator)
     estimator._held_out_runs()
-    names = (*_STATE, *(name for name in _OPTIONAL_STATE if hasattr(estimator, name)))
-    manifest["state"] = {name: _encode(getattr(estimator, name), arrays) for name in names}
+    state = _STATE | {name: attribute for name, attribute in _OPTIONAL_STATE.items() if hasattr(estimator, attribute)}
+    manifest["state"] = {name: _encode(getattr(estimator, attribute), arrays) for name, attribute in state.items()}
     manifest["columns"] = list(getattr(estimator, "feature_names_in_", ()))
 
     target = Path(path)
@@ -95,8 +131,9 @@ def _restore(manifest: Mapping[str, Any], archive: zipfile.ZipFile) -> Surrogate
     if (broken := archive.testzip()) is not None:
         raise ValueError(f"wrong checksum of {broken}")
     estimator, state = _decode(manifest["estimator"], archive), manifest["state"]
-    for name in (*_STATE, *(name for name in _OPTIONAL_STATE if name in state)):
-        setattr(estimator, name, _decode(state[name], archive))
+    for name, attribute in (_STATE | _OPTIONAL_STATE).items():
+        if name in _STATE or name in state:
+            setattr(estimator, attribute, _decode(state[name], archive))
     estimator.predict(estimator._X[:1], return_std=True)  # parts that do not fit together fail here, not later
     if manifest["columns"]:
         estimator.feature_names_in_ = np.array(manifest["columns"], dtype=object)

@@ -120,7 +120,9 @@ class Study:
                 once = run_once(binding, nominal_point(study, None, None, {}))[0]
             else:
                 with open_workspace(binding, Path(out), Execution(), _quiet) as workspace:
-                    once = workspace.run(design.design(study, design.run_count(study)), most=1).all[0]
+                    once = workspace.run(
+                        design.space_filling(study, design.run_count(study), workspace.store), most=1
+                    ).all[0]
         return preview.check(binding, once, study.cluster.jobs if study.cluster else worker_count(simulator, jobs))
 
     def simulate(
@@ -145,7 +147,10 @@ class Study:
             raise InputError(
                 f'{self._source}: surrogate.kind is "none", so the model is called directly and has no design'
             )
-        runs = [dict(binding.simulator.as_written(point)) for point in design.design(study, design.run_count(study))]
+        runs = [
+            dict(binding.simulator.as_written(point))
+            for point in design.space_filling(study, design.run_count(study)).points
+        ]
         return {
             "runs": runs,
             "outputs": list(study.outputs),
@@ -163,7 +168,7 @@ class Study:
     ) -> dict[str, Any]:
         """Rank the inputs by Morris's method on the simulator itself, in ``trajectories`` x (inputs + 1) runs."""
         with self._workspace(out, Execution(jobs, scheduler), progress) as workspace:
-            return plain(screen(workspace.study, trajectories, workspace.run))
+            return plain(screen(workspace.study, trajectories, workspace.store, workspace.run))
 
     def fit(
         self,

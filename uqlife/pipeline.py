@@ -7,6 +7,7 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
 
 from uqlife.arrays import stream
 from uqlife.calibration.calibrate import Posterior, calibrate
@@ -63,7 +64,9 @@ def learn(workspace: Workspace, model: Model) -> tuple[Model, Posterior | None]:
     posterior = calibrated(model)
     if posterior and study.calibration.runs:
         model = workspace.extended(
-            runs_at(study, model, posterior.visits(study.calibration.runs, stream(study.seed, "visits")))
+            "calibration",
+            study.calibration.runs,
+            partial(runs_at, model, posterior.visits(study.calibration.runs, stream(study.seed, "visits"))),
         )
         posterior = calibrated(model)
     for spent in range(0, study.surrogate.adaptive, study.surrogate.batch):
@@ -72,7 +75,9 @@ def learn(workspace: Workspace, model: Model) -> tuple[Model, Posterior | None]:
             min(study.surrogate.batch, study.surrogate.adaptive - spent),
             study.requirement.factor if study.requirement else 1.0,
         )
-        model = workspace.extended(propose(flight, stretch, count, stream(study.seed, "adaptive", spent)))
+        model = workspace.extended(
+            "adaptive", count, partial(propose, flight, stretch, count, stream(study.seed, "adaptive", spent))
+        )
     return model, calibrated(model) if study.surrogate.adaptive else posterior
 
 

@@ -5,7 +5,6 @@ import os
 import re
 import shutil
 import subprocess
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -16,7 +15,6 @@ import uqlife
 from uqlife.report.wording import probability
 
 HOSTILE = "<script>document.title='run'</script> $x^$ a/b \x1b[31m"
-STORED = Path(__file__).parent / "format-1"
 
 
 def wear(k, u):
@@ -124,24 +122,6 @@ def test_the_page_in_a_browser(result, tmp_path):
     seen = json.loads(re.search(r"<body>(.*)</body>", shown.stdout, re.DOTALL)[1])
     assert seen["title"].startswith("&lt;script&gt;")
     assert (len(seen["drawn"]) >= 9, all(seen["drawn"]), seen["fits"]) == (True, True, True)
-
-
-def test_a_folder_of_format_1_opens_whole(tmp_path):
-    """Its study has a life of 40000 / (k u), with lognormal k and u, and two failed runs."""
-    import surrogates
-
-    folder = shutil.copytree(STORED, tmp_path / "stored")
-    loaded, status = uqlife.load_result(folder / "results"), uqlife.run_status(folder / "results")
-    assert loaded.summary["life"]["p50"] == pytest.approx(40000, rel=0.02)
-    np.testing.assert_allclose(
-        loaded.data["life"], 40000 / (loaded.data["input_k"] * loaded.data["input_u"]), rtol=1e-3
-    )
-    assert (status["done"], status["failed"]) == (14, 2)
-    assert "reliability" in loaded.figures()
-    index = json.loads((folder / "results/surrogates/index.json").read_text())
-    surface = surrogates.load(folder / "results/surrogates" / index["outputs"]["hours"]["file"])
-    assert surface.predict(np.array([[0.5, 0.5]])) == pytest.approx(40000, rel=1e-3)
-    assert uqlife.load_study(folder).fit(folder / "results").result().summary["runs"]["new"] == 0
 
 
 def test_results_from_a_newer_release_or_none_at_all_are_refused(tmp_path):

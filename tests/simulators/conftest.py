@@ -2,7 +2,7 @@ from pathlib import Path
 
 import pytest
 
-from uqlife.simulators.design import design, run_count
+from uqlife.simulators.design import run_count, space_filling
 from uqlife.simulators.workspace import Execution
 
 
@@ -12,6 +12,6 @@ def make_runs(tmp_path):
 
     def make_runs(study, out="out", **execution):
         with study._workspace(Path(tmp_path, out), Execution(**{"jobs": 1} | execution), None) as workspace:
-            return workspace.run(design(workspace.study, run_count(workspace.study)))
+            return workspace.run(space_filling(workspace.study, run_count(workspace.study), workspace.store))
 
     return make_runs

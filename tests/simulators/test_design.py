@@ -5,6 +5,8 @@ from hypothesis import strategies as st
 from scipy.stats import qmc
 
 import uqlife
+from uqlife.simulators.model import Axis
+from uqlife.simulators.rounding import rounded
 
 TABLES = {
     "model": {"python": lambda a, k, u, voltage, depth, gap, density: {"rate": 1}},
@@ -58,3 +60,43 @@ def test_it_does_not_depend_on_the_mission_or_on_names_and_order(change):
 
 def test_it_depends_on_the_seed():
     assert design(20, seed=1) != design(20)
+
+
+@given(st.floats(1e-3, 1e3), st.sampled_from([0.01, 0.1, 1, 10]), st.booleans())
+def test_the_last_bit_of_an_axis_does_not_decide_its_rounding(low, length, logarithmic):
+    high = low * np.exp(length) if logarithmic else low + length
+    values = Axis("x", low, high, logarithmic).value(np.array([0.123456789123, 0.765432198765]))
+    ends = (np.nextafter(high, 0), high, np.nextafter(high, np.inf))
+    assert len({tuple(rounded(Axis("x", low, end, logarithmic), values)) for end in ends}) == 1
+
+
+@pytest.fixture
+def scrambled_otherwise(monkeypatch):
+    """Stands for a release of numpy or scipy that draws other numbers from the same seed."""
+    original = np.random.default_rng
+    return lambda: monkeypatch.setattr(
+        np.random, "default_rng", lambda seed=None: original(original(seed).integers(99))
+    )
+
+
+def test_a_stored_design_is_read_back_and_only_what_it_lacks_is_drawn(make_runs, scrambled_otherwise):
+    def runs(count, out="out", **tables):
+        return make_runs(uqlife.Study(**TABLES | {"surrogate": {"runs": count}} | tables), out)
+
+    first = runs(10)
+    scrambled_otherwise()
+    assert runs(10, "elsewhere").all[0].inputs != first.all[0].inputs
+    renamed = {"c": {"voltage": 300}, "b": {"voltage": 600}, "a": {"voltage": 400}}
+    assert [runs(10, levels=renamed).new, runs(8).new, runs(13).new, runs(13).new] == [0, 0, 3, 0]
+    wider = runs(10, states={"depth": {"rate": "rate", "range": [0, 50]}})
+    assert max(run.inputs["depth"] for run in wider.all) > 25
+
+
+def test_morris_trajectories_are_read_back(study, tmp_path, scrambled_otherwise):
+    unit = {"dist": "uniform", "low": 0, "high": 1}
+    screened = study({"python": lambda a, b, c: {"y": 3 * a - 5 * b * c}}, dict.fromkeys("abc", unit))
+    first = screened.screen(tmp_path, trajectories=4, jobs=1)
+    scrambled_otherwise()
+    again = screened.screen(tmp_path, trajectories=4, jobs=1)
+    assert again["runs"]["new"] == 0
+    assert again["morris"]["y"]["b"]["mu"] == first["morris"]["y"]["b"]["mu"]

@@ -13,8 +13,8 @@ import psutil
 import pytest
 
 import uqlife
-from uqlife.simulators.design import Axis
 from uqlife.simulators.failed_region import find_failed_region
+from uqlife.simulators.model import Axis
 
 X = {"x": {"dist": "uniform", "low": 0, "high": 1}}
 # Sixteen Sobol points put exactly one in each sixteenth of the range, and so one meets each fate.

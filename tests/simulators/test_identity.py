@@ -1,12 +1,16 @@
 """A run is never repeated, and never stale."""
 
 import os
+import runpy
 import shutil
+import sys
 
 import numpy as np
 import pytest
 
 import uqlife
+from uqlife.simulators.fingerprint import fingerprint, format_1_fingerprint
+from uqlife.simulators.identity import package_digest
 
 STUDY = """
 format = 1
@@ -118,3 +122,68 @@ def test_a_module_reached_through_sys_path_is_seen(study, write, make_runs):
         write("a/lib/far_law.py", f"K = {factor}")
         made.append(make_runs(study(model, {"x": {"dist": "uniform", "low": 1, "high": 2}}, surrogate={"runs": 5})).new)
     assert made == [5, 0, 5]
+
+
+def test_comments_and_layout_of_a_models_file_repeat_nothing(folder, make_runs):
+    make_runs(uqlife.load_study(folder))
+    (folder / "model.py").write_text("# Reviewed.\r\n" + MODEL.replace("x * scale", "(x*scale)"))
+    assert make_runs(uqlife.load_study(folder)).new == 0
+
+
+FUNCTIONS = """
+import numpy as np
+TABLE = np.arange(3.0)
+def law(x, power=2):
+    parts = [np.exp(x) ** power * value for value in TABLE]
+    return {f"y{power}": sum(parts)}
+first, second = (lambda x: law(x) if x > 1 else law(1)), (lambda x: law(x, 3))
+"""
+
+
+def test_a_function_is_known_by_its_syntax_tree_and_not_by_its_bytecode(write):
+    def prints(name, text):
+        functions = runpy.run_path(str(write(name, text)))
+        return [fingerprint(functions[name]) for name in ("law", "first", "second")]
+
+    plain = prints("plain.py", FUNCTIONS)
+    assert len(set(plain)) == 3
+    # Python compiles a call on an imported module to other instructions than the same call on another name.
+    aliased = FUNCTIONS.replace("import numpy as np", "import numpy\nnp = numpy")
+    assert prints("aliased.py", aliased) == plain
+    assert [a == b for a, b in zip(prints("other.py", FUNCTIONS.replace("x, 3", "x, 4")), plain, strict=True)] == [
+        1,
+        1,
+        0,
+    ]
+    assert not set(prints("table.py", FUNCTIONS.replace("3.0", "4.0"))) & set(plain)
+
+
+def test_a_function_whose_file_was_edited_after_loading_is_not_taken_for_the_edit(write):
+    file = write("law.py", "def f(x):\n    return {'y': 2 * x}\n")
+    loaded = runpy.run_path(str(file))["f"]
+    edited = runpy.run_path(str(write("law.py", "def f(x):\n    return {'y': 3 * x}\n")))["f"]
+    assert fingerprint(loaded) != fingerprint(edited)
+
+
+@pytest.mark.skipif(sys.version_info[:2] != (3, 11), reason="format 1 knew a function by one Python's bytecode")
+def test_a_function_keeps_the_name_that_format_1_gave_it():
+    """The hash is that which commit 4d2d18a gives."""
+    space = {"__name__": "__main__"}
+    exec("import math\nK = [2.0]\ndef f(x, p=3):\n    return {'y': K[0] * math.exp(x) ** p}", space)
+    assert format_1_fingerprint(space["f"]) == "9225d0387522d904bdbc52093474cd97"
+
+
+def test_the_last_digits_of_a_unit_factor_repeat_nothing(study, make_runs, monkeypatch):
+    inputs = {"active_diameter": {"dist": "uniform", "low": 10, "high": 12, "unit": "inch"}}
+    make_runs(study({"builtin": "screen_grid"}, inputs, surrogate={"runs": 5}))
+    monkeypatch.setattr(
+        "uqlife.simulators.python_adapter.conversion", lambda unit, _: (2.5400000000001 if unit == "inch" else 1.0, 0.0)
+    )
+    assert make_runs(study({"builtin": "screen_grid"}, inputs, surrogate={"runs": 5})).new == 0
+
+
+def test_a_cache_ends_with_a_change_anywhere_in_its_package(write, tmp_path, monkeypatch):
+    write("some_package/__init__.py", "")
+    monkeypatch.syspath_prepend(tmp_path)
+    hashes = {write("some_package/deep/method.py", text) and package_digest("some_package") for text in ("a", "b")}
+    assert len(hashes) == 2

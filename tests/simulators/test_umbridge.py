@@ -62,3 +62,15 @@ def test_a_server_that_is_down_fails_no_run(study, make_runs, tmp_path):
         with pytest.raises(uqlife.RunError, match="cannot be reached"):
             make_runs(study({"umbridge": f"http://127.0.0.1:{unused.getsockname()[1]}", "outputs": ["y"]}, INPUTS))
     assert uqlife.run_status(tmp_path / "out")["failed"] == 0
+
+
+def test_the_address_and_the_order_of_the_config_are_no_part_of_a_run(study, make_runs, address):
+    def runs(where, config):
+        model = {"umbridge": where, "outputs": ["y", "profile"], "config": config}
+        made = make_runs(study(model, INPUTS, surrogate={"runs": 5}))
+        return made.new, [caveat.code for caveat in made.caveats()]
+
+    assert runs(address, {"edge": 1, "mesh": 2}) == (5, [])
+    assert runs(address, {"mesh": 2, "edge": 1}) == (0, [])
+    assert runs(f"{address}/moved", {"mesh": 2, "edge": 1}) == (0, ["other_server"])
+    assert runs(address, {"mesh": 2, "edge": 3}) == (5, [])

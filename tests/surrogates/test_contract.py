@@ -265,3 +265,21 @@ def test_scikit_learn_checks_of_the_settings_of_auto_surrogate():
     assert len(checks) >= 5
     for estimator, check in checks:
         check(estimator)
+
+
+def test_a_file_names_fixed_tags_whatever_the_classes_are_called(tmp_path, design, monkeypatch):
+    X = design(10, 2)
+    model = GaussianProcess().fit(X, bumpy(X))
+    save(model, tmp_path / "before")
+    monkeypatch.setattr(type(model.surface_), "__name__", "Renamed")
+    save(model, tmp_path / "after")
+    assert (tmp_path / "after").read_bytes() == (tmp_path / "before").read_bytes()
+
+
+def test_every_field_of_a_saved_part_has_a_tag():
+    from dataclasses import fields
+
+    from surrogates._storage import _PARTS
+
+    for cls, attributes in _PARTS.values():
+        assert sorted(attributes.values()) == sorted(field.name for field in fields(cls))

@@ -20,7 +20,8 @@ from uqlife.life.assessment import extrapolation
 from uqlife.life.belief import REPLICATES, Belief, normal_points
 from uqlife.life.shortcut import training_size
 from uqlife.life.statistics import distribution, finite
-from uqlife.simulators.model import Model, Progress, digest
+from uqlife.simulators.identity import digest, package_digest
+from uqlife.simulators.model import Model, Progress
 from uqlife.simulators.surface import Surface
 from uqlife.study.definition import Definition
 
@@ -61,7 +62,14 @@ def calibrate(study: Definition, model: Model, progress: Progress, folder: Path 
     cost = likelihood.evidence.evaluations / len(probes) * (model.cost + 0.1)
     while True:
         target = _prepare(likelihood, model, study.seed, with_stand_in=cost > _COSTLY)
-        identity = digest(FORMAT, model.identity, known, study.analysis.tolerance, _code(), likelihood.stand_in is None)
+        identity = digest(
+            FORMAT,
+            model.identity,
+            known,
+            study.analysis.tolerance,
+            package_digest("uqlife"),
+            likelihood.stand_in is None,
+        )
         chains = _load(folder / FILE, identity) if folder else None
         for chains in sample(target, _walkers(target, cost), study.seed, study.calibration.steps, chains):  # noqa: B020
             progress("Calibration", min(int(np.nan_to_num(chains.ess).min()), ENOUGH - 1), ENOUGH)
@@ -76,11 +84,6 @@ def calibrate(study: Definition, model: Model, progress: Progress, folder: Path 
         likelihood, cost = Likelihood(likelihood.evidence), _COSTLY  # start again, on the model itself
     progress("Calibration", ENOUGH, ENOUGH)
     return _posterior(study, model, target, chains)
-
-
-def _code() -> list[bytes]:
-    """Chains are in coordinates that this code defines, so those of another release must not be continued."""
-    return [file.read_bytes() for file in sorted(Path(__file__).parent.glob("*.py"))]
 
 
 def _split(likelihood: Likelihood, points: Array) -> tuple[Array, Array]:

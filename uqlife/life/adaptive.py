@@ -15,16 +15,15 @@ from uqlife.life.belief import REPLICATES, normal_points
 from uqlife.life.flight import Flight
 from uqlife.life.integrate import follow
 from uqlife.life.rare import find_failures
-from uqlife.simulators.design import points, rounded
-from uqlife.simulators.model import DRAW, Point
-from uqlife.simulators.surface import Surface
-from uqlife.study.definition import Definition
+from uqlife.simulators.model import DRAW
+from uqlife.simulators.rounding import rounded
+from uqlife.simulators.store import Columns
 
 _DRAWS = 16
 _MOMENTS = 9  # along a mission at which a run may be placed
 
 
-def propose(flight: Flight, stretch: float, count: int, rng: np.random.Generator) -> list[Point]:
+def propose(flight: Flight, stretch: float, count: int, rng: np.random.Generator) -> Columns:
     """Return up to ``count`` runs, for one thruster on the mission stretched by ``stretch``."""
     candidates = flight.affordable(0.2, 256, 4096)
     scores = 2 * normal_points(candidates, flight.width, rng)
@@ -50,9 +49,7 @@ def propose(flight: Flight, stretch: float, count: int, rng: np.random.Generator
         chosen.append(best)
         variance = variance * (1 - np.exp(-np.sum((scores - scores[best]) ** 2, axis=1) / flight.width))
     values = flight.values(scores[chosen], replicate[chosen], None)
-    return runs_at(
-        flight.study, flight.model, [_least_known(flight, take(values, [row]), stretch, rng) for row in range(count)]
-    )
+    return runs_at(flight.model, [_least_known(flight, take(values, [row]), stretch, rng) for row in range(count)])
 
 
 def _nearness(flight: Flight, scores: Array, replicate: Index, draw: int, stretch: float) -> Array:
@@ -83,12 +80,11 @@ def _least_known(flight: Flight, values: dict[str, Any], stretch: float, rng: np
     return take(known, [int(doubt.argmax())])
 
 
-def runs_at(study: Definition, surface: Any, places: Sequence[Mapping[str, Any]]) -> list[Point]:
+def runs_at(surface: Any, places: Sequence[Mapping[str, Any]]) -> Columns:
     """Return the runs nearest to these named values, inside the surface's ranges."""
-    assert isinstance(surface, Surface)
-    columns = {
-        axis.name: rounded(axis, np.clip([np.ravel(place[axis.name])[0] for place in places], axis.low, axis.high))
-        for axis in surface.axes
+    values = np.array([[np.ravel(place[axis.name])[0] for axis in surface.axes] for place in places])
+    values = values[~np.isnan(values).any(axis=1)]
+    return {
+        axis.name: rounded(axis, np.clip(column, axis.low, axis.high))
+        for axis, column in zip(surface.axes, values.T, strict=True)
     }
-    made = points(study, columns, len(places))
-    return [point for row, point in enumerate(made) if all(np.isfinite(column[row]) for column in columns.values())]

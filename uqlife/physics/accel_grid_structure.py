@@ -9,8 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from uqlife.physics.builtin import Builtin, Parameter
+from uqlife.physics.builtin import Builtin
 from uqlife.physics.constants import ELEMENTARY_CHARGE, MOLYBDENUM, SECONDS_PER_KHR
+from uqlife.physics.declaration import Parameter
 from uqlife.physics.sputtering import normal_yield
 
 
@@ -39,6 +40,7 @@ def erode(
 
 
 MODEL = Builtin(
+    version=1,
     summary="pits and grooves wearing through an ion thruster's accelerator grid (AIAA 96-2715)",
     function=erode,
     vectorized=True,

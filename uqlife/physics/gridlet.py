@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from uqlife.physics.builtin import Builtin, Parameter
+from uqlife.physics.builtin import Builtin
 from uqlife.physics.constants import (
     ELECTRON_MASS,
     ELEMENTARY_CHARGE,
@@ -18,6 +18,7 @@ from uqlife.physics.constants import (
     VACUUM_PERMITTIVITY,
     XENON,
 )
+from uqlife.physics.declaration import Parameter
 from uqlife.physics.ion_optics import inputs as optics
 from uqlife.physics.ion_optics.aperture import SPEED_PER_ROOT_VOLT
 from uqlife.physics.ion_optics.gas import charge_exchange_cross_section, density_per_flux
@@ -153,6 +154,7 @@ def _wear(case: SimpleNamespace, voltage: Any) -> dict[str, Any]:
 
 
 MODEL = Builtin(
+    version=1,
     summary="closed-form erosion and backstreaming limit of one ion thruster aperture (IEPC-2025-585, corrected)",
     function=evaluate,
     vectorized=True,

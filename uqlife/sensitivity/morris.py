@@ -5,18 +5,20 @@ from typing import Any
 
 import numpy as np
 
-from uqlife.arrays import stream
+from uqlife.arrays import Array, stream
 from uqlife.errors import InputError, RunError
 from uqlife.simulators.campaign import Runs
-from uqlife.simulators.design import axes, points, rounded
-from uqlife.simulators.model import Point
+from uqlife.simulators.design import Design, axes, read_or_draw, recipe
+from uqlife.simulators.model import Axis
+from uqlife.simulators.rounding import rounded
+from uqlife.simulators.store import Columns, RunStore
 from uqlife.study.definition import Definition
 
 _LEVELS = 4
 _TAIL = 0.02  # the grid runs between these quantiles, as the ends of an unbounded law are infinite
 
 
-def screen(study: Definition, trajectories: int, run: Callable[[list[Point]], Runs]) -> dict[str, Any]:
+def screen(study: Definition, trajectories: int, store: RunStore, run: Callable[[Design], Runs]) -> dict[str, Any]:
     """Return each output's elementary effects, for every axis that a response surface would have.
 
     Effects are in the output's unit, for a change across the whole axis. More trajectories reuse the earlier ones.
@@ -31,18 +33,21 @@ def screen(study: Definition, trajectories: int, run: Callable[[list[Point]], Ru
     def problem() -> dict[str, Any]:  # SALib writes into it
         return {"num_vars": len(varying), "names": [axis.name for axis in varying], "bounds": [[0, 1]] * len(varying)}
 
-    paths = np.stack(
-        [
+    def draw() -> Columns:
+        paths = [
             sampling.sample(problem(), 1, _LEVELS, seed=stream(study.seed, "morris", path))
             for path in range(trajectories)
         ]
-    )
-    columns = {}
-    for share, axis in zip(paths.reshape(-1, len(varying)).T, varying, strict=True):
-        uncertain = axis.name in study.inputs.uncertain
-        values = study.inputs.marginal(axis.name, _TAIL + (1 - 2 * _TAIL) * share) if uncertain else axis.value(share)
-        columns[axis.name] = rounded(axis, values)
-    runs = run(points(study, columns, trajectories * (len(varying) + 1)))
+        return {axis.name: share.tolist() for axis, share in zip(varying, np.vstack(paths).T, strict=True)}
+
+    def values(axis: Axis, share: Array) -> list[float]:
+        if axis.name not in study.inputs.uncertain:
+            return rounded(axis, axis.value(share))
+        return rounded(axis, study.inputs.marginal(axis.name, _TAIL + (1 - 2 * _TAIL) * share))
+
+    shares = read_or_draw(store, recipe(study, "morris"), trajectories * (len(varying) + 1), draw)
+    paths = np.column_stack([shares[axis.name] for axis in varying]).reshape(trajectories, -1, len(varying))
+    runs = run(Design.at(study, varying, {axis.name: values(axis, np.array(shares[axis.name])) for axis in varying}))
     whole = np.array([one.reason is None for one in runs.all]).reshape(trajectories, -1).all(axis=1)
     if whole.sum() < 2:
         raise RunError("fewer than two trajectories were free of failed runs; `uqlife status` shows why they failed")

@@ -1,15 +1,15 @@
 """Brings a set of runs into the store: reuses what is there, and makes the rest."""
 
-import hashlib
-import json
 import threading
 from collections import Counter
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, field, replace
 
 from uqlife.errors import Caveat, InputError, RunError, UqlifeError
+from uqlife.simulators.design import Design
 from uqlife.simulators.executors import Executor
 from uqlife.simulators.model import Failed, Outputs, Point, Progress, Run, Simulator
+from uqlife.simulators.rounding import rounded_otherwise
 from uqlife.simulators.store import RunStore
 
 GIVE_UP_AFTER = 8
@@ -21,29 +21,32 @@ class Runs:
 
     all: Sequence[Run] = ()
     new: int = 0
+    other_servers: frozenset[str] = frozenset()  # that made some of them, and are not the one that the study names
 
     @property
     def good(self) -> list[Run]:
         return [run for run in self.all if run.reason is None]
 
     def __add__(self, other: "Runs") -> "Runs":
-        return Runs([*self.all, *other.all], self.new + other.new)
+        return Runs([*self.all, *other.all], self.new + other.new, self.other_servers | other.other_servers)
 
     def counts(self) -> dict[str, int]:
         total = len(self.all)
         return {"total": total, "new": self.new, "reused": total - self.new, "failed": total - len(self.good)}
 
     def caveats(self) -> list[Caveat]:
-        reasons = Counter(run.reason for run in self.all if run.reason)
-        if not reasons:
-            return []
-        listed = "; ".join(f"{count} x {reason}" for reason, count in reasons.most_common(4))
-        message = f"{reasons.total()} of {len(self.all)} runs failed and are left out of the fit ({listed})."
-        return [Caveat("failed_runs", f"{message} `uqlife status` shows each one's inputs and log.")]
-
-
-def run_key(simulator: Simulator, point: Point) -> str:
-    return hashlib.sha256((simulator.identity + json.dumps(point, sort_keys=True)).encode()).hexdigest()[:32]
+        caveats = []
+        if reasons := Counter(run.reason for run in self.all if run.reason):
+            listed = "; ".join(f"{count} x {reason}" for reason, count in reasons.most_common(4))
+            message = f"{reasons.total()} of {len(self.all)} runs failed and are left out of the fit ({listed})."
+            caveats.append(Caveat("failed_runs", f"{message} `uqlife status` shows each one's inputs and log."))
+        if self.other_servers:
+            message = (
+                f"Stored runs from {', '.join(sorted(self.other_servers))} are taken to be of the model that the study "
+                "now names at another address. If it is another model, change model.config or the results folder."
+            )
+            caveats.append(Caveat("other_server", message))
+        return caveats
 
 
 @dataclass
@@ -56,16 +59,14 @@ class Campaign:
     _planned: int = field(default=0, init=False)
 
     def run(
-        self, simulator: Simulator, points: Sequence[Point], check: Callable[[Outputs], None], most: int | None = None
+        self, simulator: Simulator, design: Design, check: Callable[[Outputs], None], most: int | None = None
     ) -> Runs:
         """Return a run for each point. ``check`` sees the first good run's outputs, and may stop the campaign.
 
         All the points are planned, but only the first ``most`` are made.
         """
-        points = [simulator.as_written(point) for point in points]
-        keys = [run_key(simulator, point) for point in points]
-        first, self._planned = self._planned + 1, self._planned + len(keys)
-        stored = self.store.plan(keys, first)
+        first, self._planned = self._planned + 1, self._planned + len(design.points)
+        keys, points, stored = self._plan(simulator, design, first)
         before, stored = stored, [run and self._refreshed(simulator, run) for run in stored]
         if (
             any(run and run.reason is None for run in before)
@@ -98,7 +99,26 @@ class Campaign:
             self.executor(simulator, jobs, self.store.folder, watch.finished)
         if watch.error:
             raise watch.error
-        return Runs([runs[key] for key in keys], len(jobs))
+        servers = frozenset(runs[key].origin for key in keys) - {simulator.origin, ""}
+        return Runs([runs[key] for key in keys], len(jobs), servers)
+
+    def _plan(
+        self, simulator: Simulator, design: Design, first: int
+    ) -> tuple[list[str], list[Point], list[Run | None]]:
+        """Enter the design in the store's plan. Return each run's key, its inputs, and the run if it has been made."""
+        self.store.rename_format_1_runs(simulator)
+        points = [simulator.as_written(point) for point in design.points]
+        keys = [simulator.key(point) for point in points]
+        stored = self.store.plan(keys, first)
+        missing = {key: point for key, point, run in zip(keys, points, stored, strict=True) if run is None}
+        if missing and (others := self.store.unplanned(simulator.identity)):
+            others = {key: {**simulator.defaults, **point} for key, point in others.items()}
+            twins = rounded_otherwise(missing, others, design.axes)
+            points = [others[twins[key]] if key in twins else point for key, point in zip(keys, points, strict=True)]
+            keys = [twins.get(key, key) for key in keys]
+            stored = self.store.plan(keys, first)
+        # A run from before the model gained a parameter was made at that parameter's default.
+        return keys, points, [run and replace(run, inputs=point) for run, point in zip(stored, points, strict=True)]
 
     def _refreshed(self, simulator: Simulator, run: Run) -> Run | None:
         """Read kept files again if the way to read them has changed; return None if the run must be repeated."""

@@ -13,10 +13,10 @@ from uqlife.errors import InputError, RunError
 from uqlife.simulators import dakota
 from uqlife.simulators.command_line import RESERVED, CommandLine
 from uqlife.simulators.deck import Decks
-from uqlife.simulators.model import Failed, Point, Run, Simulator, digest, finite_outputs
+from uqlife.simulators.identity import Contents, digest, matching
+from uqlife.simulators.model import Failed, Point, Run, Simulator, finite_outputs
 from uqlife.simulators.processes import Supervisor, describe_exit, log_tail
 from uqlife.simulators.readers import check_reading, read_output, read_text
-from uqlife.simulators.source import Contents, matching
 from uqlife.study.definition import Argument, Definition, Interface
 from uqlife.study.schema import CommandModel, Reading
 

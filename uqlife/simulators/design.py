@@ -1,42 +1,22 @@
 """Where to run the simulator: the axes of the response surface, and a design over them."""
 
-import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from uqlife.arrays import Array, Mask, sobol_points, stream
+from uqlife.arrays import Array, sobol_points, stream
 from uqlife.errors import Caveat
-from uqlife.simulators.model import Point
+from uqlife.simulators.identity import digest
+from uqlife.simulators.model import Axis, Point
+from uqlife.simulators.rounding import rounded
+from uqlife.simulators.store import Columns, RunStore
 from uqlife.study.definition import Conditions, Definition
 from uqlife.study.inputs import Inputs, Term
 from uqlife.study.units import conversion
 
-_SLACK = 0.02  # of an axis; a step this far past its end is not called extrapolation
 _ON_A_LEVEL = 0.6  # the share of runs made exactly at a level, where missions call the surface
-
-
-@dataclass(frozen=True)
-class Axis:
-    name: str
-    low: float
-    high: float
-    logarithmic: bool = False
-
-    def coordinate(self, value: Array) -> Array:
-        """Return where values lie along the axis: 0 at its low end and 1 at its high end."""
-        if self.logarithmic:
-            return np.log(np.maximum(value, 1e-300) / self.low) / math.log(self.high / self.low)
-        return (value - self.low) / (self.high - self.low)
-
-    def excludes(self, value: Array) -> Mask:
-        return np.abs(self.coordinate(value) - 0.5) > 0.5 + _SLACK
-
-    def value(self, coordinate: Array) -> Array:
-        if self.logarithmic:
-            return self.low * (self.high / self.low) ** coordinate
-        return self.low + (self.high - self.low) * coordinate
 
 
 def span(study: Definition, name: str) -> Axis:
@@ -61,8 +41,67 @@ def run_count(study: Definition) -> int:
     return (study.surrogate.runs or 20 + 10 * width) if width else 1
 
 
-def design(study: Definition, count: int) -> list[Point]:
+@dataclass(frozen=True)
+class Design:
+    """Runs to be made, and the axes along which they differ."""
+
+    axes: Sequence[Axis]
+    points: Sequence[Point]
+
+    @classmethod
+    def at(cls, study: Definition, axes: Sequence[Axis], columns: Columns) -> "Design":
+        """Return runs at these values of the axes, with every other argument at its one value."""
+        count = min(map(len, columns.values()), default=1)
+        start = study.at_start(study.inputs.nominal(), *study.first_point)
+        lists = {name: columns.get(name, [start[name]] * count) for name in study.arguments}
+        return cls(axes, [{name: column[row] for name, column in lists.items()} for row in range(count)])
+
+
+def space_filling(study: Definition, count: int, store: RunStore | None = None) -> Design:
     """Return the first ``count`` runs of an endless sequence, so that asking for more keeps those already made."""
+    columns = read_or_draw(store, recipe(study, "design"), count, lambda: _sobol_design(study, count))
+    return Design.at(study, axes(study), columns)
+
+
+def read_or_draw(store: RunStore | None, recipe: str, count: int, draw: Callable[[], Columns]) -> Columns:
+    """Return ``count`` rows of a design: those stored, and only for the rest those that ``draw`` gives.
+
+    A drawn design depends on the releases of numpy and scipy, and on the processor. A stored one does not.
+    """
+    columns = (store.design(recipe) if store else None) or {}
+    kept = min(map(len, columns.values()), default=0)
+    if kept < count:
+        columns = {name: columns.get(name, []) + drawn[kept:] for name, drawn in draw().items()}
+        if store:
+            store.keep_design(recipe, columns)
+    return {name: column[:count] for name, column in columns.items()}
+
+
+def recipe(study: Definition, purpose: str) -> str:
+    """Return a hash of the seed and of what the study says of each axis. It holds no computed number."""
+    inputs, names = study.inputs, [axis.name for axis in axes(study)]
+
+    def of_term(term: Term) -> Any:
+        return [term.scale, term.offset, term.name and of_input(term.name)]
+
+    def of_input(name: str) -> Any:
+        if law := inputs.uncertain.get(name):
+            return [name, law.dist, {key: of_term(term) for key, term in law.parameters.items()}, law.sample]
+        return [name, inputs.fixed[name].value, inputs.fixed[name].range] if name in inputs.fixed else [name]
+
+    def of_axis(name: str) -> Any:
+        state = study.states.get(name)
+        return [name, state.range or of_term(state.initial)] if state else of_input(name)
+
+    def of_table(table: Mapping[str, Conditions]) -> list[str]:
+        rows = {digest({name: of_term(row[name]) for name in names if name in row}) for row in table.values()}
+        return sorted(rows - {digest({})})
+
+    return digest(purpose, study.seed, list(map(of_axis, names)), of_table(study.levels), of_table(study.environments))
+
+
+def _sobol_design(study: Definition, count: int) -> Columns:
+    """A scrambled Sobol sequence over the axes. Two more columns put some runs on a level and in an environment."""
     varying = axes(study)
     cube = sobol_points(count, len(varying) + 2, stream(study.seed, "design"))
     shares = {axis.name: cube[:, column] for column, axis in enumerate(varying)}
@@ -72,7 +111,7 @@ def design(study: Definition, count: int) -> list[Point]:
         else axis.value(shares[axis.name])
         for axis in varying
     }
-    columns = {axis.name: rounded(axis, columns[axis.name]) for axis in varying}
+    columns = {axis.name: np.array(rounded(axis, columns[axis.name])) for axis in varying}
     for table, choice in ((study.levels, cube[:, -2]), (study.environments, cube[:, -1])):
         # Ordered by content, so that renaming or reordering levels repeats no run.
         rows = sorted({repr([row.get(name) for name in columns]): row for row in table.values()}.items())
@@ -81,14 +120,7 @@ def design(study: Definition, count: int) -> list[Point]:
             for place, (_, row) in enumerate(rows):
                 at_level = _on_level(study, axis, row.get(axis.name, Term(axis.name)), shares[axis.name], columns)
                 columns[axis.name] = np.where(chosen == place, at_level, columns[axis.name])
-    return points(study, columns, count)
-
-
-def points(study: Definition, columns: Mapping[str, Array], count: int) -> list[Point]:
-    """Return runs at these values of the axes, with every other argument at its one value."""
-    start = study.at_start(study.inputs.nominal(), *study.first_point)
-    lists = {name: columns[name].tolist() if name in columns else [start[name]] * count for name in study.arguments}
-    return [{name: column[row] for name, column in lists.items()} for row in range(count)]
+    return {name: column.tolist() for name, column in columns.items()}
 
 
 def outside_validity(study: Definition, ranges: list[Axis]) -> list[Caveat]:
@@ -125,16 +157,4 @@ def _on_level(study: Definition, axis: Axis, term: Term, share: Array, columns: 
         return term(study.inputs.nominal())
     if term.name in columns:
         return term(columns)
-    return rounded(axis, term({term.name: _into_the_tails(study.inputs, span(study, term.name), share)}))
-
-
-def rounded(axis: Axis, values: Array) -> Array:
-    """Round to about 1e-9 of the axis, so that the last bits of another machine's arithmetic change no run."""
-    width = math.log(axis.high / axis.low) if axis.logarithmic else 1.0
-    step = (
-        max(0, 8 - math.floor(math.log10(width)))
-        if axis.logarithmic
-        else 9 - math.floor(math.log10(axis.high - axis.low))
-    )
-    rounded = [float(f"{value:.{step}e}") if axis.logarithmic else round(value, step) for value in values.tolist()]
-    return np.array(rounded)
+    return np.array(rounded(axis, term({term.name: _into_the_tails(study.inputs, span(study, term.name), share)})))

@@ -24,7 +24,7 @@ def attempt(simulator: Simulator, slot: Slot, job: Job, root: Path) -> Run:
     """Make one run, trying again after a failure as often as the study allows."""
     key, point = job
     for _ in range(simulator.retries + 1):
-        run = Run(point, reader=simulator.reader)
+        run = Run(point, reader=simulator.reader, origin=simulator.origin)
         start = time.perf_counter()
         try:
             slot.run(run, root, key)

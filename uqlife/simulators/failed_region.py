@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import xlogy
 
 from uqlife.arrays import Array, Mask
-from uqlife.simulators.design import Axis
+from uqlife.simulators.model import Axis
 
 _SHUFFLES = 199
 _CHANCE = 0.01  # how often each of three tests takes scattered failures for a cluster

@@ -13,9 +13,9 @@ from uqlife.arrays import Array, stream
 from uqlife.errors import RunError
 from uqlife.files import replacing
 from uqlife.simulators.campaign import Runs
-from uqlife.simulators.design import Axis
 from uqlife.simulators.failed_region import find_failed_region
-from uqlife.simulators.model import Progress, Run, digest
+from uqlife.simulators.identity import digest, package_digest
+from uqlife.simulators.model import Axis, Progress, Run
 from uqlife.simulators.surface import MOST_RUNS, Fit, Surface, run_coordinates
 from uqlife.study.definition import Definition, Limit
 
@@ -42,7 +42,7 @@ def consistent(runs: Runs) -> Runs:
             return replace(run, outputs={}, reason=f"output {min(odd)[0]!r} is missing or has another length")
         return replace(run, outputs={name: run.outputs[name] for name, size in form(run) if (name, size) in usual})
 
-    return Runs([judged(run) for run in runs.all], runs.new)
+    return replace(runs, all=[judged(run) for run in runs.all])
 
 
 def fit_surface(
@@ -65,7 +65,7 @@ def fit_surface(
             extra = {"X_cheap": run_coordinates(axes, cheap_good), "y_cheap": cheap_y}
         options: dict[str, Any] = {"keep_sign": not _must_cross_zero(study, name, y)}
         options |= {} if study.surrogate.kind == "auto" else {"families": (study.surrogate.kind,)}
-        files[name] = digest(x, y, extra, options, _estimator_code()) + ".npz"
+        files[name] = digest(x, y, extra, options, package_digest("surrogates")) + ".npz"
         fits[name] = Fit(_estimator(options, name, x, y, extra, folder / files[name]), y)
     progress("Response surfaces", len(fits), len(fits))
     _write_index(folder, study, axes, files)
@@ -89,12 +89,6 @@ def _must_cross_zero(study: Definition, output: str, values: Array) -> bool:
         for end in (study.extent(term.name) if term.name else (0,))
     ]
     return any(end * values.sum() <= 0 for end in ends)
-
-
-def _estimator_code() -> list[bytes]:
-    import surrogates
-
-    return [file.read_bytes() for file in sorted(Path(surrogates.__file__).parent.glob("*.py"))]
 
 
 def _estimator(options: dict[str, Any], name: str, x: Array, y: Array, extra: dict[str, Array], file: Path) -> Any:

@@ -2,14 +2,16 @@
 
 import hashlib
 import json
+import math
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
+from types import MappingProxyType
 from typing import Any, Protocol
 
 import numpy as np
 
-from uqlife.arrays import Array, Values
+from uqlife.arrays import Array, Mask, Values
 
 Point = Mapping[str, float | str]  # the arguments of one run
 Outputs = dict[str, float | list[float]]
@@ -18,6 +20,31 @@ Progress = Callable[[str, int, int], None]  # stage, done, total (0 if not known
 # Among a model's values, this key picks for each row one of DRAWS fixed realisations of a response surface's error.
 DRAW = "#draw"
 DRAWS = 1024
+
+
+_SLACK = 0.02  # of an axis; a step this far past its end is not called extrapolation
+
+
+@dataclass(frozen=True)
+class Axis:
+    name: str
+    low: float
+    high: float
+    logarithmic: bool = False
+
+    def coordinate(self, value: Array) -> Array:
+        """Return where values lie along the axis: 0 at its low end and 1 at its high end."""
+        if self.logarithmic:
+            return np.log(np.maximum(value, 1e-300) / self.low) / math.log(self.high / self.low)
+        return (value - self.low) / (self.high - self.low)
+
+    def excludes(self, value: Array) -> Mask:
+        return np.abs(self.coordinate(value) - 0.5) > 0.5 + _SLACK
+
+    def value(self, coordinate: Array) -> Array:
+        if self.logarithmic:
+            return self.low * (self.high / self.low) ** coordinate
+        return self.low + (self.high - self.low) * coordinate
 
 
 class Model(Protocol):
@@ -46,6 +73,7 @@ class Run:
     seconds: float = 0.0
     folder: str | None = None  # its kept files, relative to the results folder
     reader: str = ""  # identifies how the outputs were read from those files
+    origin: str = ""  # the server that made it
 
 
 class Failed(Exception):
@@ -66,9 +94,17 @@ class Simulator:
     """Base of the adapters. They are pickled to reach the workers of a cluster."""
 
     identity = ""
+    format_1_identity = ""  # under which a run store of format 1 holds the same model's runs, if that differs
+    defaults: Point = MappingProxyType({})  # arguments that a run's key leaves out while they have these values
     reader = ""
+    origin = ""
     retries = 0
     cores = 1
+
+    def key(self, point: Point) -> str:
+        """Return the name of the run at ``point``. A model that gains a parameter with a default keeps its keys."""
+        changed = {name: value for name, value in point.items() if self.defaults.get(name) != value}
+        return hashlib.sha256((self.identity + json.dumps(changed, sort_keys=True)).encode()).hexdigest()[:32]
 
     def open_slot(self) -> Slot:
         raise TypeError(f"{type(self).__name__} starts no runs")
@@ -83,16 +119,6 @@ class Simulator:
     def read(self, run: Run, root: Path) -> bool:
         """Read a run's outputs again from its kept files; return False if there are none."""
         return False
-
-
-def digest(*parts: Any) -> str:
-    """Return a stable hash of JSON values, bytes and arrays."""
-
-    def plain(part: Any) -> str:
-        raw = part if isinstance(part, bytes) else np.ascontiguousarray(part, dtype=float).tobytes()
-        return hashlib.sha256(raw).hexdigest()
-
-    return hashlib.sha256(json.dumps(parts, sort_keys=True, default=plain).encode()).hexdigest()[:32]
 
 
 def row_count(values: Values) -> int:

@@ -9,8 +9,7 @@ import numpy as np
 from uqlife.arrays import Array
 from uqlife.errors import Caveat, InputError
 from uqlife.simulators.campaign import Runs
-from uqlife.simulators.design import Axis
-from uqlife.simulators.model import Run, Simulator
+from uqlife.simulators.model import Axis, Run, Simulator
 from uqlife.study.cells import fold, split_header
 from uqlife.study.definition import Argument, Definition, Interface
 from uqlife.study.problems import suggest

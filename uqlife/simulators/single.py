@@ -8,10 +8,10 @@ from typing import Any
 
 from uqlife.errors import Caveat, InputError, RunError
 from uqlife.simulators.binding import Binding
-from uqlife.simulators.campaign import describe_failure, run_key
-from uqlife.simulators.design import Axis, outside_validity
+from uqlife.simulators.campaign import describe_failure
+from uqlife.simulators.design import outside_validity
 from uqlife.simulators.executors import attempt
-from uqlife.simulators.model import Point, Run
+from uqlife.simulators.model import Axis, Point, Run
 from uqlife.simulators.run_table import TableSimulator
 from uqlife.study.definition import Definition
 from uqlife.study.problems import suggest
@@ -46,7 +46,7 @@ def run_once(binding: Binding, point: Point, keep_in: Path | None = None) -> tup
     with tempfile.TemporaryDirectory() as scratch, contextlib.closing(simulator.open_slot()) as slot:
         root = keep_in or Path(scratch)
         root.mkdir(parents=True, exist_ok=True)
-        run = attempt(simulator, slot, (run_key(simulator, point), point), root)
+        run = attempt(simulator, slot, (simulator.key(point), point), root)
     run.folder = str(keep_in / run.folder) if keep_in and run.folder else None
     if run.reason:
         raise RunError(f"the run failed: {describe_failure(run, lines=20)}")

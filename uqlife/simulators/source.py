@@ -5,66 +5,18 @@ edited within the same second.
 """
 
 import ast
-import glob
-import hashlib
 import importlib.abc
 import importlib.machinery
 import importlib.util
 import sys
 import threading
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from uqlife.errors import InputError, RunError
-
 _SWAPPING = threading.RLock()
-
-
-def matching(folder: Path, patterns: Iterable[str]) -> list[Path]:
-    """Return the files and folders that these names or wildcards stand for."""
-    found = []
-    for pattern in patterns:
-        matches = [pattern] if (folder / pattern).exists() else glob.glob(pattern, root_dir=folder, recursive=True)  # noqa: PTH207
-        if not matches:
-            raise InputError(f"{folder / pattern}: no such file")
-        found += sorted((folder / match).absolute() for match in matches)
-    return found
-
-
-class Contents:
-    """The files that these names or wildcards reach, as they were at the start. Results folders are left out."""
-
-    def __init__(self, folder: Path, patterns: Iterable[str]) -> None:
-        self._seen: dict[Path, tuple[tuple[int, int], str]] = {}
-        self.hashes: list[tuple[str, str]] = []
-        for match in matching(folder, patterns):
-            for file in sorted(match.rglob("*")) if match.is_dir() else [match]:
-                among_results = any(
-                    (parent / "runs.sqlite").is_file()
-                    for parent in file.parents
-                    if parent not in (folder.absolute(), *folder.absolute().parents)
-                )
-                if file.is_file() and "__pycache__" not in file.parts and not among_results:
-                    self._seen[file] = _stamp(file), _hash(file)
-                    self.hashes.append((file.relative_to(match.parent).as_posix(), self._seen[file][1]))
-
-    def check_unchanged(self) -> None:
-        for file, (stamp, content) in self._seen.items():
-            if not file.is_file() or (_stamp(file) != stamp and _hash(file) != content):
-                raise RunError(f"{file} changed while runs were being made. Earlier runs are kept; repeat the command.")
-
-
-def _stamp(file: Path) -> tuple[int, int]:
-    status = file.stat()
-    return status.st_size, status.st_mtime_ns
-
-
-def _hash(file: Path) -> str:
-    with file.open("rb") as opened:
-        return hashlib.file_digest(opened, "sha256").hexdigest()
 
 
 def reached_by_path(sources: dict[str, tuple[Path, bytes]], root: Path) -> list[str]:

@@ -15,7 +15,7 @@ def run_status(folder: str | Path) -> dict[str, Any]:
     folder = Path(folder)
     if not (folder / FILE).is_file():
         raise InputError(f"{folder}: holds no run store; give the results folder of `uqlife run`")
-    with RunStore(folder) as store:
+    with RunStore(folder, migrate=False) as store:
         runs = store.planned()
     try:
         with FileLock(folder / LOCK, timeout=0):

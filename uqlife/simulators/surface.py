@@ -10,9 +10,8 @@ import numpy as np
 from uqlife.arrays import Array, Values, stream
 from uqlife.errors import Caveat
 from uqlife.simulators.campaign import Runs
-from uqlife.simulators.design import Axis
 from uqlife.simulators.failed_region import FailedRegion
-from uqlife.simulators.model import DRAW, DRAWS, Run, row_count
+from uqlife.simulators.model import DRAW, DRAWS, Axis, Run, row_count
 
 # An extra output: 1 where runs are expected to fail, so that nothing is known; else 0.
 UNKNOWN = "#unknown"

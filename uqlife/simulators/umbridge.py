@@ -15,8 +15,8 @@ from typing import Any
 from urllib.parse import urlsplit
 
 from uqlife.errors import InputError, RunError
-from uqlife.simulators.model import Failed, Run, Simulator, digest, finite_outputs
-from uqlife.simulators.source import Contents
+from uqlife.simulators.identity import Contents, digest
+from uqlife.simulators.model import Failed, Run, Simulator, finite_outputs
 from uqlife.study.definition import Argument, Definition, Interface
 from uqlife.study.schema import UmbridgeModel
 
@@ -44,8 +44,11 @@ class UmbridgeSimulator(Simulator):
             raise InputError(
                 f"{study.source}: inputs.{texts[0]}: UM-Bridge takes only numbers; put text in model.config"
             )
-        self.identity = digest(
-            table.umbridge.rstrip("/"), table.name, repr(table.config), self.order, table.outputs, self._files
+        # A server gets another port or node with each job, so its address is no part of a run's identity.
+        self.origin, config = table.umbridge.rstrip("/"), json.loads(json.dumps(table.config, default=str))
+        self.identity = digest("umbridge", table.name, config, self.order, table.outputs, self._files)
+        self.format_1_identity = digest(
+            self.origin, table.name, repr(table.config), self.order, table.outputs, self._files
         )
         return self
 

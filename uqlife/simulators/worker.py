@@ -11,15 +11,15 @@ import subprocess
 import sys
 import tempfile
 import traceback
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 from uqlife.errors import InputError, RunError
 from uqlife.simulators.function import FunctionModel, explain
-from uqlife.simulators.model import Failed, Run, Simulator
+from uqlife.simulators.identity import Contents
+from uqlife.simulators.model import Failed, Point, Run, Simulator
 from uqlife.simulators.processes import Supervisor, describe_exit, log_tail
-from uqlife.simulators.source import Contents
 
 _START = """
 import pickle, sys
@@ -37,6 +37,8 @@ class FunctionSimulator(Simulator):
     retries: int = 0
     cores: int = 1
     files: Contents | None = None
+    format_1_identity: str = ""
+    defaults: Point = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         self.identity = self.model.identity

@@ -1,22 +1,25 @@
 """A results folder in use: makes the runs that a study needs, and turns them into a model."""
 
 import contextlib
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 from uqlife.errors import Caveat, InputError, RunError
 from uqlife.simulators.binding import Binding
 from uqlife.simulators.campaign import Campaign, Runs, describe_failure
-from uqlife.simulators.design import Axis, axes, design, outside_validity, run_count, spans
+from uqlife.simulators.design import Design, axes, outside_validity, recipe, run_count, space_filling, spans
 from uqlife.simulators.executors import Executor, LocalExecutor
 from uqlife.simulators.fitting import consistent, fit_surface
 from uqlife.simulators.function import explain
-from uqlife.simulators.model import Failed, Model, Point, Progress, Run, Simulator
+from uqlife.simulators.identity import digest
+from uqlife.simulators.model import Axis, Failed, Model, Progress, Run, Simulator
 from uqlife.simulators.run_table import TableSimulator
-from uqlife.simulators.store import LOCK, RunStore
+from uqlife.simulators.store import LOCK, Columns, RunStore
 from uqlife.simulators.worker import FunctionSimulator
 from uqlife.study.definition import Definition
+
+_AIMING = ("inputs", "states", "failures", "mission", "requirement", "tests", "discrepancies", "calibration")
 
 
 @dataclass(frozen=True)
@@ -66,6 +69,7 @@ class Workspace:
     def __init__(self, binding: Binding, campaign: Campaign) -> None:
         self._binding, self._campaign = binding, campaign
         self.folder, self.progress = campaign.store.folder, campaign.progress
+        self.store = campaign.store
         self.caveats: list[Caveat] = []
         self._axes: list[Axis] = []
         self._runs, self._cheap = Runs(), Runs()
@@ -74,10 +78,10 @@ class Workspace:
     def study(self) -> Definition:
         return self._binding.study
 
-    def run(self, points: Sequence[Point], most: int | None = None) -> Runs:
+    def run(self, design: Design, most: int | None = None) -> Runs:
         if isinstance(self._binding.simulator, TableSimulator):
             raise InputError(f"{self.study.source}: its model is a table of finished runs, which cannot make new ones")
-        return self._campaign.run(self._binding.simulator, points, self._binding.learn_outputs, most)
+        return self._campaign.run(self._binding.simulator, design, self._binding.learn_outputs, most)
 
     def model(self) -> Model:
         """Return the model that the analyses call: a response surface, or the function itself."""
@@ -101,14 +105,26 @@ class Workspace:
             self._runs, self._axes, self.caveats = simulator.finished_runs(study, study.arguments)
         else:
             self._axes = axes(study)
-            self._runs = self.run(design(study, run_count(study)))
+            self._runs = self.run(space_filling(study, run_count(study), self.store))
         if study.cheap:
             self._cheap = self._cheap_runs()
-        return self.extended([])
+        return self._fit()
 
-    def extended(self, points: Sequence[Point]) -> Model:
-        """Make these further runs, and return the surface fitted to all runs so far."""
-        self._runs = consistent(self._runs + self.run(points) if points else self._runs)
+    def extended(self, purpose: str, count: int, choose: Callable[[], Columns]) -> Model:
+        """Make further runs where they were chosen before, or else where ``choose`` says; fit all runs so far."""
+        study, names = self.study, [axis.name for axis in self._axes]
+        so_far = [[[run.inputs[name] for name in names], run.outputs] for run in self._runs.all]
+        aimed_by = [study.fingerprint(*_AIMING), study.surrogate.kind, study.analysis.horizon]
+        key = digest(recipe(study, purpose), count, aimed_by, so_far)
+        if (columns := self.store.design(key)) is None:
+            earlier = self.store.take_format_1_runs(self._binding.simulator.identity, count)
+            columns = {name: [float(point[name]) for point in earlier] for name in names} if earlier else choose()
+            self.store.keep_design(key, columns)
+        self._runs += self.run(Design.at(study, self._axes, columns))
+        return self._fit()
+
+    def _fit(self) -> Model:
+        self._runs = consistent(self._runs)
         if self._runs.good and (missing := set(self.study.outputs) - set(self._runs.good[0].outputs)):
             raise RunError(f"the model gives {', '.join(sorted(missing))} in only some of its runs")
         return fit_surface(self.study, self._axes, self._runs, self.folder, self.progress, self._cheap)
@@ -128,10 +144,13 @@ class Workspace:
             runs = simulator.finished_runs(study, [axis.name for axis in self._axes])[0]
         else:
             start = study.at_start(study.inputs.nominal(), *study.first_point)
-            full = [{**start, **point} for point in design(study, cheap.runs or min(5 * len(self._runs.all), 1000))]
+            full = [
+                {**start, **point}
+                for point in space_filling(study, cheap.runs or min(5 * len(self._runs.all), 1000), self.store).points
+            ]
             points = [{name: (point | dict(cheap.settings))[name] for name in arguments} for point in full]
-            made = self._campaign.run(simulator, points, lambda outputs: None)
-            runs = Runs([replace(run, inputs=point) for run, point in zip(made.all, full, strict=True)], made.new)
+            made = self._campaign.run(simulator, Design(self._axes, points), lambda outputs: None)
+            runs = replace(made, all=[replace(run, inputs=point) for run, point in zip(made.all, full, strict=True)])
         runs = consistent(runs)
         if not runs.good or not set(runs.good[0].outputs) & set(study.outputs):
             raise RunError(f"{study.source}: surrogate.cheap: no run gave any of {', '.join(study.outputs)}")

@@ -2,7 +2,7 @@
 
 import hashlib
 from collections.abc import Mapping
-from dataclasses import dataclass, field, fields, is_dataclass
+from dataclasses import MISSING, Field, dataclass, field, fields, is_dataclass
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -93,8 +93,8 @@ class Profile:
 class Measurements:
     """The rows of a wear test's data. Arrays have one entry per row; NaN marks an empty cell."""
 
-    path: Path
-    lines: list[int]
+    path: Path = field(compare=False)
+    lines: list[int] = field(compare=False)
     time: Array
     unit: Index  # which tested unit
     settings: Mapping[str, Array]  # conditions and fixed inputs set by a column
@@ -247,10 +247,18 @@ class Definition:
 
 
 def _content(part: Any) -> Any:
+    """Return plain values. A field at its default is left out, so that adding one changes no stored hash."""
     if is_dataclass(part):
-        return [_content(getattr(part, one.name)) for one in fields(part) if one.name not in ("path", "lines")]
+        values = {one: _content(getattr(part, one.name)) for one in fields(part) if one.compare}
+        return {one.name: value for one, value in values.items() if value != _content(_default(one))}
+    if isinstance(part, schema.Section):
+        return part.model_dump(exclude_defaults=True)
     if isinstance(part, Mapping):
         return [(key, _content(value)) for key, value in part.items()]
     if isinstance(part, list | tuple):
         return [_content(value) for value in part]
     return part.tolist() if hasattr(part, "tolist") else part
+
+
+def _default(one: Field[Any]) -> Any:
+    return one.default if one.default_factory is MISSING else one.default_factory()

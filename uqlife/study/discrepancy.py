@@ -4,7 +4,7 @@ It is a Gaussian process written as a short series whose coefficients are episte
 it, and every prediction carries it, with no code of their own.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -19,8 +19,9 @@ MAX_TERMS = 24
 class Discrepancy:
     over: str
     coefficients: tuple[str, ...]
-    grid: Array  # evenly spaced; beyond its ends the function keeps its end values
-    modes: Array  # (grid, coefficients)
+    stated: tuple[float, ...]  # the ends, length and size that the two arrays are computed from
+    grid: Array = field(compare=False)  # evenly spaced; beyond its ends the function keeps its end values
+    modes: Array = field(compare=False)  # (grid, coefficients)
     relative: bool
 
     @classmethod
@@ -38,7 +39,14 @@ class Discrepancy:
             )
         modes = modes[:, :count] * np.sqrt(variances[:count]) * np.sign(modes[0, :count])
         modes *= std / np.linalg.norm(modes, axis=1, keepdims=True)
-        return cls(over, tuple(f"#discrepancy of {output} {term:02d}" for term in range(count)), grid, modes, relative)
+        return cls(
+            over,
+            tuple(f"#discrepancy of {output} {term:02d}" for term in range(count)),
+            (*ends, length, std),
+            grid,
+            modes,
+            relative,
+        )
 
     def added(self, output: Array, values: Values) -> Array:
         place = np.clip(

@@ -27,6 +27,7 @@ def plot(**inputs: float | str) -> Any:
 
 
 MODEL = Builtin(
+    version=1,
     summary="ions wearing the inner pole cover of a shielded Hall thruster; a notional 12.5 kW one by default",
     function=erode,
     plot=plot,

@@ -1,6 +1,6 @@
 """The inputs of ``hall_pole``. The default thruster is notional: no HERMeS dimension or field is published."""
 
-from uqlife.physics.builtin import Parameter
+from uqlife.physics.declaration import Parameter
 
 OPERATION = {
     "discharge_voltage": Parameter(600.0, "V", "anode above cathode", (300, 600)),

@@ -20,6 +20,7 @@ def plot(**given: Any) -> Any:
 
 
 MODEL = Builtin(
+    version=1,
     summary="field, beamlet, backstreaming limit and erosion of one aperture of a two-grid ion thruster",
     function=simulate,
     plot=plot,

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from uqlife.physics.builtin import Parameter
+from uqlife.physics.declaration import Parameter
 from uqlife.physics.sputtering import FITS
 
 PARAMETERS = {
