@@ -11,10 +11,10 @@ from scipy import stats
 from timing import heading, row, timed
 
 import uqlife
-from uqlife.calibration import calibrate, sampler
-from uqlife.calibration.evidence import Evidence
+from uqlife.calibration import calibrate, mcmc
 from uqlife.calibration.likelihood import Likelihood
-from uqlife.simulators.surface import run_coordinates
+from uqlife.calibration.observations import Observations
+from uqlife.emulation.response_surface import run_coordinates
 
 NAMES = [f"x{place}" for place in range(8)]
 MIXING = np.eye(8) + 0.3 * np.random.default_rng(0).standard_normal((8, 8))
@@ -66,9 +66,9 @@ def speed(out: Path) -> None:
     theirs, chain = default_emcee(fitted._findings.model, np.array(list(observed.values())), draws[:32])
     agreement = np.abs(draws.std(axis=0) / chain.std(axis=0) - 1).max()
     known = fitted._findings
-    target = calibrate._prepare(Likelihood(Evidence(known.study, known.model)), known.model, 0, with_stand_in=True)
-    started = next(sampler.sample(target, 256, 0, 64))
-    seconds, chains = timed(lambda: next(sampler.sample(target, 256, 0, 128, replace(started, ess=np.zeros(8)))))
+    target = calibrate._prepare(Likelihood(Observations(known.study, known.model)), known.model, 0, with_stand_in=True)
+    started = next(mcmc.sample(target, 256, 0, 64))
+    seconds, chains = timed(lambda: next(mcmc.sample(target, 256, 0, 128, replace(started, ess=np.zeros(8)))))
     alike = chains.ess.min() / seconds
     result = f"{alike:,.0f} against {theirs:.0f}: {alike / theirs:.0f} x; spreads agree within {agreement:.0%}"
     row(

@@ -14,8 +14,8 @@ from timing import heading, measured, row, timed
 
 import uqlife
 from uqlife import pipeline
-from uqlife.life.trials import Trials
-from uqlife.simulators.surface import coordinates, run_coordinates
+from uqlife.emulation.response_surface import coordinates, run_coordinates
+from uqlife.reliability.monte_carlo import MonteCarloSample
 
 STATES = ("x", "y", "z")
 LEVELS = {f"level{place}": {"v": v} for place, v in enumerate((1.0, 0.8, 0.6, 0.45, 0.3))}
@@ -49,7 +49,7 @@ def flight(out: Path, many_segments: bool = False):
 def fly(out: str, count: str, kind: str) -> None:
     """Run in a process of its own, for its peak memory."""
     one = flight(Path(out), kind == "segments")
-    trials = replace(Trials.flat(one, int(count)), with_error=kind == "draws")
+    trials = replace(MonteCarloSample.flat(one, int(count)), with_error=kind == "draws")
     with threadpool_limits(1):  # as in a study
         seconds, lives = timed(lambda: trials.lives)
     print(json.dumps([seconds, float(np.median(lives.life))]))

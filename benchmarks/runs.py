@@ -8,10 +8,9 @@ from pathlib import Path
 from timing import heading, row, timed
 
 import uqlife
-from uqlife.simulators.campaign import run_key
-from uqlife.simulators.design import design, run_count
-from uqlife.simulators.model import Run
-from uqlife.simulators.workspace import Execution
+from uqlife.emulation.training import Execution
+from uqlife.runs.design import run_count, space_filling
+from uqlife.simulators.base import Run
 
 INPUTS = {name: {"dist": "normal", "mean": 1, "std": 0.1} for name in "abcde"}
 
@@ -23,7 +22,7 @@ def study(script: str, runs: int) -> uqlife.Study:
 
 def campaign(study: uqlife.Study, out: Path, jobs: int) -> int:
     with study._workspace(out, Execution(jobs), None) as workspace:
-        return workspace.run(design(workspace.study, run_count(workspace.study))).new
+        return workspace.run(space_filling(workspace.study, run_count(workspace.study), workspace.store)).new
 
 
 def main(scratch: Path) -> None:
@@ -44,8 +43,8 @@ def main(scratch: Path) -> None:
         store, simulator = workspace._campaign.store, workspace._binding.simulator
         database: sqlite3.Connection = store._db
         database.execute("PRAGMA synchronous = OFF")  # only to fill it quickly
-        for point in design(workspace.study, 100_000):
-            store.record(run_key(simulator, point), simulator.identity, Run(point, {"y": 1.0}, reader=simulator.reader))
+        for point in space_filling(workspace.study, 100_000, store).points:
+            store.record(simulator.key(point), simulator.identity, Run(point, {"y": 1.0}, reader=simulator.reader))
     seconds, new = timed(lambda: campaign(large, scratch / "large", 1))
     row("resuming a store of 100,000 runs", f"{seconds:.1f} s", "5 s", seconds < 5 and new == 0)
 

@@ -9,11 +9,11 @@ from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.utils.validation import check_is_fitted, column_or_1d, validate_data
 
-from surrogates._learning import runs_for
-from surrogates._runs import MAX_GP_RUNS, distinct_runs, require_enough, require_finite, require_size
-from surrogates._scaling import Array, varies
-from surrogates._stacking import Fit
-from surrogates._surfaces import Constant, Surface, blocks
+from surrogates._checks import MAX_GP_RUNS, distinct_runs, require_enough, require_finite, require_size
+from surrogates._input_warp import Array, varies
+from surrogates._learning_curve import runs_for
+from surrogates._predictors import Constant, Surface, blocks
+from surrogates._selection.stacking import Fit
 from surrogates._validation import Validation
 
 _CHUNK = 4096

@@ -9,17 +9,17 @@ import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
 from surrogates._base import Surrogate
-from surrogates._expansion import Basis, Expansion
-from surrogates._kernels import RATE
-from surrogates._kriging import Kriging
-from surrogates._likelihood import Form, tune
-from surrogates._links import Link, candidate_links, plain_link
-from surrogates._runs import MAX_GP_RUNS, MAX_RUNS, require_choice
-from surrogates._scaling import Array, Scaling
-from surrogates._search import MAX_DEGREE, AutoSearch, expansion_member
-from surrogates._sparse import sparse_expansion
-from surrogates._stacking import Blend, Fit, HeldOut, Member, Search, stacked
-from surrogates._surfaces import Linked
+from surrogates._checks import MAX_GP_RUNS, MAX_RUNS, require_choice
+from surrogates._gp.kernels import RATE
+from surrogates._gp.kriging import Kriging
+from surrogates._gp.reml import Form, tune
+from surrogates._input_warp import Array, Scaling
+from surrogates._output_transform import Link, candidate_links, plain_link
+from surrogates._pce.expansion import Basis, Expansion
+from surrogates._pce.lars import sparse_expansion
+from surrogates._predictors import Linked
+from surrogates._selection.auto import MAX_DEGREE, AutoSearch, expansion_member
+from surrogates._selection.stacking import Blend, Fit, HeldOut, Member, Search, stacked
 
 _POWERS = {None: 1.0, "sqrt": 0.5, "log": 0.0}
 _MOST_PRODUCT = 5e7

@@ -13,17 +13,17 @@ from numpy.typing import ArrayLike
 from scipy.spatial import KDTree
 from sklearn.utils.validation import check_array
 
-from surrogates._likelihood import Form
-from surrogates._links import Link, candidate_links
-from surrogates._processes import SMOOTH, Trial
+from surrogates._checks import MAX_GP_RUNS, distinct_runs, require_enough, require_finite, require_size
+from surrogates._gp.reml import Form
+from surrogates._input_warp import Array, Scaling, varies
+from surrogates._output_transform import Link, candidate_links
+from surrogates._predictors import Draws, Surface
 from surrogates._profile import Composite, fit_profiles
-from surrogates._runs import MAX_GP_RUNS, distinct_runs, require_enough, require_finite, require_size
-from surrogates._scaling import Array, Scaling, varies
-from surrogates._search import with_noise
-from surrogates._stacking import Fit, Member, stacked
-from surrogates._surfaces import Draws, Surface
+from surrogates._selection.auto import with_noise
+from surrogates._selection.gp_search import SMOOTH, Trial
+from surrogates._selection.stacking import Fit, Member, stacked
+from surrogates._selection.transformed_data import View
 from surrogates._validation import folds
-from surrogates._views import View
 
 
 @dataclass(frozen=True)

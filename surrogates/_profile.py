@@ -10,11 +10,11 @@ from sklearn.utils import Tags
 
 from surrogates._base import Surrogate
 from surrogates._estimators import AutoSurrogate
-from surrogates._likelihood import Form, tune
-from surrogates._links import Link, candidate_links
-from surrogates._scaling import Array, Scaling
-from surrogates._stacking import Fit
-from surrogates._surfaces import Draws, Linked, Surface
+from surrogates._gp.reml import Form, tune
+from surrogates._input_warp import Array, Scaling
+from surrogates._output_transform import Link, candidate_links
+from surrogates._predictors import Draws, Linked, Surface
+from surrogates._selection.stacking import Fit
 from surrogates._validation import folds, standardised, widening
 
 MAX_MODES = 20

@@ -13,14 +13,14 @@ from sklearn.utils.validation import check_is_fitted
 
 from surrogates._base import Surrogate
 from surrogates._estimators import AutoSurrogate, GaussianProcess, PolynomialChaos
-from surrogates._expansion import Basis, Expansion
 from surrogates._fidelity import Corrected, TwoFidelitySurrogate
-from surrogates._kernels import Kernel
-from surrogates._kriging import Kriging, Prior
-from surrogates._links import Link
+from surrogates._gp.kernels import Kernel
+from surrogates._gp.kriging import Kriging, Prior
+from surrogates._input_warp import Array, Scaling
+from surrogates._output_transform import Link
+from surrogates._pce.expansion import Basis, Expansion
+from surrogates._predictors import Constant, Linked, Stack
 from surrogates._profile import Modes, ProfileSurrogate
-from surrogates._scaling import Array, Scaling
-from surrogates._surfaces import Constant, Linked, Stack
 
 FORMAT = 1
 _MANIFEST = "surrogate.json"

@@ -7,8 +7,8 @@ from scipy import sparse
 from scipy.sparse import csgraph
 from scipy.spatial import KDTree
 
-from surrogates._links import Z95
-from surrogates._scaling import Array, Scaling, varies
+from surrogates._input_warp import Array, Scaling, varies
+from surrogates._output_transform import Z95
 
 FOLDS = 5
 _Z90 = 1.6448536269514722

@@ -1,6 +1,7 @@
 import itertools
 import os
 import textwrap
+from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
@@ -66,3 +67,16 @@ def shrunk():
 @pytest.fixture
 def codes():
     return lambda result: {warning["code"] for warning in getattr(result, "summary", result)["warnings"]}
+
+
+@pytest.fixture
+def make_runs(tmp_path):
+    """Bring a study's design into the store, without fitting anything to it."""
+    from uqlife.emulation.training import Execution
+    from uqlife.runs.design import run_count, space_filling
+
+    def make_runs(study, out="out", **execution):
+        with study._workspace(Path(tmp_path, out), Execution(**{"jobs": 1} | execution), None) as workspace:
+            return workspace.run(space_filling(workspace.study, run_count(workspace.study), workspace.store))
+
+    return make_runs

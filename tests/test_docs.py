@@ -12,7 +12,7 @@ import jsonschema
 import pytest
 
 import uqlife
-from uqlife.study.json_schema import study_schema
+from uqlife.study.reading.json_schema import study_schema
 
 ROOT = Path(__file__).parent.parent
 PAGES = sorted([ROOT / "README.md", *ROOT.glob("docs/*.md"), *ROOT.glob("studies/*/README.md")])

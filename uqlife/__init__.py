@@ -7,12 +7,12 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from uqlife.api import FittedStudy, Study, load_study
+    from uqlife.api.life_data import extrapolate, fit_weibull, plan_test
+    from uqlife.api.study import FittedStudy, Study, load_study
     from uqlife.errors import InputError, RunError, UqlifeError
-    from uqlife.life_data import extrapolate, fit_weibull, plan_test
     from uqlife.report.result import Result, load_result
     from uqlife.resources import init_study, list_studies
-    from uqlife.simulators.status import run_status
+    from uqlife.runs.status import run_status
 
 __all__ = [
     "FittedStudy",
@@ -33,12 +33,12 @@ __all__ = [
 
 # Each is imported when first used, so that the command line's help and the worker processes start at once.
 _HOMES = {
-    "api": ("FittedStudy", "Study", "load_study"),
+    "api.study": ("FittedStudy", "Study", "load_study"),
     "errors": ("InputError", "RunError", "UqlifeError"),
-    "life_data": ("extrapolate", "fit_weibull", "plan_test"),
+    "api.life_data": ("extrapolate", "fit_weibull", "plan_test"),
     "report.result": ("Result", "load_result"),
     "resources": ("init_study", "list_studies"),
-    "simulators.status": ("run_status",),
+    "runs.status": ("run_status",),
 }
 
 

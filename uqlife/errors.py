@@ -1,5 +1,7 @@
 """How uqlife says that something is wrong, or doubtful."""
 
+import difflib
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 
@@ -21,3 +23,17 @@ class Caveat:
 
     code: str
     message: str
+
+
+def nearest(word: str, known: Iterable[str], cutoff: float = 0.6) -> str | None:
+    folded = {name.casefold(): name for name in known}
+    matches = difflib.get_close_matches(word.casefold(), folded, n=1, cutoff=cutoff)
+    return folded[matches[0]] if matches else None
+
+
+def suggest(word: str, known: Iterable[str]) -> str:
+    """Return the end of a message about an unknown name: the nearest known one, or else all of them."""
+    known = list(known)
+    if match := nearest(word, known):
+        return f"did you mean {match!r}?"
+    return f"known: {', '.join(known[:30])}" if known else "none is declared"

@@ -9,19 +9,19 @@ from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
 
-from uqlife.arrays import stream
 from uqlife.calibration.calibrate import Posterior, calibrate
-from uqlife.life.adaptive import propose, runs_at
-from uqlife.life.assessment import assess
-from uqlife.life.belief import Belief
-from uqlife.life.flight import Flight
-from uqlife.life.outputs import propagate, wear_bands
-from uqlife.report.findings import Findings
+from uqlife.emulation.training import Workspace
+from uqlife.model import Model
+from uqlife.reliability.active_learning import propose, runs_at
+from uqlife.reliability.assessment import assess
+from uqlife.reliability.life_model import LifeModel
+from uqlife.reliability.propagation import propagate, wear_bands
 from uqlife.report.result import Result, result_of, write
-from uqlife.sensitivity.next_test import rank_candidates
-from uqlife.sensitivity.sobol import analyse
-from uqlife.simulators.model import Model
-from uqlife.simulators.workspace import Workspace
+from uqlife.report.study_results import StudyResults
+from uqlife.sampling import stream
+from uqlife.sensitivity.study_indices import analyse
+from uqlife.sensitivity.value_of_information import rank_candidates
+from uqlife.study.input_distribution import InputDistribution
 
 
 def run_study(workspace: Workspace) -> Result:
@@ -38,8 +38,8 @@ def run_study(workspace: Workspace) -> Result:
         model = workspace.model()
     with stage("Calibration"):
         model, posterior = learn(workspace, model)
-    findings = Findings(workspace.study, model, workspace.caveats, posterior)
-    findings.prior = Findings(workspace.study, model) if posterior else None
+    findings = StudyResults(workspace.study, model, workspace.caveats, posterior)
+    findings.prior = StudyResults(workspace.study, model) if posterior else None
     with stage("Missions"):
         add_life(findings)
     with stage("Sensitivity"):
@@ -70,7 +70,7 @@ def learn(workspace: Workspace, model: Model) -> tuple[Model, Posterior | None]:
         )
         posterior = calibrated(model)
     for spent in range(0, study.surrogate.adaptive, study.surrogate.batch):
-        flight = flight_of(Findings(study, model, posterior=posterior))
+        flight = flight_of(StudyResults(study, model, posterior=posterior))
         count, stretch = (
             min(study.surrogate.batch, study.surrogate.adaptive - spent),
             study.requirement.factor if study.requirement else 1.0,
@@ -81,15 +81,18 @@ def learn(workspace: Workspace, model: Model) -> tuple[Model, Posterior | None]:
     return model, calibrated(model) if study.surrogate.adaptive else posterior
 
 
-def flight_of(findings: Findings) -> Flight:
+def flight_of(findings: StudyResults) -> LifeModel:
     """Return one thruster on the study's mission, under what is believed of the inputs."""
     study = findings.study
-    return Flight(
-        study, findings.model, findings.posterior.belief if findings.posterior else Belief(study.inputs), study.mission
+    return LifeModel(
+        study,
+        findings.model,
+        findings.posterior.belief if findings.posterior else InputDistribution(study.inputs),
+        study.mission,
     )
 
 
-def add_life(findings: Findings) -> None:
+def add_life(findings: StudyResults) -> None:
     study, model, flight = findings.study, findings.model, flight_of(findings)
     if study.analysis.samples is None and (samples := flight.affordable(10, 2**12, 2**17)) < study.samples:
         study = findings.study = replace(study, analysis=study.analysis.model_copy(update={"samples": samples}))
@@ -102,15 +105,15 @@ def add_life(findings: Findings) -> None:
     if study.mission and study.states:
         findings.wear = wear_bands(flight, findings.assessment.time[-1])
     if findings.prior:
-        findings.prior.assessment = assess(study, model, Belief(study.inputs), study.mission, brief=True)
+        findings.prior.assessment = assess(study, model, InputDistribution(study.inputs), study.mission, brief=True)
 
 
-def add_sensitivity(findings: Findings) -> None:
+def add_sensitivity(findings: StudyResults) -> None:
     study, flight = findings.study, flight_of(findings)
     findings.sensitivity = analyse(flight)
     if findings.prior:
         findings.prior.sensitivity = analyse(flight_of(findings.prior), brief=True)
     if study.candidates and study.inputs.epistemic:
         findings.next_test = rank_candidates(
-            Flight(study, findings.model, flight.belief, study.mission, string=study.string)
+            LifeModel(study, findings.model, flight.belief, study.mission, string=study.string)
         )

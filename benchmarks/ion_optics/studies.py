@@ -19,8 +19,8 @@ from targets import Targets
 
 import uqlife
 from uqlife import pipeline
-from uqlife.life.flight import Flight
-from uqlife.life.integrate import follow
+from uqlife.reliability.life_model import LifeModel
+from uqlife.wear.integrate import follow
 
 OUT = Path("results/nstar-optics-benchmark")
 MARCHED = 6
@@ -112,7 +112,7 @@ def dawn(_):
     study, rng, count = found.study, np.random.default_rng(0), 1024
     full, replicate = study.missions["full_power"], np.arange(count) % 8
 
-    flight = Flight(study, found.model, found.posterior.belief, full)
+    flight = LifeModel(study, found.model, found.posterior.belief, full)
     scores = rng.normal(size=(count, flight.width))
     lives = flight.fly(scores, replicate, None, 1, flight.horizon).life
     print(f"one thruster at full power: {np.percentile(lives, [5, 50, 95]).round(-2)} h")
@@ -121,7 +121,7 @@ def dawn(_):
     shapes = [weibull_min.fit(sample[np.isfinite(sample)], floc=0)[0] for sample in (lives, alike)]
     print("Weibull shape {:.1f}; from unit-to-unit spread alone {:.1f}".format(*shapes))
     for name, mission in (("the notional profile", study.mission), ("full power", full)):
-        flight = Flight(study, found.model, found.posterior.belief, mission, string=study.string)
+        flight = LifeModel(study, found.model, found.posterior.belief, mission, string=study.string)
         lives = flight.fly(rng.normal(size=(count, flight.width)), replicate, None, 1, 1.01 * mission.duration).life
         print(f"the string fails on {name} in {np.sum(lives < mission.duration)} of {count} missions")
 

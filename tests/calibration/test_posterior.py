@@ -274,7 +274,7 @@ def test_surrogate_error_widens_the_posterior_and_more_runs_narrow_it(study, wri
     def summary(**calibration):
         model, tests = (
             {"python": lambda k: {"y": k + 0.1 * np.sin(9 * k + 2.4)}},
-            [{"data": "wear.csv", "noise": {"y": 3e-3}}],
+            [{"data": "wear.csv", "noise": {"y": 1e-3}}],
         )
         inputs = {"k": {"dist": "uniform", "low": 0, "high": 0.75, "kind": "epistemic"}}
         return (

@@ -14,8 +14,10 @@ from uqlife.physics.builtin import NAMES, load_builtin
 from uqlife.physics.declaration import Parameter
 
 PINS = runpy.run_path(str(Path(__file__).with_name("builtin_outputs.py")))
-# Solvers that iterate to a tolerance and trace particles feel the processor's last bits more than formulas do.
-TOLERANCE = {"ion_optics": 1e-4, "hall_pole": 1e-3}
+# Of each output's largest value. Traced paths magnify a processor's last bits, in hall_pole up to the rays' own noise:
+# each of these is about five times what turning off AVX2 and fused multiplication changed.
+TOLERANCE = {"groove_erosion_rate": 1e-3, "face_erosion_rate": 0.01, "edge_erosion_rate": 0.02, "cathode_profile": 0.03}
+NOISY = ("peak_erosion_rate", "erosion_profile", "beam_edge_profile", "double_ion_profile", "charge_exchange_profile")
 RAISE = "raise the builtin's version, then run tests/promises/builtin_outputs.py"
 
 
@@ -27,7 +29,9 @@ def check(name, model):
         found = PINS["outputs"](model, case["inputs"])
         assert found.keys() == case["outputs"].keys(), RAISE
         for output, values in case["outputs"].items():
-            allowed = TOLERANCE.get(name, 1e-10) * np.abs(values).max()
+            allowed = TOLERANCE.get(output, 5e-5 if name == "ion_optics" else 1e-10) * np.abs(values).max()
+            if output in NOISY:  # a small part of the profile is judged on the scale of the whole
+                allowed = 0.15 * case["outputs"]["peak_erosion_rate"][0]
             assert np.abs(np.subtract(found[output], values)).max() <= allowed, f"{output} changed: {RAISE}"
 
 

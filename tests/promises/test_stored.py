@@ -91,6 +91,6 @@ def test_old_runs_are_not_taken_for_a_changed_models(stored, name, file, old, ne
 
 @pytest.mark.parametrize("nudge", [-1e-6, 1e-6])
 def test_runs_are_recognised_whichever_way_they_were_rounded(stored, monkeypatch, nudge):
-    monkeypatch.setattr("uqlife.simulators.rounding._NUDGE", nudge)
+    monkeypatch.setattr("uqlife.runs.rounding._NUDGE", nudge)
     folder = stored("format-1/builtin")
     assert uqlife.load_study(folder).fit(folder / "results").result().summary["runs"]["new"] == 0

@@ -109,9 +109,9 @@ def test_intervals_include_the_surfaces_error(fit):
 
 def test_a_shortcut_for_costly_missions_gives_the_same_indices_or_is_not_taken(fit, monkeypatch):
     from uqlife import pipeline
-    from uqlife.life.quick_flight import quick
+    from uqlife.reliability.life_surrogate import quick
 
-    monkeypatch.setattr("uqlife.life.quick_flight.COSTLY", 0)
+    monkeypatch.setattr("uqlife.reliability.life_surrogate.COSTLY", 0)
     tables = {
         "failures": {"wear": {"life": "hours"}},
         "mission": {"segments": [{"duration": 1e4}]},

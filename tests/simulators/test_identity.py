@@ -9,8 +9,8 @@ import numpy as np
 import pytest
 
 import uqlife
-from uqlife.simulators.fingerprint import fingerprint, format_1_fingerprint
 from uqlife.simulators.identity import package_digest
+from uqlife.simulators.python.fingerprint import fingerprint, format_1_fingerprint
 
 STUDY = """
 format = 1
@@ -177,7 +177,7 @@ def test_the_last_digits_of_a_unit_factor_repeat_nothing(study, make_runs, monke
     inputs = {"active_diameter": {"dist": "uniform", "low": 10, "high": 12, "unit": "inch"}}
     make_runs(study({"builtin": "screen_grid"}, inputs, surrogate={"runs": 5}))
     monkeypatch.setattr(
-        "uqlife.simulators.python_adapter.conversion", lambda unit, _: (2.5400000000001 if unit == "inch" else 1.0, 0.0)
+        "uqlife.simulators.python.adapter.conversion", lambda unit, _: (2.5400000000001 if unit == "inch" else 1.0, 0.0)
     )
     assert make_runs(study({"builtin": "screen_grid"}, inputs, surrogate={"runs": 5})).new == 0
 

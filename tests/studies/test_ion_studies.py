@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 import uqlife
-from uqlife.life.belief import Belief
-from uqlife.life.flight import Flight
 from uqlife.physics.builtin import load_builtin
+from uqlife.reliability.life_model import LifeModel
 from uqlife.resources import bundled
+from uqlife.study.input_distribution import InputDistribution
 
 SMALL = {"analysis": {"samples": 256, "nested": [16, 16], "tolerance": 1e-2}, "calibration": {"steps": 16}}
 STATES = ("accel_diameter", "cusp", "chamfer", "accel_thickness", "screen_thickness", "grid_gap")
@@ -79,7 +79,9 @@ def test_two_thrusters_in_turn_last_twice_as_long_as_one(tmp_path):
     found = study.fit(tmp_path, jobs=1)._findings
     medians = []
     for string in (None, found.study.string):
-        flight = Flight(found.study, found.model, Belief(found.study.inputs), found.study.mission, string=string)
+        flight = LifeModel(
+            found.study, found.model, InputDistribution(found.study.inputs), found.study.mission, string=string
+        )
         scores = np.random.default_rng(0).normal(size=(256, flight.width))
         medians.append(np.median(flight.fly(scores, 0, None, 1, flight.horizon).life))
     assert medians[1] == pytest.approx(2 * medians[0], rel=0.05)

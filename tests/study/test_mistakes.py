@@ -159,8 +159,8 @@ def test_the_json_schema_accepts_the_bundled_studies_and_refuses_a_typo():
     import jsonschema
 
     from uqlife.resources import find_study
-    from uqlife.study.json_schema import study_schema
-    from uqlife.study.read_study import read_toml
+    from uqlife.study.reading.json_schema import study_schema
+    from uqlife.study.reading.study import read_toml
 
     validator = jsonschema.Draft202012Validator(study_schema())
     validator.check_schema(study_schema())

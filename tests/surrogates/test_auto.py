@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from surrogates import AutoSurrogate, GaussianProcess, PolynomialChaos
-from surrogates._stacking import stack_weights
+from surrogates._selection.stacking import stack_weights
 from surrogates._validation import widening
 
 FAMILIES = pytest.mark.parametrize("families", [("gp",), ("pce",), ("gp", "pce")], ids="+".join)

@@ -6,13 +6,13 @@ from scipy.stats import multivariate_normal
 from sklearn.gaussian_process import GaussianProcessRegressor, kernels
 
 from surrogates import GaussianProcess
-from surrogates._kernels import Kernel
-from surrogates._kriging import Prior
-from surrogates._likelihood import Form, Likelihood
-from surrogates._links import Link
-from surrogates._newton import Local, minimise
-from surrogates._scaling import Scaling
-from surrogates._stacking import Member
+from surrogates._gp.kernels import Kernel
+from surrogates._gp.kriging import Prior
+from surrogates._gp.reml import Form, Likelihood
+from surrogates._gp.trust_region import Local, minimise
+from surrogates._input_warp import Scaling
+from surrogates._output_transform import Link
+from surrogates._selection.stacking import Member
 
 LENGTHS = np.array([0.4, 0.9, 2.0])
 PEER_KERNELS = {

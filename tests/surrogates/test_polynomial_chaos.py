@@ -8,9 +8,9 @@ import pytest
 from scipy import stats
 
 from surrogates import PolynomialChaos, load, save
-from surrogates._expansion import Basis, Expansion
-from surrogates._scaling import Scaling
-from surrogates._sparse import hyperbolic
+from surrogates._input_warp import Scaling
+from surrogates._pce.expansion import Basis, Expansion
+from surrogates._pce.lars import hyperbolic
 
 
 @pytest.mark.parametrize(

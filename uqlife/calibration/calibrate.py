@@ -7,23 +7,24 @@ from typing import Any
 
 import numpy as np
 
-from uqlife.arrays import Array, stream
-from uqlife.calibration import checks
-from uqlife.calibration.evidence import Evidence
+from uqlife.arrays import Array
+from uqlife.calibration import predictive_checks
 from uqlife.calibration.likelihood import Likelihood
-from uqlife.calibration.sampler import ENOUGH, ENSEMBLES, Chains, diagnose, sample, temper
-from uqlife.calibration.stand_in import StandIn, around, matches
-from uqlife.calibration.target import Target
+from uqlife.calibration.mcmc import ENOUGH, ENSEMBLES, Chains, diagnose, sample, temper
+from uqlife.calibration.observations import Observations
+from uqlife.calibration.reparametrisation import Reparametrisation
+from uqlife.calibration.surrogate_likelihood import StandIn, around, matches
+from uqlife.emulation.polynomial import training_size
+from uqlife.emulation.response_surface import ResponseSurface
 from uqlife.errors import Caveat
 from uqlife.files import replacing
-from uqlife.life.assessment import extrapolation
-from uqlife.life.belief import REPLICATES, Belief, normal_points
-from uqlife.life.shortcut import training_size
-from uqlife.life.statistics import distribution, finite
+from uqlife.model import Model, Progress
+from uqlife.reliability.assessment import extrapolation
+from uqlife.sampling import REPLICATES, normal_points, stream
 from uqlife.simulators.identity import digest, package_digest
-from uqlife.simulators.model import Model, Progress
-from uqlife.simulators.surface import Surface
+from uqlife.statistics import distribution, finite
 from uqlife.study.definition import Definition
+from uqlife.study.input_distribution import InputDistribution
 
 FILE = "chains.npz"
 FORMAT = 1
@@ -34,12 +35,12 @@ _CHECKED = 512  # draws behind the predictive bands
 
 @dataclass(frozen=True)
 class Posterior:
-    belief: Belief
+    belief: InputDistribution
     values: dict[str, Array]  # draws of each epistemic input
-    comparisons: list[checks.Comparison]
+    comparisons: list[predictive_checks.Comparison]
     blocks: dict[str, Any]  # of the summary
     caveats: list[Caveat]
-    evidence: Evidence
+    evidence: Observations
     scores: tuple[Array, Array]  # a few draws of the epistemic scores, and of the tested units' aleatory ones
 
     def visits(self, count: int, rng: np.random.Generator) -> list[dict[str, Any]]:
@@ -51,7 +52,7 @@ class Posterior:
 def calibrate(study: Definition, model: Model, progress: Progress, folder: Path | None = None) -> Posterior:
     """Sample the posterior. With a ``folder``, each round is kept there, and an interrupted calibration resumes."""
     progress("Calibration", 0, 0)
-    likelihood = Likelihood(Evidence(study, model))
+    likelihood = Likelihood(Observations(study, model))
     probes = normal_points(
         32, likelihood.shared + likelihood.evidence.units * likelihood.aleatory, stream(study.seed, "probe")
     )
@@ -91,13 +92,13 @@ def _split(likelihood: Likelihood, points: Array) -> tuple[Array, Array]:
     return points[:, : likelihood.shared], points[:, likelihood.shared :].reshape(shape)
 
 
-def _prepare(likelihood: Likelihood, model: Model, seed: int, *, with_stand_in: bool) -> Target:
+def _prepare(likelihood: Likelihood, model: Model, seed: int, *, with_stand_in: bool) -> Reparametrisation:
     """Find roughly where the posterior lies; there, fit any stand-in and measure the surface's error."""
     evidence, rng = likelihood.evidence, stream(seed, "pilot")
     count = training_size(evidence.study.inputs)
 
     def pilot() -> tuple[Array, Array]:
-        target = Target(likelihood)
+        target = Reparametrisation(likelihood)
         return target.unpack(temper(target, max(128 if likelihood.stand_in else 64, 4 * target.shared), rng))[:2]
 
     shared, aleatory = _split(
@@ -116,12 +117,12 @@ def _prepare(likelihood: Likelihood, model: Model, seed: int, *, with_stand_in: 
             break
     if not found:
         likelihood.stand_in = None
-    if isinstance(model, Surface):
+    if isinstance(model, ResponseSurface):
         likelihood.add_surrogate_error(*((shared, aleatory) if found else pilot()))
-    return Target(likelihood)
+    return Reparametrisation(likelihood)
 
 
-def _walkers(target: Target, cost: float) -> int:
+def _walkers(target: Reparametrisation, cost: float) -> int:
     """Return an ensemble size that keeps a step quick."""
     cost = (1.0 if target.likelihood.stand_in else cost) * target.predictions + 0.1 * len(target.likelihood.observed)
     return int(2 ** np.ceil(np.log2(max(np.clip(3000 / cost, 64, 256), 8 * target.shared))))
@@ -137,7 +138,7 @@ def _load(file: Path, identity: str) -> Chains | None:
     return None
 
 
-def _posterior(study: Definition, model: Model, target: Target, chains: Chains) -> Posterior:
+def _posterior(study: Definition, model: Model, target: Reparametrisation, chains: Chains) -> Posterior:
     inputs, likelihood, rng = study.inputs, target.likelihood, stream(study.seed, "posterior")
     count = len(inputs.epistemic)
     everything = chains.points.reshape(-1, target.width)
@@ -147,7 +148,7 @@ def _posterior(study: Definition, model: Model, target: Target, chains: Chains) 
     learnt = _learnt(study, target, few[:64])
     by_walker = chains.points[..., [inputs.names.index(name) for name in learnt]].transpose(0, 2, 1, 3)
     groups = by_walker.reshape(REPLICATES, len(everything) // REPLICATES, len(learnt))
-    belief = Belief.posterior(
+    belief = InputDistribution.posterior(
         inputs,
         learnt,
         groups[:, np.arange(_DRAWS) * groups.shape[1] // _DRAWS],
@@ -164,7 +165,7 @@ def _posterior(study: Definition, model: Model, target: Target, chains: Chains) 
         | {"ess": finite(ess[column]), "rhat": finite(rhat[column]), "informed": informed[column]}
         for name, column in shown.items()
     }
-    comparisons = checks.compare(likelihood, shared, aleatory, rng)
+    comparisons = predictive_checks.compare(likelihood, shared, aleatory, rng)
     tests: dict[str, Any] = {test.name: {} for test in study.tests}
     for comparison in comparisons:
         tests[comparison.series.test.name][comparison.series.quantity] = comparison.summary
@@ -175,8 +176,10 @@ def _posterior(study: Definition, model: Model, target: Target, chains: Chains) 
         "stand_in": likelihood.stand_in is not None,
         "tests": tests,
     }
-    caveats = _unconverged(study, likelihood, chains) + checks.caveats(likelihood, comparisons, shared, aleatory)
-    if isinstance(model, Surface):
+    caveats = _unconverged(study, likelihood, chains) + predictive_checks.caveats(
+        likelihood, comparisons, shared, aleatory
+    )
+    if isinstance(model, ResponseSurface):
         visits = likelihood.evidence.visited(shared[:40, :count], aleatory[:40], rng)
         outside = {axis.name: [axis.excludes(np.ravel(visit[axis.name])[0]) for visit in visits] for axis in model.axes}
         caveats += extrapolation(
@@ -187,7 +190,7 @@ def _posterior(study: Definition, model: Model, target: Target, chains: Chains) 
     return Posterior(belief, draws, comparisons, blocks, caveats, likelihood.evidence, (shared[:, :count], aleatory))
 
 
-def _learnt(study: Definition, target: Target, points: Array) -> tuple[str, ...]:
+def _learnt(study: Definition, target: Reparametrisation, points: Array) -> tuple[str, ...]:
     """Return the epistemic inputs that the likelihood depends on. The others keep their priors exactly."""
     before, felt = target.terms(points).sum(axis=1), set()
     for column, name in enumerate(study.inputs.epistemic):

@@ -7,8 +7,8 @@ import numpy as np
 from scipy.special import ndtr
 
 from uqlife.arrays import Array
-from uqlife.calibration.evidence import LIFE, Evidence
-from uqlife.simulators.model import DRAWS
+from uqlife.calibration.observations import LIFE, Observations
+from uqlife.model import DRAWS
 
 # An inferred noise is log-uniform between these multiples of the spread of the measurements.
 _NOISE_RANGE = (1e-6, 100.0)
@@ -18,7 +18,7 @@ _ERROR_MODES = 4
 class Likelihood:
     """The shared parameters are the epistemic scores, one per inferred noise, and one per mode of surrogate error."""
 
-    def __init__(self, evidence: Evidence) -> None:
+    def __init__(self, evidence: Observations) -> None:
         self.evidence = evidence
         self.stand_in: Callable[[Array, Array], Array] | None = None  # for evidence.predict
         series = evidence.series

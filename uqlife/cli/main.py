@@ -169,7 +169,7 @@ def screen(
 @app.command()
 def schema(as_json: Json = True) -> None:
     """Print the JSON Schema of a study file, for editors."""
-    from uqlife.study.json_schema import study_schema
+    from uqlife.study.reading.json_schema import study_schema
 
     answer(study_schema(), as_json, str)
 

@@ -5,11 +5,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from uqlife.life.assessment import Assessment
-from uqlife.life.outputs import BAND, KEPT
-from uqlife.life.timeline import Timeline
-from uqlife.report.findings import FORMAT, Findings
-from uqlife.simulators.surface import Surface
+from uqlife.emulation.response_surface import ResponseSurface
+from uqlife.reliability.assessment import Assessment
+from uqlife.reliability.propagation import BAND, KEPT
+from uqlife.report.study_results import FORMAT, StudyResults
+from uqlife.wear.timeline import Timeline
 
 if TYPE_CHECKING:
     import xarray
@@ -45,7 +45,7 @@ class _Builder:
             self.add(f"{prefix}reliability" + ("" if which == "mean" else f"_{which}"), name, time, curve, "1")
 
 
-def build_dataset(findings: Findings, summary: dict[str, Any]) -> "xarray.Dataset":
+def build_dataset(findings: StudyResults, summary: dict[str, Any]) -> "xarray.Dataset":
     import xarray
 
     data = _Builder(findings.study.units)
@@ -53,13 +53,13 @@ def build_dataset(findings: Findings, summary: dict[str, Any]) -> "xarray.Datase
     _mission(data, findings)
     _calibration(data, findings)
     _sobol(data, summary.get("sobol", {}))
-    if isinstance(findings.model, Surface):
+    if isinstance(findings.model, ResponseSurface):
         _runs(data, findings.model)
     attributes = {"format": FORMAT, "title": findings.study.title.replace("\0", ""), "seed": findings.study.seed}
     return xarray.Dataset(data.variables, attrs=attributes)
 
 
-def _samples(data: _Builder, findings: Findings) -> None:
+def _samples(data: _Builder, findings: StudyResults) -> None:
     if outputs := findings.outputs:
         for role, samples in (("input", outputs.inputs), ("output", outputs.samples)):
             for name, sample in samples.items():
@@ -81,7 +81,7 @@ def _samples(data: _Builder, findings: Findings) -> None:
         data.curves(other, "mission_", name)
 
 
-def _mission(data: _Builder, findings: Findings) -> None:
+def _mission(data: _Builder, findings: StudyResults) -> None:
     study = findings.study
     if study.mission and study.levels and findings.assessment:
         timeline = Timeline.of(study.mission)
@@ -96,7 +96,7 @@ def _mission(data: _Builder, findings: Findings) -> None:
             data.add("limit", name, ("quantile", "wear_time"), band, study.units.get(quantity) or "1", of=quantity)
 
 
-def _calibration(data: _Builder, findings: Findings) -> None:
+def _calibration(data: _Builder, findings: StudyResults) -> None:
     if findings.posterior is None:
         return
     for name, draws in findings.posterior.values.items():
@@ -145,7 +145,7 @@ def _sobol(data: _Builder, sobol: dict[str, Any]) -> None:
         data.add(f"sobol_{order}", "", ("target", "factor"), table)
 
 
-def _runs(data: _Builder, surface: Surface) -> None:
+def _runs(data: _Builder, surface: ResponseSurface) -> None:
     for name, fit in surface.fits.items():
         dims = ("run", _safe(f"point_{name}"))[: fit.observed.ndim]
         data.add("run_output", name, dims, fit.observed)

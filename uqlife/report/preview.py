@@ -5,15 +5,15 @@ from pathlib import Path
 from typing import Any
 
 from uqlife.errors import Caveat, InputError
-from uqlife.life.statistics import plain
 from uqlife.physics.builtin import load_builtin
-from uqlife.report.findings import describe_inputs, describe_mission
-from uqlife.simulators import design
-from uqlife.simulators.binding import Binding
-from uqlife.simulators.model import Run
+from uqlife.report.study_results import describe_inputs, describe_mission
+from uqlife.runs import design
+from uqlife.runs.single import nominal_point, run_once
+from uqlife.simulators.base import Run
+from uqlife.simulators.python.worker import FunctionSimulator
+from uqlife.simulators.registry import Binding
 from uqlife.simulators.run_table import TableSimulator
-from uqlife.simulators.single import nominal_point, run_once
-from uqlife.simulators.worker import FunctionSimulator
+from uqlife.statistics import plain
 from uqlife.study.definition import Definition
 from uqlife.study.schema import BuiltinModel
 

@@ -10,7 +10,7 @@ from uqlife.errors import InputError, RunError
 from uqlife.files import replacing
 from uqlife.report import wording
 from uqlife.report.dataset import build_dataset
-from uqlife.report.findings import FORMAT, Findings
+from uqlife.report.study_results import FORMAT, StudyResults
 
 if TYPE_CHECKING:
     import xarray
@@ -32,7 +32,7 @@ class Result:
     summary: dict[str, Any]
     data: "xarray.Dataset"
     folder: Path | None = None
-    _findings: Findings | None = field(default=None, compare=False)
+    _findings: StudyResults | None = field(default=None, compare=False)
 
     def figures(self) -> dict[str, "Figure"]:
         """Return the report's figures by name, as matplotlib figures."""
@@ -54,7 +54,7 @@ class Result:
         )
 
 
-def result_of(findings: Findings, folder: Path | None = None) -> Result:
+def result_of(findings: StudyResults, folder: Path | None = None) -> Result:
     summary = findings.summary()
     return Result(summary, build_dataset(findings, summary), folder, findings)
 

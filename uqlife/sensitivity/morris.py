@@ -5,13 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from uqlife.arrays import Array, stream
+from uqlife.arrays import Array
 from uqlife.errors import InputError, RunError
-from uqlife.simulators.campaign import Runs
-from uqlife.simulators.design import Design, axes, read_or_draw, recipe
-from uqlife.simulators.model import Axis
-from uqlife.simulators.rounding import rounded
-from uqlife.simulators.store import Columns, RunStore
+from uqlife.model import Axis
+from uqlife.runs.campaign import Runs
+from uqlife.runs.design import Design, axes, read_or_draw, recipe
+from uqlife.runs.rounding import rounded
+from uqlife.runs.store import Columns, RunStore
+from uqlife.sampling import stream
 from uqlife.study.definition import Definition
 
 _LEVELS = 4

@@ -1,1 +1,1 @@
-"""Running a model: adapters, design, run store, workers and the response surface."""
+"""Adapters to users' codes, one for each kind of `[model]`."""

@@ -7,15 +7,15 @@ from pathlib import Path
 import numpy as np
 
 from uqlife.arrays import Array
-from uqlife.errors import Caveat, InputError
-from uqlife.simulators.campaign import Runs
-from uqlife.simulators.model import Axis, Run, Simulator
-from uqlife.study.cells import fold, split_header
+from uqlife.errors import Caveat, InputError, suggest
+from uqlife.model import Axis
+from uqlife.runs.campaign import Runs
+from uqlife.simulators.base import Run, Simulator
 from uqlife.study.definition import Argument, Definition, Interface
-from uqlife.study.problems import suggest
 from uqlife.study.schema import MAX_RUNS, TableModel
-from uqlife.study.table import Table
-from uqlife.study.units import conversion
+from uqlife.tables.cells import fold, split_header
+from uqlife.tables.table import Table
+from uqlife.units import conversion
 
 _FAILED = ("fail", "error", "inf", "-inf", "+inf", "*", "#")  # what stands in the cell of a run that gave no number
 _BOOKKEEPING = {"run", "id", "eval id", "interface", "index"}

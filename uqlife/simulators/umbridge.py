@@ -15,8 +15,8 @@ from typing import Any
 from urllib.parse import urlsplit
 
 from uqlife.errors import InputError, RunError
+from uqlife.simulators.base import Failed, Run, Simulator, finite_outputs
 from uqlife.simulators.identity import Contents, digest
-from uqlife.simulators.model import Failed, Run, Simulator, finite_outputs
 from uqlife.study.definition import Argument, Definition, Interface
 from uqlife.study.schema import UmbridgeModel
 

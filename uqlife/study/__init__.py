@@ -1,1 +1,1 @@
-"""What the user declares: schema, distributions, units and the table reader."""
+"""What a user declares."""

@@ -58,7 +58,7 @@ class Limit:
 
 
 @dataclass(frozen=True)
-class UsedLife:
+class CumulativeDamage:
     """Fails when the shares of a life that each segment uses add up to one."""
 
     life: Term  # in hours, or in on-off cycles
@@ -73,7 +73,7 @@ class Segment:
 
 
 @dataclass(frozen=True)
-class Profile:
+class ThrottleProfile:
     """A mission, or the running history of a wear test."""
 
     segments: tuple[Segment, ...]
@@ -114,7 +114,7 @@ class Noise:
 @dataclass(frozen=True)
 class WearTest:
     name: str
-    profile: Profile
+    profile: ThrottleProfile
     serials: tuple[str, ...]
     data: Measurements | None
     noise: Mapping[str, Noise]
@@ -135,7 +135,7 @@ class Candidate:
     """A test that could be run; with no profile, a direct measurement of inputs."""
 
     name: str
-    profile: Profile | None
+    profile: ThrottleProfile | None
     measure: Mapping[str, Noise]
     readings: int
     units: int
@@ -143,7 +143,7 @@ class Candidate:
 
 
 @dataclass(frozen=True)
-class Cheap:
+class LowFidelity:
     """A lower fidelity: another model, or the same one with some inputs set otherwise."""
 
     model: schema.ModelTable
@@ -165,9 +165,9 @@ class Definition:
     levels: Mapping[str, Conditions]
     environments: Mapping[str, Conditions]
     states: Mapping[str, State]
-    failures: Mapping[str, Limit | UsedLife]
-    mission: Profile | None
-    missions: Mapping[str, Profile]  # others, for comparison
+    failures: Mapping[str, Limit | CumulativeDamage]
+    mission: ThrottleProfile | None
+    missions: Mapping[str, ThrottleProfile]  # others, for comparison
     string: schema.ThrusterString | None
     requirement: schema.Requirement | None
     surrogate: schema.SurrogateTable
@@ -179,7 +179,7 @@ class Definition:
     cluster: schema.Cluster | None
     modes: tuple[schema.RegisteredMode, ...]
     outputs: tuple[str, ...] = ()  # those that are analysed
-    cheap: Cheap | None = None
+    cheap: LowFidelity | None = None
     discrepancies: Mapping[str, Discrepancy] = field(default_factory=dict)
     caveats: tuple[Caveat, ...] = ()
 
@@ -196,7 +196,7 @@ class Definition:
         """The states on which the model's outputs depend."""
         return set(self.states) & {*self.arguments, *(discrepancy.over for discrepancy in self.discrepancies.values())}
 
-    def horizon(self, mission: Profile | None) -> float:
+    def horizon(self, mission: ThrottleProfile | None) -> float:
         """Return how long a life is followed, in hours."""
         factor = self.requirement.factor if self.requirement else 1.0
         return self.analysis.horizon or (max(10, 2 * factor) * mission.duration if mission else float("inf"))
@@ -207,7 +207,7 @@ class Definition:
         names = parts or [one.name for one in fields(self) if one.name not in skipped]
         return hashlib.sha256(repr(_content([getattr(self, name) for name in names])).encode()).hexdigest()[:32]
 
-    def set_by(self, name: str, profile: Profile) -> list[tuple[str, Term]]:
+    def set_by(self, name: str, profile: ThrottleProfile) -> list[tuple[str, Term]]:
         """Return each argument of the model that takes its value from ``name`` on this profile, and how."""
         rows = [
             self.conditions(level, profile.environment) for level in dict.fromkeys(s.level for s in profile.segments)

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtri
 
-from uqlife.arrays import Array, Values, sobol_points, stream
+from uqlife.arrays import Array, Values
+from uqlife.sampling import sobol_points, stream
 from uqlife.study.families import FAMILIES, Family
 
 # Standard deviations out to which an unbounded input is checked and emulated: 3e-7 lies beyond on each side.

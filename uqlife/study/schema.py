@@ -6,8 +6,8 @@ from typing import Annotated, Any, Literal
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, PlainValidator
 
 from uqlife.errors import InputError
-from uqlife.study.numbers import starts_with_number
-from uqlife.study.units import Quantity, check_unit, parse_quantity
+from uqlife.numbers import starts_with_number
+from uqlife.units import Quantity, check_unit, parse_quantity
 
 MAX_RUNS = 100_000
 MAX_SAMPLES = 2**24
@@ -109,7 +109,7 @@ class BuiltinModel(RunnableModel):
     builtin: str
 
 
-class Reading(Section):
+class OutputSource(Section):
     """Where one output of a command is found."""
 
     model_config = ConfigDict(extra="forbid")
@@ -128,7 +128,7 @@ class CommandModel(RunnableModel):
     templates: list[str] | dict[str, str] = []
     copy_in: list[str] = []
     link_in: list[str] = []
-    read: dict[str, Reading] = {}
+    read: dict[str, OutputSource] = {}
     keep: Literal["all", "failed"] = "all"
 
 

@@ -4,17 +4,15 @@ Constants come in as arguments, because numba's cache does not notice a change i
 """
 
 import math
-from collections.abc import Callable
-from typing import Any, TypeAlias, TypeVar, cast
+from typing import TypeAlias
 
-import numba
 import numpy as np
 from numpy.typing import NDArray
 
+from uqlife.physics.compiling import compiled_fast
 from uqlife.physics.hall_pole.geometry import Array
 
 Walls: TypeAlias = tuple[float, float, float, float, float]  # see Mesh.walls
-Function = TypeVar("Function", bound=Callable[..., Any])
 
 ESCAPED, ON_FACE, ON_WALL, TRAPPED, UNBORN = range(5)
 # The columns of an ion's ray. PHASE runs from 0 to 1; RATE is ions per second, of which EXCHANGING may exchange charge.
@@ -23,21 +21,13 @@ R, Z, VR, VT, VZ, PHASE, CHARGE, RATE, EXCHANGING, FATE, ENERGY, TRACED_ENERGY, 
 _BATCH = 64
 
 
-def _compiled(function: Function) -> Function:
-    options: dict[str, Any] = {"fastmath": True, "error_model": "numpy"}
-    try:
-        return cast(Function, numba.njit(cache=True, **options)(function))
-    except RuntimeError:  # no folder to keep the cache in
-        return cast(Function, numba.njit(**options)(function))
-
-
-@_compiled
+@compiled_fast
 def _in_solid(r: float, z: float, walls: Walls) -> bool:
     centre, half_width, length, depth, chamfer = walls
     return z < length and (z < 0 or abs(r - centre) > half_width + depth * max((z - length) / chamfer + 1, 0.0))
 
 
-@_compiled
+@compiled_fast
 def _drift(r: float, vr: float, vt: float, dt: float) -> tuple[float, float, float]:
     """Move in a straight line and turn the frame to follow, which keeps the angular momentum and crosses the axis."""
     x, y = r + vr * dt, vt * dt
@@ -46,7 +36,7 @@ def _drift(r: float, vr: float, vt: float, dt: float) -> tuple[float, float, flo
     return moved, cosine * vr + sine * vt, cosine * vt - sine * vr
 
 
-@_compiled
+@compiled_fast
 def _cell(lines: Array, x: float, near: int) -> int:
     while x < lines[near] and near > 0:
         near -= 1
@@ -55,7 +45,7 @@ def _cell(lines: Array, x: float, near: int) -> int:
     return near
 
 
-@_compiled
+@compiled_fast
 def _ruler(lines: Array) -> tuple[NDArray[np.uint32], float]:
     """Return the cell at each of many even marks, and the marks per metre; x lies in its mark's cell or the next."""
     per_metre = 1 / np.min(lines[1:] - lines[:-1])
@@ -65,7 +55,7 @@ def _ruler(lines: Array) -> tuple[NDArray[np.uint32], float]:
     return cells, per_metre
 
 
-@_compiled
+@compiled_fast
 def trace_ions(
     rays: Array,
     lines: tuple[Array, Array],
@@ -151,7 +141,7 @@ def trace_ions(
                 break
 
 
-@_compiled
+@compiled_fast
 def fly_neutrals(
     rays: Array,
     lines: tuple[Array, Array],
@@ -204,7 +194,7 @@ def fly_neutrals(
     return True
 
 
-@_compiled
+@compiled_fast
 def attenuate(
     cells: NDArray[np.int32], lengths: NDArray[np.float32], starts: NDArray[np.int64], opacity: Array
 ) -> Array:
@@ -223,7 +213,7 @@ def attenuate(
     return total
 
 
-@_compiled
+@compiled_fast
 def relax_poisson(
     potential: Array, neutral: Array, temperature: Array, charge: Array, links: Array, sweeps: int
 ) -> None:

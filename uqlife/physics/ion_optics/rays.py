@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from uqlife.physics.ion_optics.compiling import compiled
+from uqlife.physics.compiling import compiled
 from uqlife.physics.ion_optics.mesh import Mesh
 
 _RAYS_PER_CELL = 10

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from uqlife.physics.ion_optics.compiling import compiled
+from uqlife.physics.compiling import compiled
 from uqlife.physics.ion_optics.mesh import Mesh
 from uqlife.physics.ion_optics.poisson import gradients
 

@@ -1,0 +1,75 @@
+"""Output transforms. A surface models a latent value; its link maps that back to an output of the right sign."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from surrogates._input_warp import Array
+
+Z95 = 1.959963984540054
+
+
+@dataclass(frozen=True)
+class Link:
+    """latent = (y / scale) ** power, or log(y / scale) for power 0.
+
+    `scale` carries the output's sign. `floor` is None for an output of either sign, 0 for one that reaches
+    exactly zero, and otherwise the latent value under which the output decays towards zero without reaching it.
+    """
+
+    power: float = 1.0
+    scale: float = 1.0
+    floor: float | None = None
+
+    @property
+    def name(self) -> str:
+        """The modelled quantity, for a description."""
+        y = "y" if self.scale > 0 else "-y"
+        name = {1.0: y, 0.5: f"sqrt({y})", 0.0: f"log({y})"}.get(self.power, f"({y})^{self.power:.2g}")
+        return f"{name} cut off at zero" if self.floor == 0 else name
+
+    def forward(self, y: Array) -> Array:
+        """Latent values of observed outputs."""
+        return np.log(y / self.scale) if self.power == 0 else (y / self.scale) ** self.power
+
+    def inverse(self, latent: Array) -> Array:
+        """Outputs at any latent values."""
+        if self.power == 0:
+            return self.scale * np.exp(np.clip(latent, -300, 300))
+        if self.floor == 0:
+            latent = np.maximum(latent, 0)
+        elif self.floor is not None and (latent < self.floor).any():
+            # A hyperbola with the value and slope of the identity at the floor; it cannot underflow.
+            tail = self.floor / (2 - np.minimum(latent, self.floor) / self.floor)
+            latent = np.where(latent < self.floor, tail, latent)
+        return self.scale * (latent if self.power == 1 else latent ** (1 / self.power))
+
+    def std(self, mean: Array, std: Array) -> Array:
+        """The output's standard deviation, as the width of the latent 95 % band mapped through the link."""
+        if self.power == 1 and self.floor is None:
+            return abs(self.scale) * std
+        return np.abs(self.inverse(mean + Z95 * std) - self.inverse(mean - Z95 * std)) / (2 * Z95)
+
+    def log_slope(self, y: Array) -> float:
+        """Mean of log |d latent / dy| over non-zero outputs: the Jacobian that makes links comparable."""
+        if self.power == 1:
+            return -float(np.log(abs(self.scale)))
+        logs = np.log(y[y != 0] / self.scale)
+        return float((self.power - 1) * logs.mean() + np.log((self.power or 1) / abs(self.scale)))
+
+
+def plain_link(y: Array) -> Link:
+    """A change of units alone, so that no later square overflows."""
+    return Link(scale=float(np.abs(y).max()) or 1.0)
+
+
+def candidate_links(y: Array, keep_sign: bool = True) -> list[Link]:
+    """The links worth trying for these outputs, the untransformed one first."""
+    if not keep_sign or y.min() < 0 < y.max() or not y.any():
+        return [plain_link(y)]
+    scale = float(y.flat[np.argmax(np.abs(y))])
+    smallest = float((y / scale).min())
+    if smallest == 0:
+        return [Link(power, scale, 0.0) for power in (1.0, 0.5, 1 / 3)]
+    floor = max(0.05 * smallest, 1e-200)
+    return [Link(1.0, scale, floor), Link(0.0, scale), Link(0.5, scale, floor**0.5)]

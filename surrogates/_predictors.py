@@ -1,0 +1,122 @@
+"""What a fitted surface can do, and the surfaces that are made of other surfaces.
+
+Surfaces are frozen dataclasses of arrays and numbers, so that one routine saves them all.
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Protocol, Self
+
+import numpy as np
+
+from surrogates._input_warp import Array
+from surrogates._output_transform import Link
+
+Draws = Callable[[Array, Array], Array]
+
+
+def blocks(total: int, size: int) -> Iterator[slice]:
+    """Consecutive slices of at most `size` rows."""
+    return (slice(start, start + size) for start in range(0, total, size))
+
+
+class Surface(Protocol):
+    """A fitted function of X (rows, d), with its error."""
+
+    def mean(self, X: Array) -> Array:
+        """Predictions."""
+
+    def moments(self, X: Array) -> tuple[Array, Array]:
+        """Predictions, and the standard deviation of a new run about them."""
+
+    def sampler(self, count: int, rng: np.random.Generator) -> Draws:
+        """`count` fixed functions that scatter about the prediction by its error, noise left out."""
+
+
+class Model(Surface, Protocol):
+    """A surface that is linear in its training values once its structure is chosen."""
+
+    @property
+    def noise_share(self) -> float:
+        """The part of a typical prediction's variance that is noise."""
+
+    def condition(self, X: Array, z: Array) -> Self:
+        """The same structure and error scale, given other runs."""
+
+    def leave_one_out(self) -> tuple[Array, Array]:
+        """Each run's value less its prediction from the others, and that prediction's standard deviation."""
+
+    def widened(self, factor: float) -> Self:
+        """The same mean with `factor` times the standard deviation."""
+
+
+@dataclass(frozen=True)
+class Constant:
+    """One value, or one profile, everywhere."""
+
+    value: Array
+
+    def mean(self, X: Array) -> Array:
+        return np.broadcast_to(self.value, (len(X), *self.value.shape)).copy()
+
+    def moments(self, X: Array) -> tuple[Array, Array]:
+        mean = self.mean(X)
+        return mean, np.zeros_like(mean)
+
+    def sampler(self, count: int, rng: np.random.Generator) -> Draws:
+        return lambda X, index: self.mean(X)
+
+
+@dataclass(frozen=True)
+class Linked:
+    """A latent surface seen through a link. The prediction is the median."""
+
+    latent: Surface
+    link: Link
+
+    def mean(self, X: Array) -> Array:
+        return self.link.inverse(self.latent.mean(X))
+
+    def moments(self, X: Array) -> tuple[Array, Array]:
+        mean, std = self.latent.moments(X)
+        return self.link.inverse(mean), self.link.std(mean, std)
+
+    def sampler(self, count: int, rng: np.random.Generator) -> Draws:
+        latent = self.latent.sampler(count, rng)
+        return lambda X, index: self.link.inverse(latent(X, index))
+
+
+@dataclass(frozen=True)
+class Stack:
+    """A weighted mean of surfaces with independent errors. Members are widened beforehand to make that fit."""
+
+    members: tuple[Surface, ...]
+    weights: Array
+
+    def mean(self, X: Array) -> Array:
+        return self.weights @ np.array([member.mean(X) for member in self.members])
+
+    def moments(self, X: Array) -> tuple[Array, Array]:
+        means, stds = np.array([member.moments(X) for member in self.members]).swapaxes(0, 1)
+        return self.weights @ means, np.hypot.reduce(self.weights[:, None] * stds)
+
+    def sampler(self, count: int, rng: np.random.Generator) -> Draws:
+        members = [member.sampler(count, rng) for member in self.members]
+        return lambda X, index: self.weights @ np.array([draws(X, index) for draws in members])
+
+
+def ripple(inputs: int, count: int, rng: np.random.Generator) -> Draws:
+    """Random fields of unit variance on the unit cube, for error that a surface leaves unresolved.
+
+    They take points as columns, (inputs, rows), and decorrelate over about half the distance between two runs
+    picked at random.
+    """
+    frequencies = rng.standard_normal((8, inputs)) * 5 / np.sqrt(inputs)
+    amplitudes = (rng.standard_normal((count, 16)) / np.sqrt(8)).astype(np.float32)
+
+    def field(unit: Array, index: Array) -> Array:
+        phases = (frequencies @ unit).astype(np.float32)  # single-precision sines are ten times faster
+        waves = np.concatenate([np.cos(phases), np.sin(phases)])
+        return np.einsum("ij,ji->j", waves, amplitudes.take(index, axis=0), dtype=float)
+
+    return field

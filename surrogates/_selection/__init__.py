@@ -1,0 +1,1 @@
+"""The choice among transforms, kernels and polynomials, by evidence and cross-validation."""

@@ -1,0 +1,216 @@
+"""What the model predicts for each thing that the wear tests showed."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from uqlife.arrays import Array, Index, Mask, take
+from uqlife.emulation.response_surface import ResponseSurface
+from uqlife.errors import InputError
+from uqlife.model import DRAW, Model
+from uqlife.study.definition import Definition, Noise, WearTest
+from uqlife.wear.equations import WearEquations
+from uqlife.wear.integrate import follow
+from uqlife.wear.timeline import Timeline
+
+LIFE = "#life"  # the quantity of "survived" and "failed at" evidence: the logarithm of the life
+_FAILURE_TIME_ERROR = 0.01  # relative
+_SURVIVAL_EDGE = 0.001  # survival is a step in the likelihood, rounded off over this share of the test's length
+
+
+@dataclass(frozen=True)
+class Series:
+    """One quantity of one test. Arrays have one entry per observation."""
+
+    test: WearTest
+    quantity: str
+    rows: Index  # in the test's data
+    unit: Index  # counted over all tests
+    value: Array
+    noise: Noise | None  # None if it is to be inferred
+    used: Mask  # False where held out
+    at_least: bool = False
+
+
+class Observations:
+    def __init__(self, study: Definition, model: Model) -> None:
+        self.study = study
+        self._tests = [_Test(study, model, test) for test in study.tests]
+        # A serial is the same hardware in every test; a unit without one belongs to its test.
+        numbers: dict[str | int, int] = {}
+        self._units = [
+            np.array([numbers.setdefault(serial or place, len(numbers)) for serial in test.serials])
+            for place, test in enumerate(study.tests)
+        ]
+        self.units = len(numbers)
+        self.series = [
+            one for test, units in zip(study.tests, self._units, strict=True) for one in _series(test, units)
+        ]
+        ends = np.cumsum([len(series.value) for series in self.series])
+        self.slices = [slice(end - len(series.value), end) for end, series in zip(ends, self.series, strict=True)]
+
+    @property
+    def evaluations(self) -> int:
+        return sum(test.wear.evaluations + test.life.evaluations for test in self._tests)
+
+    def predict(self, epistemic: Array, aleatory: Array, draw: Index | None = None) -> Array:
+        """Return predictions (points, observations) from scores (points, epistemic) and (points, units, aleatory)."""
+        columns = []
+        for test, units in zip(self._tests, self._units, strict=True):
+            values = self.values(epistemic, aleatory[:, units])
+            if draw is not None:
+                values[DRAW] = np.repeat(draw, len(test.test.serials))
+            columns += test.predict(values, len(epistemic))
+        return np.hstack(columns)
+
+    def values(self, epistemic: Array, aleatory: Array) -> dict[str, Any]:
+        """Return the inputs of each unit at each point, the units of one point together."""
+        points, units, width = aleatory.shape
+        scores = np.hstack([np.repeat(epistemic, units, axis=0), aleatory.reshape(points * units, width)])
+        return {**self.study.inputs.values(scores), "#rows": np.empty(len(scores))}
+
+    def visited(self, epistemic: Array, aleatory: Array, rng: np.random.Generator) -> list[dict[str, Any]]:
+        """Return, for each point, all that is known of some tested unit at some moment of its test."""
+        visits = []
+        for point in range(len(epistemic)):
+            place = point % len(self._tests)
+            test = self._tests[place]
+            unit = int(rng.integers(len(test.test.serials)))
+            values = self.values(epistemic[point, None], aleatory[point, None, self._units[place][unit], None])
+            visits.append(test.visit(values, unit, rng))
+        return visits
+
+
+def _series(test: WearTest, numbers: Index) -> list[Series]:
+    series = []
+    data = test.data
+    for name, column in data.values.items() if data else ():
+        assert data
+        rows = np.flatnonzero(~np.isnan(column))
+        noise = test.noise.get(name)
+        if noise and isinstance(noise.size, np.ndarray):
+            noise = Noise(noise.kind, noise.size[rows])
+        used = test.uses(data.time[rows])
+        series.append(Series(test, name, rows, numbers[data.unit[rows]], column[rows], noise, used))
+    if test.survived or test.failed_at:
+        units, time = np.arange(len(test.serials)), test.failed_at or test.profile.duration
+        noise = Noise("absolute", _SURVIVAL_EDGE if test.survived else _FAILURE_TIME_ERROR)
+        used = np.full(len(units), test.uses(time))
+        value = np.full(len(units), np.log(time))
+        series.append(Series(test, LIFE, units, numbers, value, noise, used, at_least=test.survived))
+    return series
+
+
+class _Test:
+    def __init__(self, study: Definition, model: Model, test: WearTest) -> None:
+        self.study, self.test, self.timeline = study, test, Timeline.of(test.profile)
+        self.wear, self.life = WearEquations(study, model, {}), WearEquations(study, model, study.failures)
+        data = test.data
+        self._settings = dict(data.settings) if data else {}
+        if data is None:
+            return
+        self._outputs = [name for name in data.values if name not in study.states]
+        self._has_history = data.time.any() and bool(set(study.states) & {*data.values, *study.model_states})
+        self._times, time = np.unique(data.time, return_inverse=True)
+        # Rows that differ only in where along a profile they were measured share one call of the model.
+        cases = np.column_stack([data.unit, time, *data.settings.values()])
+        _, self._case_rows, self._case = np.unique(cases, axis=0, return_index=True, return_inverse=True)
+        self._case_time = time[self._case_rows]
+        self._first_rows = np.unique(data.unit, return_index=True)[1]
+        self._place = self._places(model)
+        if isinstance(model, ResponseSurface):
+            self._check_trained(model)
+
+    def _with_settings(self, values: dict[str, Any], points: int) -> dict[str, Any]:
+        return {
+            **values,
+            **{name: np.tile(column[self._first_rows], points) for name, column in self._settings.items()},
+        }
+
+    def predict(self, values: dict[str, Any], points: int) -> list[Array]:
+        test, units = self.test, len(self.test.serials)
+        values = self._with_settings(values, points)
+        columns = self._measured(values, points) if test.data else []
+        if test.survived or test.failed_at:
+            time = test.failed_at or test.profile.duration
+            end = time * (2 if test.survived else 20)
+            life = follow(self.life, values, self.timeline, end, pinned=self._settings).life
+            columns.append(np.log(np.clip(life, 1e-6 * time, end)).reshape(points, units))
+        return columns
+
+    def _measured(self, values: dict[str, Any], points: int) -> list[Array]:
+        data = self.test.data
+        assert data
+        rows = (len(self.test.serials) * np.arange(points)[:, None] + data.unit[self._case_rows]).ravel()
+        if self._has_history:
+            history = follow(
+                self.wear, values, self.timeline, self._times[-1], times=self._times, pinned=self._settings
+            )
+            x = history.states[rows, np.tile(self._case_time, points)]
+        else:
+            x = self.wear.initial(values)[rows]
+        here = take(values, rows) if self._outputs else {}
+        here |= {name: np.tile(column[self._case_rows], points) for name, column in self._settings.items()}
+        times = np.tile(data.time[self._case_rows], points)
+        known = (
+            self.wear.observe(here, self.timeline, times, x, self._outputs, self._settings)
+            if self._outputs
+            else self.wear.named(here, x, ())
+        )
+        columns = []
+        for name, column in data.values.items():
+            observed = ~np.isnan(column)
+            predicted = known[name].reshape(points, len(self._case_rows), -1)
+            place = self._place[observed] if predicted.shape[2] > 1 else np.zeros(observed.sum())
+            left = np.minimum(place.astype(int), max(predicted.shape[2] - 2, 0))
+            right, case = np.minimum(left + 1, predicted.shape[2] - 1), self._case[observed]
+            columns.append(predicted[:, case, left] * (1 - place + left) + predicted[:, case, right] * (place - left))
+        return columns
+
+    def visit(self, values: dict[str, Any], unit: int, rng: np.random.Generator) -> dict[str, Any]:
+        time = rng.uniform(0, self.test.profile.duration, 1)
+        if self._settings and self.test.data:
+            row = rng.choice(np.flatnonzero(self.test.data.unit == unit))
+            values = {**values, **{name: column[row, None] for name, column in self._settings.items()}}
+        x = follow(self.wear, values, self.timeline, time[0], times=time, pinned=self._settings).states[:, 0]
+        return self.wear.observe(values, self.timeline, time, x, (), self._settings)
+
+    def _places(self, model: Model) -> Array:
+        """Return where each row lies along a profile, in points from its first."""
+        study, test, data = self.study, self.test, self.test.data
+        assert data
+        start = study.at_start(study.inputs.nominal(), test.profile.segments[0].level, test.profile.environment)
+        known = self.wear.named(start, self.wear.initial(start), [*self._outputs, *filter(None, [test.along])])
+        lengths = {name: known[name].shape[1] for name in data.values if np.ndim(known[name]) == 2}
+        if not lengths:
+            return np.zeros(len(data.time))
+        name, length = next(iter(lengths.items()))
+        if data.position is None:
+            raise InputError(
+                f"{data.path}: {name!r} is a profile; give each row a 'point' column, or name its coordinate in 'along'"
+            )
+        grid = np.ravel(known[test.along]) if test.along else np.arange(1.0, length + 1)
+        if set(lengths.values()) != {len(grid)} or (np.diff(grid) <= 0).any():
+            raise InputError(f"{study.source}: {test.name}: 'along' must name a rising profile as long as {name!r}")
+        measured = np.any([~np.isnan(data.values[name]) for name in lengths], axis=0)
+        slack = 1e-6 * (grid[-1] - grid[0])
+        if (outside := measured & ~((data.position >= grid[0] - slack) & (data.position <= grid[-1] + slack))).any():
+            raise InputError(
+                f"{data.path}, line {data.lines[outside.argmax()]}: needs a position from {grid[0]:g} to {grid[-1]:g}"
+            )
+        return np.interp(np.nan_to_num(data.position), grid, np.arange(length))
+
+    def _check_trained(self, surface: ResponseSurface) -> None:
+        data = self.test.data
+        assert data
+        axes = {axis.name: axis for axis in surface.axes}
+        for name, column in data.settings.items():
+            for argument, term in self.study.set_by(name, self.test.profile):
+                value, axis = term({name: column}), axes.get(argument)
+                low, high = (axis.low, axis.high) if axis else self.study.extent(argument)
+                if (outside := axis.excludes(value) if axis else ~np.isclose(value, low, rtol=1e-6, atol=0)).any():
+                    raise InputError(
+                        f"{data.path}, line {data.lines[outside.argmax()]}: {argument} lies outside the runs behind "
+                        f"the response surface, {low:g} to {high:g}; add runs that reach it"
+                    )

@@ -1,0 +1,148 @@
+"""Checks of a calibration: does the model follow the data, and do the data contradict the prior?"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.special import chdtrc
+
+from uqlife.arrays import Array, Mask
+from uqlife.calibration.likelihood import Likelihood
+from uqlife.calibration.observations import LIFE, Series
+from uqlife.errors import Caveat
+from uqlife.statistics import distribution
+
+_UNLIKELY = 0.002
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """One measured quantity beside its posterior predictive band, which includes noise."""
+
+    series: Series
+    against: str  # the name of what the rows run over: time, a setting, or a position
+    abscissa: Array
+    low: Array  # 2.5 %
+    median: Array
+    high: Array
+    residual: Array  # in standard deviations of the noise
+    summary: dict[str, Any]
+
+
+def compare(likelihood: Likelihood, shared: Array, aleatory: Array, rng: np.random.Generator) -> list[Comparison]:
+    predicted, spread = likelihood.predict(shared, aleatory)
+    noise = likelihood.noise(shared, predicted)
+    simulated = predicted + spread * rng.standard_normal(predicted.shape)
+    usable = np.isfinite(simulated.sum(axis=1))
+    usable |= not usable.any()  # held-out rows can lie where the model fails; they then have no band
+    bands = likelihood.physical(np.quantile(simulated[usable], [0.025, 0.5, 0.975], axis=0))
+    missed = likelihood.observed - predicted[usable].mean(axis=0)
+    residual, scored = missed / np.median(spread[usable], axis=0), missed / simulated[usable].std(axis=0)
+    comparisons = []
+    for series, part in zip(likelihood.evidence.series, likelihood.evidence.slices, strict=True):
+        if series.quantity == LIFE:
+            continue
+        low, median, high = bands[:, part]
+        against, abscissa = _abscissa(series)
+        inside, errors = (low <= series.value) & (series.value <= high), series.value - median
+        summary: dict[str, Any] = _score(series.used, inside, errors, scored[part])
+        summary["autocorrelation"] = _autocorrelation(series, abscissa, residual[part])
+        if series.noise is None:
+            summary["noise"] = distribution(noise[:, part.start], likelihood.evidence.study.units.get(series.quantity))
+        if not series.used.all():
+            summary["held_out"] = _score(~series.used, inside, errors, scored[part])
+        comparisons.append(Comparison(series, against, abscissa, low, median, high, residual[part], summary))
+    return comparisons
+
+
+def _score(rows: Mask, inside: Mask, errors: Array, scaled: Array) -> dict[str, Any]:
+    if not rows.any():
+        return {"rows": 0}
+    rms, score = (float(np.sqrt(np.mean(values[rows] ** 2))) for values in (errors, scaled))
+    return {"rows": int(rows.sum()), "coverage": float(inside[rows].mean()), "rms_error": rms, "rms_score": score}
+
+
+def _abscissa(series: Series) -> tuple[str, Array]:
+    data = series.test.data
+    assert data
+    options = {"time": data.time, **data.settings}
+    if data.position is not None and not np.isnan(data.position[series.rows]).any():
+        options[series.test.along or "point"] = data.position
+    name = max(options, key=lambda name: len(np.unique(options[name][series.rows])))
+    return name, options[name][series.rows]
+
+
+def _autocorrelation(series: Series, abscissa: Array, residual: Array) -> float | None:
+    """Return the correlation between neighbouring residuals of the same unit, if there are enough to tell."""
+    order = np.lexsort([abscissa, series.unit])
+    order = order[series.used[order]]
+    # Repeats at one abscissa are sorted by value, so they are averaged rather than taken for neighbours.
+    places, group = np.unique(np.column_stack([series.unit, abscissa])[order], axis=0, return_inverse=True)
+    means = np.bincount(group, residual[order], len(places)) / np.maximum(np.bincount(group, minlength=len(places)), 1)
+    neighbours = np.diff(places[:, 0]) == 0
+    if neighbours.sum() < 7 or not means.any():
+        return None
+    return float(np.mean((means[1:] * means[:-1])[neighbours]) / np.mean(means**2))
+
+
+def caveats(likelihood: Likelihood, comparisons: list[Comparison], shared: Array, aleatory: Array) -> list[Caveat]:
+    found = []
+    for comparison in comparisons:
+        series, summary = comparison.series, comparison.summary
+        label = f"{series.quantity} in {series.test.name!r}"
+        correlation, count = summary["autocorrelation"], summary["rows"]
+        residuals = comparison.residual[series.used]
+        # Residuals far inside the stated noise cannot be what makes the intervals too narrow.
+        if correlation is not None and correlation > max(0.25, 2.6 / np.sqrt(count)) and np.mean(residuals**2) > 0.1:
+            widening = np.sqrt((1 + min(correlation, 0.98)) / (1 - min(correlation, 0.98)))
+            message = (
+                f"Neighbouring residuals of {label} are correlated ({correlation:.2f}), so the model misses a trend "
+                f"and the posterior is about {widening:.1f} times too narrow. Improve it, or add a [discrepancy]."
+            )
+            found.append(Caveat("residuals_correlated", message))
+        if count and series.noise and chdtrc(count, np.sum(residuals**2)) < _UNLIKELY / 2:
+            message = (
+                f"No inputs that the priors allow reproduce {label}: it is missed by "
+                f"{np.sqrt(np.mean(residuals**2)):.1f} times its stated noise. Check that, the units and the model."
+            )
+            found.append(Caveat("prior_data_conflict", message))
+        held_out = summary.get("held_out")
+        if held_out and held_out["coverage"] < 0.95 - 3 * np.sqrt(0.05 * 0.95 / held_out["rows"]):
+            message = f"Only {held_out['coverage']:.0%} of the held-out {label} lies in the 95 % band predicted for it."
+            found.append(Caveat("held_out_missed", message))
+    return found + _conflict(likelihood, shared, aleatory) + _surrogate_error(likelihood, shared, aleatory)
+
+
+def _conflict(likelihood: Likelihood, shared: Array, aleatory: Array) -> list[Caveat]:
+    """Compare how far the data moved the scores with how far data drawn from the prior would move them."""
+    inputs = likelihood.evidence.study.inputs
+    scores = np.hstack([shared[:, : likelihood.epistemic], aleatory.reshape(len(shared), -1)])
+    names = [*inputs.epistemic, *(inputs.aleatory * likelihood.evidence.units)]
+    shift, learnt = scores.mean(axis=0), np.sum(np.clip(1 - scores.var(axis=0), 0, 1))
+    missed = likelihood.residuals(shared, aleatory)[0][:, likelihood.used & likelihood.of_life]
+    if missed.size and np.nanmean(missed**2, axis=0).max() > 16:
+        return [Caveat("prior_data_conflict", "No inputs that the priors allow give the life that a test showed.")]
+    if chdtrc(max(1.0, learnt), shift @ shift) >= _UNLIKELY:
+        return []
+    worst = int(np.abs(shift).argmax())
+    message = (
+        f"The tests lie far outside what the priors predict: they push {names[worst].lstrip('#')} to the "
+        f"{'high' if shift[worst] > 0 else 'low'} end of its prior ({abs(shift[worst]):.1f} standard deviations). "
+        "The posterior is a compromise that neither supports. Check the units, the priors and the model."
+    )
+    return [Caveat("prior_data_conflict", message)]
+
+
+def _surrogate_error(likelihood: Likelihood, shared: Array, aleatory: Array) -> list[Caveat]:
+    noise = np.median(likelihood.noise(shared, np.nan_to_num(likelihood.predict(shared, aleatory)[0])), axis=0)
+    found = []
+    for series, part in zip(likelihood.evidence.series, likelihood.evidence.slices, strict=True):
+        ratio = np.sqrt(likelihood.error_variance[part].sum() / np.sum(noise[part] ** 2))
+        if ratio > (30 if series.at_least else 1) and series.used.any():  # survival has no noise, only a sharp edge
+            message = (
+                f"The response surface's error in {series.quantity.lstrip('#')} is {ratio:.1f} times the noise of "
+                f"{series.test.name!r}, so it limits what the test can teach. Set calibration.runs to add runs where "
+                "the posterior lies."
+            )
+            found.append(Caveat("surrogate_dominates", message))
+    return found

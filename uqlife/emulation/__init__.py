@@ -1,0 +1,1 @@
+"""Response surfaces over a study's named variables, and the runs that they are trained on."""

@@ -1,0 +1,129 @@
+"""Fits a response surface to finished runs, and keeps the fitted estimators so that a second run need not."""
+
+import json
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from uqlife.arrays import Array
+from uqlife.emulation.failed_region import find_failed_region
+from uqlife.emulation.response_surface import MOST_RUNS, OutputFit, ResponseSurface, run_coordinates
+from uqlife.errors import RunError
+from uqlife.files import replacing
+from uqlife.model import Axis, Progress
+from uqlife.runs.campaign import Runs
+from uqlife.sampling import stream
+from uqlife.simulators.base import Run
+from uqlife.simulators.identity import digest, package_digest
+from uqlife.study.definition import Definition, Limit
+
+FOLDER = "surrogates"
+FORMAT = 1
+_FEWEST = 5
+
+
+def consistent(runs: Runs) -> Runs:
+    """Count as failed any run whose outputs differ in name or length from those of most runs."""
+
+    def form(run: Run) -> tuple[tuple[str, int], ...]:
+        return tuple(
+            sorted((name, len(value) if isinstance(value, list) else 1) for name, value in run.outputs.items())
+        )
+
+    forms = Counter(map(form, runs.good))
+    if len(forms) < 2:
+        return runs
+    usual = set(forms.most_common(1)[0][0])
+
+    def judged(run: Run) -> Run:
+        if run.reason is None and (odd := usual - set(form(run))):
+            return replace(run, outputs={}, reason=f"output {min(odd)[0]!r} is missing or has another length")
+        return replace(run, outputs={name: run.outputs[name] for name, size in form(run) if (name, size) in usual})
+
+    return replace(runs, all=[judged(run) for run in runs.all])
+
+
+def fit_surface(
+    study: Definition, axes: Sequence[Axis], runs: Runs, folder: Path, progress: Progress, cheap: Runs
+) -> ResponseSurface:
+    """OutputFit each output alone. ``cheap`` holds runs of a lower fidelity over the same axes."""
+    good, cheap_good = runs.good[:MOST_RUNS], cheap.good[:MOST_RUNS]
+    if len(good) < (_FEWEST if axes else 1):
+        raise RunError(f"only {len(good)} of {len(runs.all)} runs succeeded; a surface needs at least {_FEWEST}")
+    x = run_coordinates(axes, good)
+    folder = folder / FOLDER
+    folder.mkdir(exist_ok=True)
+    fits, files = {}, {}
+    for done, name in enumerate(study.outputs):
+        progress("Response surfaces", done, len(study.outputs))
+        y = np.array([run.outputs[name] for run in good])
+        extra = {}
+        if cheap_good and name in cheap_good[0].outputs:
+            cheap_y = np.array([run.outputs[name] for run in cheap_good])
+            extra = {"X_cheap": run_coordinates(axes, cheap_good), "y_cheap": cheap_y}
+        options: dict[str, Any] = {"keep_sign": not _must_cross_zero(study, name, y)}
+        options |= {} if study.surrogate.kind == "auto" else {"families": (study.surrogate.kind,)}
+        files[name] = digest(x, y, extra, options, package_digest("surrogates")) + ".npz"
+        fits[name] = OutputFit(_estimator(options, name, x, y, extra, folder / files[name]), y)
+    progress("Response surfaces", len(fits), len(fits))
+    _write_index(folder, study, axes, files)
+    failed = np.array([run.reason is not None for run in runs.all])
+    region = find_failed_region(axes, run_coordinates(axes, runs.all), failed, stream(study.seed, "failed region"))
+    identity = digest(files, [vars(axis) for axis in axes])
+    return ResponseSurface(identity, axes, fits, runs + cheap, study.seed, study.states, region)
+
+
+def _must_cross_zero(study: Definition, output: str, values: Array) -> bool:
+    """A surface keeps the sign that all its runs have, which would hide any limit at or beyond zero."""
+    terms = [
+        failure.limit
+        for failure in study.failures.values()
+        if isinstance(failure, Limit) and failure.quantity == output
+    ]
+    ends = [
+        term({term.name or "": end})
+        for term in terms
+        if term.name not in study.outputs
+        for end in (study.extent(term.name) if term.name else (0,))
+    ]
+    return any(end * values.sum() <= 0 for end in ends)
+
+
+def _estimator(options: dict[str, Any], name: str, x: Array, y: Array, extra: dict[str, Array], file: Path) -> Any:
+    import surrogates
+
+    if file.is_file():
+        try:
+            return surrogates.load(file)
+        except ValueError:
+            pass  # a damaged file costs only a fit
+    if len(x) == 1:  # nothing varies, so the one run is the answer everywhere
+        x, y = np.linspace(-1, 1, _FEWEST)[:, None], np.repeat(y, _FEWEST, axis=0)
+    estimator: Any = surrogates.AutoSurrogate(**options)
+    if extra:
+        estimator = surrogates.TwoFidelitySurrogate(estimator)
+    elif y.ndim == 2:
+        estimator = surrogates.ProfileSurrogate(estimator)
+    try:
+        estimator.fit(x, y, **extra)
+    except ValueError as error:
+        raise RunError(f"no response surface could be fitted to {name!r}: {error}") from error
+    surrogates.save(estimator, file)
+    return estimator
+
+
+def _write_index(folder: Path, study: Definition, axes: Sequence[Axis], files: dict[str, str]) -> None:
+    index = {
+        "format": FORMAT,
+        "axes": [{**vars(axis), "unit": study.units.get(axis.name)} for axis in axes],
+        "outputs": {name: {"file": file, "unit": study.units.get(name)} for name, file in files.items()},
+    }
+    with replacing(folder / "index.json") as scratch:
+        scratch.write_text(json.dumps(index, indent=2), encoding="utf-8")
+    for old in folder.glob("?" * 32 + ".npz"):
+        if old.name not in files.values():
+            old.unlink()

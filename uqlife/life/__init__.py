@@ -1,1 +1,0 @@
-"""From wear rates to life: mission integration, reliability and Weibull fits."""

@@ -1,0 +1,1 @@
+"""From sampled lives to a reliability, and the verdict on a requirement."""

@@ -1,0 +1,1 @@
+"""Where the simulator is run, how its runs are made, and where they are kept."""

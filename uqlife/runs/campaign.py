@@ -1,0 +1,192 @@
+"""Brings a set of runs into the store: reuses what is there, and makes the rest."""
+
+import threading
+from collections import Counter
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import dataclass, field, replace
+
+from uqlife.errors import Caveat, InputError, RunError, UqlifeError
+from uqlife.model import Progress
+from uqlife.runs.design import Design
+from uqlife.runs.executors import Executor
+from uqlife.runs.rounding import rounded_otherwise
+from uqlife.runs.store import RunStore
+from uqlife.simulators.base import Failed, Point, Run, RunOutputs, Simulator
+
+GIVE_UP_AFTER = 8
+
+
+@dataclass(frozen=True)
+class Runs:
+    """The runs behind a response surface, in the order of the design."""
+
+    all: Sequence[Run] = ()
+    new: int = 0
+    other_servers: frozenset[str] = frozenset()  # that made some of them, and are not the one that the study names
+
+    @property
+    def good(self) -> list[Run]:
+        return [run for run in self.all if run.reason is None]
+
+    def __add__(self, other: "Runs") -> "Runs":
+        return Runs([*self.all, *other.all], self.new + other.new, self.other_servers | other.other_servers)
+
+    def counts(self) -> dict[str, int]:
+        total = len(self.all)
+        return {"total": total, "new": self.new, "reused": total - self.new, "failed": total - len(self.good)}
+
+    def caveats(self) -> list[Caveat]:
+        caveats = []
+        if reasons := Counter(run.reason for run in self.all if run.reason):
+            listed = "; ".join(f"{count} x {reason}" for reason, count in reasons.most_common(4))
+            message = f"{reasons.total()} of {len(self.all)} runs failed and are left out of the fit ({listed})."
+            caveats.append(Caveat("failed_runs", f"{message} `uqlife status` shows each one's inputs and log."))
+        if self.other_servers:
+            message = (
+                f"Stored runs from {', '.join(sorted(self.other_servers))} are taken to be of the model that the study "
+                "now names at another address. If it is another model, change model.config or the results folder."
+            )
+            caveats.append(Caveat("other_server", message))
+        return caveats
+
+
+@dataclass
+class Campaign:
+    store: RunStore
+    executor: Executor
+    progress: Progress
+    rerun: Collection[int | str] = ()  # run numbers, or "failed"
+    reread: bool = False
+    _planned: int = field(default=0, init=False)
+
+    def run(
+        self, simulator: Simulator, design: Design, check: Callable[[RunOutputs], None], most: int | None = None
+    ) -> Runs:
+        """Return a run for each point. ``check`` sees the first good run's outputs, and may stop the campaign.
+
+        All the points are planned, but only the first ``most`` are made.
+        """
+        first, self._planned = self._planned + 1, self._planned + len(design.points)
+        keys, points, stored = self._plan(simulator, design, first)
+        before, stored = stored, [run and self._refreshed(simulator, run) for run in stored]
+        if (
+            any(run and run.reason is None for run in before)
+            and any(stored)
+            and all(run.reason for run in stored if run)
+        ):
+            example = describe_failure(next(filter(None, stored)))
+            raise InputError(f"no kept run can be read in this way, and none was changed: {example}")
+        for key, old, run in zip(keys, before, stored, strict=True):
+            if run and run is not old:
+                self.store.record(key, simulator.identity, run)
+        proven = first > 1 or any(run and run.reason is None for run in stored)
+        runs = {
+            key: run
+            for number, (key, run) in enumerate(zip(keys, stored, strict=True), first)
+            # Failures from before the simulator ever worked say nothing about their points.
+            if run and number not in self.rerun and (run.reason is None or (proven and "failed" not in self.rerun))
+        }
+        fallback = {
+            key: run for key, run in zip(keys, stored, strict=True) if run and run.reason is None and key not in runs
+        }
+        keys = keys[:most]
+        jobs = list({key: point for key, point in zip(keys, points, strict=False) if key not in runs}.items())
+        watch = _Watch(self, simulator, runs, keys, check, may_give_up=not proven)
+        watch.fallback = fallback
+        if good := next((run for run in runs.values() if run.reason is None), None):
+            watch.first_success(good)
+        if jobs and watch.error is None:
+            self.progress("Simulator runs", len(runs), len(runs) + len(jobs))
+            self.executor(simulator, jobs, self.store.folder, watch.finished)
+        if watch.error:
+            raise watch.error
+        servers = frozenset(runs[key].origin for key in keys) - {simulator.origin, ""}
+        return Runs([runs[key] for key in keys], len(jobs), servers)
+
+    def _plan(
+        self, simulator: Simulator, design: Design, first: int
+    ) -> tuple[list[str], list[Point], list[Run | None]]:
+        """Enter the design in the store's plan. Return each run's key, its inputs, and the run if it has been made."""
+        self.store.rename_format_1_runs(simulator)
+        points = [simulator.as_written(point) for point in design.points]
+        keys = [simulator.key(point) for point in points]
+        stored = self.store.plan(keys, first)
+        missing = {key: point for key, point, run in zip(keys, points, stored, strict=True) if run is None}
+        if missing and (others := self.store.unplanned(simulator.identity)):
+            others = {key: {**simulator.defaults, **point} for key, point in others.items()}
+            twins = rounded_otherwise(missing, others, design.axes)
+            points = [others[twins[key]] if key in twins else point for key, point in zip(keys, points, strict=True)]
+            keys = [twins.get(key, key) for key in keys]
+            stored = self.store.plan(keys, first)
+        # A run from before the model gained a parameter was made at that parameter's default.
+        return keys, points, [run and replace(run, inputs=point) for run, point in zip(stored, points, strict=True)]
+
+    def _refreshed(self, simulator: Simulator, run: Run) -> Run | None:
+        """Read kept files again if the way to read them has changed; return None if the run must be repeated."""
+        if run.reader == simulator.reader and not self.reread:
+            return run
+        again = replace(run, outputs={}, reason=None, reader=simulator.reader)
+        try:
+            if not simulator.read(again, self.store.folder):
+                return run if run.reason or run.reader == simulator.reader else None
+        except Failed as failure:
+            again.reason = str(failure)
+        return again
+
+
+class _Watch:
+    """Stores each run as it finishes, and stops a campaign that is going nowhere."""
+
+    def __init__(
+        self,
+        campaign: Campaign,
+        simulator: Simulator,
+        runs: dict[str, Run],
+        keys: Sequence[str],
+        check: Callable[[RunOutputs], None],
+        *,
+        may_give_up: bool,
+    ) -> None:
+        self._campaign, self._simulator, self._runs, self._check = campaign, simulator, runs, check
+        self._total = len(set(keys))
+        self._opening = keys[:GIVE_UP_AFTER] if may_give_up else []
+        self._checked = False
+        self.fallback: dict[str, Run] = {}  # good runs that are being repeated, and stand if the repeat fails
+        self._lock = threading.Lock()
+        self.error: UqlifeError | None = None
+
+    def finished(self, key: str, run: Run) -> bool:
+        run = self.fallback.get(key, run) if run.reason else run
+        self._campaign.store.record(key, self._simulator.identity, run)
+        with self._lock:
+            self._runs[key] = run
+            self._campaign.progress("Simulator runs", len(self._runs), self._total)
+            if run.reason is None:
+                self.first_success(run)
+            elif self._opening and all(key in self._runs and self._runs[key].reason for key in self._opening):
+                self.error = self.error or (None if self._checked else _gave_up([self._runs[k] for k in self._opening]))
+            return self.error is None
+
+    def first_success(self, run: Run) -> None:
+        if not self._checked:
+            self._checked = True
+            try:
+                self._check(run.outputs)
+            except UqlifeError as error:
+                self.error = error
+
+
+def describe_failure(run: Run, lines: int = 6) -> str:
+    inputs = ", ".join(f"{name} = {value}" for name, value in run.inputs.items())
+    log = [line for line in run.log.splitlines() if line.strip()]
+    if any(line.startswith("Traceback (") for line in log):  # its last line says what happened
+        log = [line for line in log if not line.startswith((" ", "Traceback (")) and line not in (run.reason or "")]
+    where = [f"  files: {run.folder}"] if run.folder else []
+    return "\n".join([f"{run.reason}", f"  at {inputs}", *where, *(f"  | {line}" for line in log[-lines:])])
+
+
+def _gave_up(runs: list[Run]) -> RunError:
+    opening = (
+        "the only run failed" if len(runs) == 1 else f"the first {len(runs)} runs all failed, so no more were started"
+    )
+    return RunError(f"{opening}. The first: {describe_failure(runs[0])}")

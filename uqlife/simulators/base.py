@@ -1,0 +1,89 @@
+"""The two things that the rest of uqlife knows about a user's code: a model to call, and a simulator to run."""
+
+import hashlib
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from types import MappingProxyType
+from typing import Any, Protocol
+
+import numpy as np
+
+Point = Mapping[str, float | str]  # the arguments of one run
+RunOutputs = dict[str, float | list[float]]
+
+
+@dataclass
+class Run:
+    """One simulator run. It has either outputs or a reason for failing."""
+
+    inputs: Point
+    outputs: RunOutputs = field(default_factory=dict)
+    reason: str | None = None
+    log: str = ""
+    seconds: float = 0.0
+    folder: str | None = None  # its kept files, relative to the results folder
+    reader: str = ""  # identifies how the outputs were read from those files
+    origin: str = ""  # the server that made it
+
+
+class Failed(Exception):
+    """Fails one run, and no more than that."""
+
+
+class Slot(Protocol):
+    """Makes one run at a time."""
+
+    def run(self, run: Run, root: Path, key: str) -> None:
+        """Fill in ``run``, or raise Failed. Any files go under ``root``."""
+
+    def close(self) -> None:
+        """End whatever is running. May be called from another thread."""
+
+
+class Simulator:
+    """Base of the adapters. They are pickled to reach the workers of a cluster."""
+
+    identity = ""
+    format_1_identity = ""  # under which a run store of format 1 holds the same model's runs, if that differs
+    defaults: Point = MappingProxyType({})  # arguments that a run's key leaves out while they have these values
+    reader = ""
+    origin = ""
+    retries = 0
+    cores = 1
+
+    def key(self, point: Point) -> str:
+        """Return the name of the run at ``point``. A model that gains a parameter with a default keeps its keys."""
+        changed = {name: value for name, value in point.items() if self.defaults.get(name) != value}
+        return hashlib.sha256((self.identity + json.dumps(changed, sort_keys=True)).encode()).hexdigest()[:32]
+
+    def open_slot(self) -> Slot:
+        raise TypeError(f"{type(self).__name__} starts no runs")
+
+    def check_unchanged(self) -> None:
+        """Raise RunError if a file that identifies the runs has been edited since it was hashed."""
+
+    def as_written(self, point: Point) -> Point:
+        """Return the values that the code will really receive."""
+        return point
+
+    def read(self, run: Run, root: Path) -> bool:
+        """Read a run's outputs again from its kept files; return False if there are none."""
+        return False
+
+
+def finite_outputs(outputs: Mapping[str, Any]) -> RunOutputs:
+    """Return one run's outputs as numbers and lists of numbers, or raise Failed."""
+    checked: RunOutputs = {}
+    for name, value in outputs.items():
+        try:
+            array = np.asarray(value, dtype=float)
+        except (TypeError, ValueError, OverflowError):
+            raise Failed(f"output {name!r} is not a number: {value!r:.60}") from None
+        if array.ndim > 1 or array.size == 0:
+            raise Failed(f"output {name!r} must be a number or a list of numbers; its shape is {array.shape}")
+        if not np.isfinite(array).all():
+            raise Failed(f"output {name!r} is not finite")
+        checked[name] = array.item() if array.size == 1 else array.tolist()
+    return checked

@@ -1,0 +1,67 @@
+"""Dakota's parameters and results files, so that its drivers work unchanged."""
+
+import re
+from collections.abc import Collection, Sequence
+
+from uqlife.simulators.base import Failed, Point, RunOutputs
+from uqlife.simulators.command.readers import fortran_number
+from uqlife.study.definition import Definition
+
+# Dakota lists uncertain variables by distribution in this order, and then the state variables.
+_ORDER = ("normal", "lognormal", "uniform", "loguniform", "triangular", "beta", "gumbel", "weibull", "empirical")
+
+
+def variable_order(study: Definition, arguments: Collection[str]) -> list[str]:
+    """Return the order that Dakota would give, for drivers that read by position."""
+
+    def rank(name: str) -> int:
+        if name in study.inputs.uncertain:
+            return _ORDER.index(study.inputs.uncertain[name].dist)
+        return len(_ORDER) + (name in study.inputs.fixed and isinstance(study.inputs.fixed[name].value, str))
+
+    return sorted([name for name in dict.fromkeys([*study.units, *arguments]) if name in arguments], key=rank)
+
+
+def parameters(point: Point, whole: Collection[str], responses: Sequence[str], number: int, *, aprepro: bool) -> str:
+    def text(name: str, value: float | str) -> str:
+        if isinstance(value, str):
+            return f'"{value}"' if aprepro else value
+        return str(int(value)) if name in whole and value.is_integer() else f"{value:.15e}"
+
+    def count(standard: str, tag: str, value: int) -> tuple[str, object]:
+        return (f"DAKOTA_{tag}" if aprepro else standard), value
+
+    continuous = [
+        (place, name)
+        for place, (name, value) in enumerate(point.items(), 1)
+        if not isinstance(value, str) and name not in whole
+    ]
+    lines = [
+        count("variables", "VARS", len(point)),
+        *((name, text(name, value)) for name, value in point.items()),
+        count("functions", "FNS", len(responses)),
+        *((f"ASV_{place}:{name}", 1) for place, name in enumerate(responses, 1)),
+        count("derivative_variables", "DER_VARS", len(continuous)),
+        *((f"DVV_{order}:{name}", place) for order, (place, name) in enumerate(continuous, 1)),
+        count("analysis_components", "AN_COMPS", 0),
+        count("eval_id", "EVAL_ID", number),
+        count("metadata", "METADATA", 0),
+    ]
+    if aprepro:
+        return "".join(f"{'':20}{{ {tag:<15} = {value!s:>22} }}\n" for tag, value in lines)
+    return "".join(f"{'':21}{value!s:>22} {tag}\n" for tag, value in lines)
+
+
+def results(text: str, responses: Sequence[str]) -> RunOutputs:
+    if text.lstrip()[:4].casefold() == "fail":
+        raise Failed("the driver reported FAIL")
+    values, labels = [], []
+    for word in re.sub(r"\[\[.*?\]\]|\[.*?\]", " ", text, flags=re.DOTALL).split():  # derivatives are not asked for
+        try:
+            values.append(fortran_number(word))
+        except ValueError:
+            labels.append(word)
+    if len(values) != len(responses):
+        raise Failed(f"the results file holds {len(values)} values, and 'outputs' names {len(responses)}")
+    # Dakota ignores labels, but where they are the outputs' own names they are surer than the order.
+    return dict(zip(labels if sorted(labels) == sorted(responses) else responses, values, strict=True))

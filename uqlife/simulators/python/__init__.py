@@ -1,0 +1,1 @@
+"""Python functions as models: the user's, and the builtins."""

@@ -1,0 +1,114 @@
+"""Reads a wear test's data file."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from uqlife.arrays import Array
+from uqlife.errors import InputError, suggest
+from uqlife.study import schema
+from uqlife.study.definition import Measurements
+from uqlife.study.inputs import Inputs
+from uqlife.study.reading.scope import Scope
+from uqlife.tables.cells import split_header
+from uqlife.tables.table import Table
+
+MAX_ROWS = 20_000
+MAX_UNITS = 200
+
+
+def read_data(
+    scope: Scope, test: schema.WearTestTable, inputs: Inputs, spread_headers: Mapping[str, str]
+) -> tuple[Measurements, tuple[str, ...]]:
+    """Return the rows that hold a measurement, and the serials of the units."""
+    settable = [name for name in [*inputs.fixed, *scope.conditions] if name not in scope.texts]
+    outputs, position = scope.interface.outputs, test.along or "point"
+    # Until a Python model has run, any name that the study uses without declaring may be one of its outputs.
+    guessed = [name for name in [*sorted(scope.used), *test.noise, *test.columns] if name not in scope.declared]
+    roles = ["time", "serial", position]
+    measurable = [
+        name for name in dict.fromkeys([*scope.states, *(outputs or guessed)]) if name not in roles + settable
+    ]
+    known = list(dict.fromkeys([*roles, *measurable, *settable]))
+    for name in test.columns:
+        if name not in known:
+            raise InputError(f"columns.{name} is not a state, output, condition or fixed input; {suggest(name, known)}")
+    table = Table.read(scope.folder / (test.data or ""), [test.columns.get(name, name) for name in known], test.decimal)
+    if len(table) > MAX_ROWS:
+        raise InputError(f"{table.path}: {len(table):,} rows is above the limit of {MAX_ROWS:,}; average or thin them")
+    found = table.match(known, {**test.columns, **{f"#{name}": header for name, header in spread_headers.items()}})
+    unread = table.other_headers(found.values())
+    for header in unread:
+        if split_header(header)[0] in inputs.uncertain:
+            raise InputError(f"{table.path}: column {header!r} is an uncertain input, which data cannot set")
+
+    for name, law in inputs.uncertain.items():
+        if parents := set(law.parents) & set(found):
+            raise InputError(f"{table.path}: column {min(parents)!r} is a parameter of {name!r}, which data cannot set")
+
+    def column(name: str) -> Array:
+        return table.numbers(found[name], scope.units.get(name))
+
+    measured = [name for name in measurable if name in found and not np.isnan(column(name)).all()]
+    if not measured and (outputs is not None or not unread):
+        wanted = ", ".join(measurable) or "a state or an output"
+        raise InputError(f"{table.path}: no column holds measurements of {wanted}; found {', '.join(table.header)}")
+    if outputs is not None:
+        scope.warn_of_unused(table, found.values())
+    if measured:
+        table.keep(np.any([~np.isnan(column(name)) for name in measured], axis=0))
+    scope.used |= set(measured)
+    values = {name: column(name) for name in measured}
+    settings = {name: table.filled(found[name], scope.units.get(name)) for name in settable if name in found}
+    spreads = {
+        name: _spreads(table, found[f"#{name}"], values[name], scope.units.get(name))
+        for name in spread_headers
+        if name in values
+    }
+    place = column(position) if position in found else None
+    serials, unit = np.unique(_serials(table, found.get("serial")), return_inverse=True)
+    takes_state = scope.interface.takes_any or set(scope.states) & set(scope.interface.arguments)
+    worn = bool(scope.states and takes_state and (test.segments or test.file))
+    time = _times(table, found.get("time"), needed=bool(set(measured) & set(scope.states)) or worn)
+    scope.problems.caveats += dict.fromkeys(table.caveats)
+    # One order for the rows, whatever order the file has, so that it changes no number.
+    order = np.lexsort([*values.values(), *([] if place is None else [place]), *settings.values(), time, unit])
+    settings, values, spreads = (
+        {name: one[order] for name, one in part.items()} for part in (settings, values, spreads)
+    )
+    lines, place = [table.lines[row] for row in order], None if place is None else place[order]
+    return Measurements(table.path, lines, time[order], unit[order], settings, values, spreads, place), tuple(
+        map(str, serials)
+    )
+
+
+def _spreads(table: Table, column: int, values: Array, unit: str | None) -> Array:
+    spreads = table.numbers(column, unit, spread=True)
+    if (wrong := ~np.isnan(values) & ~(spreads > 0)).any():
+        raise InputError(f"{table.where(int(wrong.argmax()), column)}: needs a standard deviation above zero")
+    return spreads
+
+
+def _serials(table: Table, column: int | None) -> list[str]:
+    if column is None:
+        return [""] * len(table)
+    serials = [text.casefold().removesuffix(".0") for text in table.texts(column)]
+    if "" in serials:
+        raise InputError(f"{table.where(serials.index(''), column)}: every row needs its unit's serial")
+    if len(set(serials)) > MAX_UNITS:
+        raise InputError(f"{table.path}: {len(set(serials))} units is above the limit of {MAX_UNITS}")
+    return serials
+
+
+def _times(table: Table, column: int | None, *, needed: bool) -> Array:
+    if column is None and needed:
+        raise InputError(
+            f"{table.path}: what depends on wear needs a 'time' column; found {', '.join(table.header)}. "
+            'Name it with columns = { time = "..." }'
+        )
+    if column is None:
+        return np.zeros(len(table))
+    time = table.filled(column, "h")
+    if (time < 0).any():
+        raise InputError(f"{table.where(int(time.argmin()), column)}: a time cannot be negative")
+    return time

@@ -1,0 +1,181 @@
+"""Reads ``[inputs]`` and ``[[correlations]]``."""
+
+import itertools
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from uqlife.errors import InputError, nearest, suggest
+from uqlife.study import schema
+from uqlife.study.inputs import Fixed, Inputs, Uncertain
+from uqlife.study.reading.problems import join
+from uqlife.study.reading.scope import Scope, read_range
+from uqlife.tables.table import Table
+from uqlife.units import Quantity
+
+# The first of these that has a unit gives it to an input that declares none.
+_LOCATIONS = ("mean", "median", "scale", "mode", "low", "high", "threshold")
+_SPREADS = ("std", "scale")
+_PURE = ("sigma", "shape", "alpha", "beta")
+_POSITIVE = {"loguniform": ("low",), "lognormal": ("median", "mean")}
+
+
+def read_inputs(scope: Scope, raw: Mapping[str, Any], correlations: list[Any]) -> Inputs:
+    for name in raw:
+        scope.declare(name, scope.inputs, join("inputs", name))
+    tables = {name: _parse(scope, name, entry) for name, entry in raw.items()}
+    scope.broken |= set(raw)
+    fixed: dict[str, Fixed] = {}
+    uncertain: dict[str, Uncertain] = {}
+    # An input is read after those that its parameters may name.
+    for name in sorted(
+        tables, key=lambda name: {"epistemic": 1, "aleatory": 2}.get(getattr(tables[name], "kind", ""), 0)
+    ):
+        table = tables[name]
+        with scope.problems.at(join("inputs", name)):
+            if isinstance(table, schema.FixedInput):
+                fixed[name] = _fixed(scope, name, table, raw[name])
+            elif isinstance(table, schema.Empirical):
+                uncertain[name] = _empirical(scope, name, table)
+            elif isinstance(table, schema.UncertainInput):
+                uncertain[name] = _uncertain(scope, name, table, Inputs(fixed, dict(uncertain)))
+            scope.broken -= {*fixed, *uncertain}
+    uncertain = {name: uncertain[name] for name in raw if name in uncertain}
+    inputs = Inputs(fixed, uncertain, _ranks(scope, uncertain, correlations))
+    try:
+        _ = inputs.copula
+    except np.linalg.LinAlgError:
+        scope.problems.add("correlations", "these rank correlations contradict each other; weaken one of them")
+    return inputs
+
+
+def _parse(scope: Scope, name: str, entry: Any) -> schema.InputTable | None:
+    key = join("inputs", name)
+    if not isinstance(entry, Mapping):
+        with scope.problems.at(key):
+            return schema.FixedInput.model_construct(value=schema.parse_setting(entry))
+        return None
+    spelled = "dist" if "dist" in entry else nearest("dist", map(str, entry), cutoff=0.5)
+    if "value" in entry and "dist" not in entry:
+        return scope.problems.parse(schema.FixedInput, entry, key)
+    dist = str(entry.get(spelled))
+    if spelled is None:
+        scope.problems.add(key, f"needs 'value' for a fixed input, or 'dist': {', '.join(schema.DISTRIBUTIONS)}")
+    elif dist not in schema.DISTRIBUTIONS:
+        scope.problems.add(join(key, spelled), f"unknown distribution {dist!r}; {suggest(dist, schema.DISTRIBUTIONS)}")
+    else:
+        return scope.problems.parse(schema.DISTRIBUTIONS[dist], entry, key)
+    return None
+
+
+def _fixed(scope: Scope, name: str, table: schema.FixedInput, entry: Any) -> Fixed:
+    taken = scope.interface.arguments.get(name)
+    if isinstance(table.value, str):
+        if table.range or table.unit or (taken and isinstance(taken.default, float)):
+            raise InputError(f"needs a number; got {table.value!r}")
+        if taken and taken.choices and table.value not in taken.choices:
+            raise InputError(f"{table.value!r} is not a choice; {suggest(table.value, taken.choices)}")
+        scope.texts.add(name)
+        return Fixed(table.value, source=table.source)
+    if taken and taken.choices:
+        raise InputError(f"needs one of {', '.join(taken.choices)}")
+    unit = scope.settle_unit(name, table.unit, table.value.unit)
+    value, ends = table.value.to(unit), read_range(table.range, unit)
+    if ends and not ends[0] <= value <= ends[1]:
+        raise InputError(f"value {value:g} lies outside its range, {ends[0]:g} to {ends[1]:g}")
+    whole = isinstance(entry["value"] if isinstance(entry, Mapping) else entry, int) and ends is None
+    return Fixed(value, ends, table.source, whole)
+
+
+def _empirical(scope: Scope, name: str, table: schema.Empirical) -> Uncertain:
+    if (table.values is None) == (table.file is None):
+        raise InputError("needs either 'values' or 'file'")
+    unit = scope.settle_unit(name, table.unit, *(value.unit for value in table.values or ()))
+    if table.file is None:
+        values = np.array([value.to(unit) for value in table.values or ()])
+    else:
+        data = Table.read(scope.folder / table.file, [table.column or name], table.decimal)
+        values = data.numbers(data.require(table.column or name), unit)
+        values = values[~np.isnan(values)]
+        scope.problems.caveats += data.caveats
+    if len(set(values)) < 2:
+        raise InputError("needs at least two different values")
+    return Uncertain("empirical", {}, table.kind == "epistemic", table.source, tuple(np.sort(values)))
+
+
+def _uncertain(scope: Scope, name: str, table: schema.UncertainInput, earlier: Inputs) -> Uncertain:
+    given: dict[str, Quantity | str] = {
+        key: value for key in dict.fromkeys(_LOCATIONS + _SPREADS + _PURE) if (value := getattr(table, key, None))
+    }
+    if table.dist == "lognormal" and set(given) - {"low", "high"} not in ({"median", "sigma"}, {"mean", "std"}):
+        raise InputError(
+            "a lognormal needs 'median' and 'sigma' (the standard deviation of the logarithm), or the physical "
+            f"'mean' and 'std'; got {' and '.join(given) or 'neither'}"
+        )
+    unit = scope.settle_unit(name, table.unit, *(scope.unit_of(given.get(key)) for key in _LOCATIONS))
+    epistemic = table.kind == "epistemic"
+    parents = [*earlier.fixed, *([] if epistemic else earlier.epistemic)]
+    what = "a fixed input" if epistemic else "an epistemic or fixed input"
+    if "sigma" in given and isinstance(given["sigma"], Quantity) and given["sigma"].unit:
+        raise InputError("sigma is the standard deviation of the logarithm, and takes no unit")
+    parameters = {}
+    for key, value in given.items():
+        among = [*parents, *(scope.broken - {name})] if value in scope.broken else parents
+        try:
+            parameters[key] = scope.term(value, None if key in _PURE else unit, among, what, spread=key in _SPREADS)
+        except InputError as error:
+            raise InputError(f"{key} {error}") from None
+    law = Uncertain(table.dist, parameters, epistemic, table.source)
+    if set(law.parents) <= set(parents):
+        _check(law, earlier)
+        return law
+    return Uncertain(table.dist, {}, epistemic)  # its parent's mistake has been reported
+
+
+def _check(law: Uncertain, earlier: Inputs) -> None:
+    """Check the parameters, at every extreme of the inputs that they name."""
+    extents = [set(earlier.extent(term)) for term in law.parameters.values()]
+    for corner in itertools.product(*extents):
+        p = dict(zip(law.parameters, corner, strict=True))
+        if law.dist == "beta":
+            p = {"low": 0.0, "high": 1.0} | p
+        positive = (*_SPREADS, *_PURE, *_POSITIVE.get(law.dist, ()))
+        faults = [f"{key} must be above zero, but is {p[key]:g}" for key in positive if p.get(key, 1) <= 0]
+        if p.get("low", -np.inf) >= p.get("high", np.inf):
+            faults.append(f"low ({p['low']:g}) must be below high ({p['high']:g})")
+        elif "mode" in p and not p["low"] <= p["mode"] <= p["high"]:
+            faults.append(f"mode ({p['mode']:g}) must lie between low ({p['low']:g}) and high ({p['high']:g})")
+        if not faults and not law.parents and law.family.mass(p) < 1e-9:
+            faults.append("low and high cut away all of the distribution; check their units")
+        if not faults and not law.parents and p.get("sigma", 0) > 10:
+            faults.append(
+                f"sigma is the standard deviation of the logarithm, and {p['sigma']:g} spans too many decades; "
+                "for a physical spread give 'mean' and 'std'"
+            )
+        if faults:
+            where = f" at an extreme of {' and '.join(law.parents)}; bound it" if law.parents else ""
+            raise InputError("; ".join(faults) + where)
+
+
+def _ranks(scope: Scope, uncertain: Mapping[str, Uncertain], raw: list[Any]) -> dict[tuple[str, str], float]:
+    ranks: dict[tuple[str, str], float] = {}
+    for place, entry in enumerate(raw):
+        key = join("correlations", place)
+        table = scope.problems.parse(schema.Correlation, entry, key)
+        if table is None or scope.broken & set(table.inputs):
+            continue
+        with scope.problems.at(key):
+            first, second = sorted(table.inputs)
+            for name in (first, second):
+                if name not in uncertain:
+                    raise InputError(f"{name!r} is not an uncertain input; {suggest(name, uncertain)}")
+            if first == second or (first, second) in ranks:
+                raise InputError("needs two different inputs, and each pair only once")
+            if uncertain[first].epistemic != uncertain[second].epistemic:
+                raise InputError(
+                    "an aleatory input cannot be correlated with an epistemic one; "
+                    "let one of its parameters name the epistemic input instead"
+                )
+            ranks[first, second] = table.rank
+    return ranks

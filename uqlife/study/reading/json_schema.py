@@ -1,0 +1,82 @@
+"""A JSON Schema of the study file, for editors. It is made from the same tables that check a study."""
+
+from typing import Any
+
+from pydantic.json_schema import GenerateJsonSchema
+
+from uqlife.study import schema
+
+_QUANTITY = {"type": ["number", "string"]}
+
+
+class _Generator(GenerateJsonSchema):
+    """Quantities are read by functions of our own, and TOML has no null."""
+
+    def function_plain_schema(self, schema: Any) -> Any:
+        return dict(_QUANTITY)
+
+    def nullable_schema(self, schema: Any) -> Any:
+        return self.generate_inner(schema["schema"])
+
+    def default_schema(self, schema: Any) -> Any:
+        default = schema.get("default")
+        return self.generate_inner(schema["schema"]) | (
+            {"default": default} if isinstance(default, str | int | float) else {}
+        )
+
+    def field_title_should_be_set(self, schema: Any) -> bool:
+        return False
+
+
+def _table(section: type[schema.Section], **parts: Any) -> dict[str, Any]:
+    table = section.model_json_schema(schema_generator=_Generator)
+    table["properties"] |= parts
+    return {key: value for key, value in table.items() if key not in ("$defs", "title")} | {
+        "additionalProperties": False
+    }
+
+
+def _named(entry: Any) -> dict[str, Any]:
+    return {"type": "object", "additionalProperties": entry}
+
+
+def _listed(entry: Any) -> dict[str, Any]:
+    return {"type": "array", "items": entry}
+
+
+def study_schema() -> dict[str, Any]:
+    """Return the JSON Schema of a study file."""
+    segments, model = {"$ref": "#/$defs/segments"}, {"$ref": "#/$defs/model"}
+    noises = _named({"anyOf": [_QUANTITY, _table(schema.NoiseTable)]})
+    laws = [_table(table, dist={"const": name}) for name, table in schema.DISTRIBUTIONS.items()]
+    reads = {"command": {"read": _named(_table(schema.OutputSource))}}
+    mission = _table(schema.MissionTable, segments=segments)
+    top = _table(
+        schema.StudyFile,
+        model=model,
+        inputs=_named({"anyOf": [_QUANTITY, _table(schema.FixedInput), *laws]}),
+        correlations=_listed(_table(schema.Correlation)),
+        levels=_named(_named(_QUANTITY)),
+        environments=_named(_named(_QUANTITY)),
+        states=_named(_table(schema.StateTable)),
+        failures=_named(_table(schema.FailureTable)),
+        mission=mission,
+        missions=_named(mission),
+        string=_table(schema.ThrusterString),
+        requirement=_table(schema.Requirement) | {"required": []},
+        surrogate=_table(schema.SurrogateTable, cheap=_table(schema.CheapTable, model=model)),
+        analysis=_table(schema.Analysis),
+        calibration=_table(schema.CalibrationTable),
+        sensitivity=_table(schema.SensitivityTable),
+        discrepancy=_named(_table(schema.DiscrepancyTable)),
+        tests=_listed(_table(schema.WearTestTable, segments=segments, noise=noises)),
+        candidates=_listed(_table(schema.CandidateTable, segments=segments, measure=noises)),
+        cluster=_table(schema.Cluster),
+        modes=_listed(_table(schema.RegisteredMode)),
+    )
+    definitions = {
+        "model": {"anyOf": [_table(table, **reads.get(kind, {})) for kind, table in schema.MODELS.items()]},
+        "segments": _listed({"anyOf": [_table(schema.SegmentTable), _table(schema.BlockTable, segments=segments)]}),
+    }
+    header = {"$schema": "https://json-schema.org/draft/2020-12/schema", "title": "uqlife study"}
+    return header | top | {"required": ["format", "model", "inputs"], "$defs": definitions}

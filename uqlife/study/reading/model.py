@@ -1,0 +1,114 @@
+"""Reads ``[model]`` and ``[surrogate.cheap]``, and matches what a model takes with what the study declares."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from typing import Any
+
+from uqlife.errors import InputError, nearest, suggest
+from uqlife.study import schema
+from uqlife.study.definition import Definition, Interface, LowFidelity
+from uqlife.study.inputs import Fixed, Inputs
+from uqlife.study.reading.problems import Problems, join
+from uqlife.study.reading.scope import Scope
+from uqlife.units import conversion
+
+Describe = Callable[[schema.ModelTable], Interface]
+
+
+def read_model(
+    problems: Problems, raw: Mapping[str, Any] | None, key: str, describe: Describe
+) -> tuple[schema.ModelTable | None, Interface | None]:
+    if raw is None:
+        return None, None
+    kinds = [kind for kind in schema.MODELS if kind in raw]
+    kinds = kinds or [kind for name in raw if (kind := nearest(name, schema.MODELS, cutoff=0.7) or "")][:1]
+    if len(kinds) != 1:
+        problems.add(key, f"needs exactly one of {', '.join(schema.MODELS)}; got {', '.join(raw) or 'nothing'}")
+        return None, None
+    model = problems.parse(schema.MODELS[kinds[0]], raw, key, partial=True)
+    if model is None:
+        return None, None
+    with problems.at(join(key, kinds[0])):
+        interface = describe(model)
+        for name in model.outputs:
+            if interface.outputs is not None and name not in interface.outputs:
+                problems.add(join(key, "outputs"), f"{name!r} is not an output; {suggest(name, interface.outputs)}")
+        for name in model.units:
+            if interface.outputs is not None and name not in interface.outputs:
+                problems.add(join(key, "units", name), f"is not an output; {suggest(name, interface.outputs)}")
+            elif interface.outputs and interface.outputs[name] not in (None, model.units[name]):
+                problems.add(join(key, "units", name), f"the model gives it in {interface.outputs[name]}")
+        return model, interface
+    return model, None
+
+
+def with_defaults(scope: Scope, inputs: Inputs, top: schema.StudyFile) -> Inputs:
+    """Add a builtin model's defaults as fixed inputs, so that levels, limits, data and reports can use them."""
+    tables = [[row for row in table.values() if isinstance(row, Mapping)] for table in (top.levels, top.environments)]
+    defaults = {}
+    for name, argument in scope.interface.arguments.items():
+        always_set = any(rows and all(name in row for row in rows) for rows in tables)
+        if argument.default is not None and not always_set and name not in (*scope.inputs, *top.states):
+            defaults[name] = Fixed(argument.default, source="default of the model")
+            scope.declare(name, scope.inputs, name)
+            scope.settle_unit(name)
+            if isinstance(argument.default, str):
+                scope.texts.add(name)
+    return replace(inputs, fixed={**inputs.fixed, **defaults})
+
+
+def match_arguments(scope: Scope, also_taken: Mapping[str, Any]) -> tuple[str, ...]:
+    """Return the names that the model is given; report those it lacks, and those that nothing uses."""
+    interface, declared = scope.interface, scope.declared
+    unfilled = [name for name in interface.arguments if name not in declared]
+    spare = [name for name in declared if name not in (*interface.arguments, *scope.used, *also_taken)]
+    for name in unfilled:
+        if interface.arguments[name].required:
+            hint = f"is {match!r} a misspelling of it?" if (match := nearest(name, spare)) else "add it to [inputs]"
+            scope.problems.add("model", f"takes {name!r}, which is not an input, a condition or a state; {hint}")
+    if interface.takes_any:
+        return tuple(sorted(declared))
+    # A misspelt name would leave the model running on its own default, and give a believable wrong answer.
+    defaulted = [name for name, argument in interface.arguments.items() if not argument.required]
+    for name in [name for name in spare if name not in scope.states]:
+        key = join("inputs", name) if name in scope.inputs else f"condition {name!r}"
+        meant = nearest(name, [other for other in defaulted if other in unfilled or interface.strict], cutoff=0.8)
+        if meant or (interface.strict and name in scope.inputs):
+            scope.problems.add(key, f"the model does not take it; {suggest(meant or name, interface.arguments)}")
+        else:
+            scope.problems.warn("unused_input", f"Neither the model nor the study uses {name!r}.")
+    return tuple(sorted(name for name in declared if name in interface.arguments))
+
+
+def read_cheap(scope: Scope, study: Definition, describe: Describe) -> LowFidelity | None:
+    key = "surrogate.cheap"
+    table = (
+        None if study.surrogate.cheap is None else scope.problems.parse(schema.CheapTable, study.surrogate.cheap, key)
+    )
+    if table is None:
+        return None
+    if table.model is None and not table.set:
+        scope.problems.add(key, "needs another 'model', or inputs to 'set' for the same one")
+    model, interface = (
+        read_model(scope.problems, table.model, join(key, "model"), describe)
+        if table.model
+        else (study.model, study.interface)
+    )
+    if model is None or interface is None:
+        return None
+    settings: dict[str, float | str] = {}
+    for name, argument in interface.arguments.items():
+        with scope.problems.at(join(key, "model", name)):
+            if name in scope.declared:
+                conversion(scope.units[name], argument.unit)
+            elif argument.default is not None:
+                settings[name] = argument.default
+            elif argument.required and name not in table.set:
+                raise InputError("is taken by this model, but is neither declared in the study nor given in 'set'")
+    for name, value in table.set.items():
+        with scope.problems.at(join(key, "set", name)):
+            if name not in interface.arguments and not interface.takes_any:
+                raise InputError(f"the model does not take it; {suggest(name, interface.arguments)}")
+            unit = scope.units[name] if name in scope.declared else getattr(interface.arguments.get(name), "unit", None)
+            settings[name] = value if isinstance(value, str) else value.to(unit)
+    return LowFidelity(model, interface, settings, table.runs)

@@ -1,0 +1,100 @@
+"""The names that a study declares and their units, as the readers of its tables come to know them."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from uqlife.errors import InputError, suggest
+from uqlife.study.definition import Conditions, Interface
+from uqlife.study.inputs import Term
+from uqlife.study.reading.problems import Problems
+from uqlife.tables.table import Table
+from uqlife.units import Quantity, conversion
+
+MAX_NAMES = 200
+
+
+@dataclass
+class Scope:
+    folder: Path
+    problems: Problems
+    interface: Interface
+    units: dict[str, str | None] = field(default_factory=dict)
+    inputs: list[str] = field(default_factory=list)
+    conditions: list[str] = field(default_factory=list)
+    states: list[str] = field(default_factory=list)
+    levels: Mapping[str, Conditions] = field(default_factory=dict)
+    environments: Mapping[str, Conditions] = field(default_factory=dict)
+    texts: set[str] = field(default_factory=set)  # fixed inputs that are not numbers
+    broken: set[str] = field(default_factory=set)  # declared with a mistake, which is reported only once
+    used: set[str] = field(default_factory=set)
+
+    @property
+    def declared(self) -> list[str]:
+        return list(dict.fromkeys([*self.inputs, *self.conditions, *self.states]))
+
+    def declare(self, name: str, names: list[str], key: str) -> None:
+        if not name.isidentifier():
+            self.problems.add(key, "a name holds only letters, digits and underscores, and does not start with a digit")
+        if name not in names:
+            names.append(name)
+        self.units.setdefault(name, None)
+
+    def settle_unit(self, name: str, *candidates: str | None) -> str | None:
+        """Give ``name`` the first unit stated for it, or else the one in which a builtin model takes it."""
+        taken = self.interface.arguments.get(name)
+        wanted = taken.unit if taken else None
+        unit = next((unit for unit in candidates if unit is not None), wanted)
+        conversion(unit, wanted)
+        self.units[name] = unit
+        return unit
+
+    def require(self, name: str, among: Collection[str] | None = None, what: str = "") -> None:
+        """Check a reference to one of ``among``, or by default to any declared name or output."""
+        outputs = self.interface.outputs
+        if among is None and name in self.declared and name in (outputs or ()):
+            raise InputError(f"{name!r} is both declared in the study and an output of the model; rename one")
+        if among is None and outputs is not None:
+            among, what = [*self.declared, *outputs], "an input, condition, state or output"
+        if among is not None and name not in among:
+            raise InputError(f"{name!r} is not {what}; {suggest(name, among)}")
+        if name in self.texts:
+            raise InputError(f"{name!r} is text, where a number is needed")
+        self.used.add(name)
+
+    def term(
+        self,
+        setting: Quantity | str,
+        unit: str | None,
+        among: Collection[str] | None = None,
+        what: str = "",
+        *,
+        spread: bool = False,
+    ) -> Term:
+        """Return a quantity, or a reference to a name, as a term in ``unit``."""
+        if isinstance(setting, Quantity):
+            return Term(offset=setting.to(unit, spread=spread))
+        self.require(setting, among, what)
+        try:
+            scale, offset = conversion(self.units.get(setting), unit)
+        except InputError as error:
+            raise InputError(f"{setting!r} {error}") from None
+        return Term(setting, scale, 0.0 if spread else offset)
+
+    def warn_of_unused(self, table: Table, used: Collection[int]) -> None:
+        if unused := table.other_headers(used):
+            self.problems.warn(
+                "unused_columns", f"{table.path.name}: no use is made of {', '.join(map(repr, unused))}."
+            )
+
+    def unit_of(self, setting: Quantity | str | None) -> str | None:
+        return setting.unit if isinstance(setting, Quantity) else self.units.get(setting or "")
+
+
+def read_range(ends: list[Quantity] | None, unit: str | None) -> tuple[float, float] | None:
+    if ends is None:
+        return None
+    low, high = (end.to(unit) for end in ends)
+    if low >= high:
+        raise InputError(f"range needs its low end first, below its high end; got {low:g} and {high:g}")
+    return low, high

@@ -1,0 +1,159 @@
+"""Checks a whole study and returns its definition, or every mistake in it."""
+
+import tomllib
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, TypeVar
+
+from uqlife.errors import InputError
+from uqlife.files import decode, read_bytes
+from uqlife.study import schema
+from uqlife.study.definition import Definition, Interface, State
+from uqlife.study.discrepancy import CLOCK, Discrepancy
+from uqlife.study.inputs import Term, Uncertain
+from uqlife.study.reading.consistency import check_whole
+from uqlife.study.reading.inputs import read_inputs
+from uqlife.study.reading.mission import read_mission
+from uqlife.study.reading.model import Describe, match_arguments, read_cheap, read_model, with_defaults
+from uqlife.study.reading.problems import Problems, join
+from uqlife.study.reading.scope import MAX_NAMES, Scope
+from uqlife.study.reading.tests import read_candidate, read_test
+from uqlife.study.reading.wear import read_conditions, read_failures, read_states
+
+MAX_MEGABYTES = 20
+_Section = TypeVar("_Section", bound=schema.Section)
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    text = decode(read_bytes(path, MAX_MEGABYTES), path)
+    try:
+        return tomllib.loads(text)
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        hints = {"\u201c": "curly quotation marks", "\u00a0": "a no-break space", "\u2212": "a typographic minus"}
+        hint = "".join(f"; the file holds {name}" for mark, name in hints.items() if mark in text)
+        raise InputError(f"{path}: not valid TOML: {error}{hint}") from None
+
+
+def read_study(raw: Mapping[str, Any], source: str, name: str, folder: Path, describe: Describe) -> Definition:
+    """Resolve the tables in ``raw``. ``describe`` says what a model takes and gives; paths start at ``folder``."""
+    problems = Problems(source)
+
+    def optional(kind: type[_Section], table: Any, key: str) -> _Section | None:
+        return None if table is None else problems.parse(kind, table, key)
+
+    def settings(kind: type[_Section], key: str) -> _Section:
+        return problems.parse(kind, getattr(top, key), key, partial=True) or kind()
+
+    top = problems.parse(schema.StudyFile, raw, "", partial=True) or schema.StudyFile()
+    for key in ("format", "model", "inputs"):
+        if key not in raw and getattr(top, key) is None:
+            problems.add(key, "is required" + ("; start the file with format = 1" if key == "format" else ""))
+    if len(top.inputs or ()) + len(top.states) > MAX_NAMES:
+        raise InputError(f"{source}: more than the limit of {MAX_NAMES} inputs and states")
+    model, interface = read_model(problems, top.model, "model", describe)
+    scope = Scope(folder, problems, interface or Interface(takes_any=True))
+    scope.units |= {**(scope.interface.outputs or {}), **(model.units if model else {})}
+    inputs = with_defaults(scope, read_inputs(scope, top.inputs or {}, top.correlations), top)
+    scope.levels = read_conditions(scope, "levels", top.levels, inputs)
+    scope.environments = read_conditions(scope, "environments", top.environments, inputs)
+    preset = schema.PRESETS.get(str((top.requirement or {}).get("preset")), {})
+    study = Definition(
+        source=source,
+        title=top.title or name,
+        seed=top.seed,
+        model=model or schema.ModelTable(),
+        interface=scope.interface,
+        arguments=(),
+        units=scope.units,
+        inputs=inputs,
+        levels=scope.levels,
+        environments=scope.environments,
+        states=read_states(scope, top.states),
+        failures=read_failures(scope, top.failures),
+        mission=None if top.mission is None else read_mission(scope, top.mission, "mission"),
+        missions={
+            name: one
+            for name, table in top.missions.items()
+            if (one := read_mission(scope, table, join("missions", name)))
+        },
+        string=optional(schema.ThrusterString, top.string, "string"),
+        requirement=optional(
+            schema.Requirement, None if top.requirement is None else preset | top.requirement, "requirement"
+        ),
+        surrogate=settings(schema.SurrogateTable, "surrogate"),
+        analysis=settings(schema.Analysis, "analysis"),
+        calibration=settings(schema.CalibrationTable, "calibration"),
+        sensitivity=settings(schema.SensitivityTable, "sensitivity"),
+        tests=tuple(filter(None, (read_test(scope, entry, place, inputs) for place, entry in enumerate(top.tests)))),
+        candidates=tuple(
+            filter(None, (read_candidate(scope, entry, place, inputs) for place, entry in enumerate(top.candidates)))
+        ),
+        cluster=optional(schema.Cluster, top.cluster, "cluster"),
+        modes=tuple(
+            filter(
+                None,
+                (optional(schema.RegisteredMode, entry, join("modes", place)) for place, entry in enumerate(top.modes)),
+            )
+        ),
+    )
+    for output, entry in top.discrepancy.items():
+        if (table := optional(schema.DiscrepancyTable, entry, join("discrepancy", output))) and not problems.found:
+            with problems.at(join("discrepancy", output)):
+                study = _with_discrepancy(scope, study, output, table)
+    cheap = read_cheap(scope, study, describe)
+    study = replace(
+        study,
+        cheap=cheap,
+        arguments=match_arguments(scope, cheap.interface.arguments if cheap else {}) if interface else (),
+    )
+    chosen = {*study.model.outputs, *scope.used, *getattr(study.model, "read", ())}
+    study = replace(
+        study,
+        outputs=tuple(name for name in scope.interface.outputs or () if name in chosen or not study.model.outputs),
+    )
+    if shadowed := [name for name in study.outputs if name in scope.declared]:
+        problems.warn(
+            "unused_output",
+            f"The model's output {', '.join(map(repr, shadowed))} is left out, as the study declares that name.",
+        )
+        study = replace(study, outputs=tuple(name for name in study.outputs if name not in shadowed))
+    check_whole(scope, study, top)
+    problems.raise_any()
+    return replace(study, caveats=tuple(problems.caveats))
+
+
+def _with_discrepancy(scope: Scope, study: Definition, output: str, table: schema.DiscrepancyTable) -> Definition:
+    if output in scope.declared:
+        raise InputError("must be an output of the model; for a state, name its rate")
+    scope.require(output)
+    if (table.std is None) == (table.relative is None):
+        raise InputError("needs one of 'std' and 'relative'")
+    states, over = dict(study.states), table.over
+    if over == "time" and over not in scope.declared:
+        profiles = [one.duration for one in (study.mission, *study.missions.values()) if one]
+        factor = study.requirement.factor if study.requirement else 1.0
+        reach = [
+            0.0,
+            *(max(1.0, factor) * duration for duration in profiles),
+            *(test.profile.duration for test in study.tests),
+        ]
+        over, unit = CLOCK, "h"
+        states[CLOCK] = State(Term(), Term(offset=1.0))
+    else:
+        scope.require(over, [*study.inputs.fixed, *scope.conditions], '"time", a condition or a fixed input')
+        reach = list(study.extent(over))
+        reach += [value for test in study.tests if test.data for value in test.data.settings.get(over, ())]
+        unit = scope.units[over] or ""
+    length, std = (
+        table.length.to(unit or None, spread=True),
+        table.std.to(scope.units.get(output), spread=True) if table.std else table.relative,
+    )
+    if min(reach) == max(reach) or length <= 0 or not std or std < 0:
+        raise InputError(f"needs a length and a size above zero, and {table.over} must vary")
+    discrepancy = Discrepancy.expand(output, over, (min(reach), max(reach)), length, std, table.std is None)
+    normal = Uncertain("normal", {"mean": Term(), "std": Term(offset=1.0)}, epistemic=True)
+    inputs = replace(
+        study.inputs, uncertain={**study.inputs.uncertain, **dict.fromkeys(discrepancy.coefficients, normal)}
+    )
+    return replace(study, inputs=inputs, states=states, discrepancies={**study.discrepancies, output: discrepancy})

@@ -1,0 +1,178 @@
+"""Reads the tests that were run, ``[[tests]]``, and those that could be, ``[[candidates]]``."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from uqlife.errors import InputError, suggest
+from uqlife.study import schema
+from uqlife.study.definition import Candidate, Measurements, Noise, Segment, ThrottleProfile, WearTest
+from uqlife.study.inputs import Inputs
+from uqlife.study.reading.data import read_data
+from uqlife.study.reading.mission import choose, read_history
+from uqlife.study.reading.problems import join
+from uqlife.study.reading.scope import Scope
+from uqlife.units import converts, parse_quantity
+
+
+def read_test(scope: Scope, raw: Any, place: int, inputs: Inputs) -> WearTest | None:
+    key, before = join("tests", place), len(scope.problems.found)
+    table = scope.problems.parse(schema.WearTestTable, raw, key)
+    if table is None:
+        return None
+    environment, segments = read_history(scope, table, key)
+    noise = _noises(scope, table.noise, join(key, "noise"))
+    data: Measurements | None = None
+    serials: tuple[str, ...] = ("",)
+    with scope.problems.at(join(key, "along")):
+        if table.along:
+            scope.require(table.along)
+    if table.data is not None:
+        with scope.problems.at(join(key, "data")):
+            data, serials = read_data(
+                scope, table, inputs, {name: one.size for name, one in noise.items() if one.kind == "column"}
+            )
+    if len(scope.problems.found) > before:
+        return None
+    for name, one in noise.items():
+        if data is None or name not in data.values:
+            scope.problems.add(
+                join(key, "noise", name),
+                f"the data hold no such measurement; {suggest(name, data.values if data else ())}",
+            )
+        elif one.kind == "column":
+            noise[name] = Noise("absolute", data.spreads[name])
+        elif one.kind == "factor" and (data.values[name] <= 0).any():
+            scope.problems.add(join(key, "noise", name), "a factor needs measurements above zero")
+    with scope.problems.at(key):
+        profile = ThrottleProfile(_history(scope, table, segments, data), environment, "last")
+        data = data and _without_echoes(scope, data, profile)
+        hold_out = None if table.hold_out_after is None else table.hold_out_after.to("h")
+        test = WearTest(
+            table.name or f"test {place + 1}",
+            profile,
+            serials,
+            data,
+            noise,
+            table.survived,
+            table.failed_at,
+            table.along,
+            hold_out,
+        )
+        _check_evidence(scope, test)
+        return test
+    return None
+
+
+def _noises(scope: Scope, raw: Mapping[str, Any], key: str) -> dict[str, Noise]:
+    noises = {}
+    for name, entry in raw.items():
+        with scope.problems.at(join(key, name)):
+            if not isinstance(entry, Mapping):
+                noises[name] = _plain_noise(entry, scope.units.get(name))
+            elif table := scope.problems.parse(schema.NoiseTable, entry, join(key, name)):
+                if len(table.model_fields_set) != 1:
+                    raise InputError("needs a standard deviation, or one of 'relative', 'factor' and 'column'")
+                (kind,) = table.model_fields_set
+                noises[name] = Noise(kind, float(np.log(table.factor)) if table.factor else getattr(table, kind))
+    return noises
+
+
+def _plain_noise(raw: Any, unit: str | None) -> Noise:
+    spread = parse_quantity(raw)
+    if spread.value <= 0:
+        raise InputError("needs a standard deviation above zero")
+    if spread.unit != "%":
+        return Noise("absolute", spread.to(unit, spread=True))
+    if unit is not None and converts("%", unit):
+        raise InputError("a percentage of a pure number is ambiguous; give a bare number, or { relative = ... }")
+    return Noise("relative", spread.value / 100)
+
+
+def _history(
+    scope: Scope, test: schema.WearTestTable, segments: tuple[Segment, ...], data: Measurements | None
+) -> tuple[Segment, ...]:
+    """Return the test's segments; one that gives none ran at one level for as long as its evidence needs."""
+    if segments:
+        if test.level is not None:
+            raise InputError("takes 'level' or segments, not both")
+        return segments
+    if test.survived:
+        raise InputError("'survived' needs segments, to say for how long")
+    all_set = data is not None and all(set(level) <= set(data.settings) for level in scope.levels.values())
+    level = choose(test.level or (next(iter(scope.levels), None) if all_set else None), scope.levels, "level")
+    return (Segment(level, max(test.failed_at or 0.0, float(data.time.max()) if data else 0.0)),)
+
+
+def _without_echoes(scope: Scope, data: Measurements, profile: ThrottleProfile) -> Measurements:
+    """Drop the columns that only repeat what the test's own segments say."""
+    ends = np.cumsum([segment.duration for segment in profile.segments])
+    places = np.searchsorted(ends, data.time * (1 - 1e-12)).clip(max=len(ends) - 1)
+    rows = [scope.levels.get(profile.segments[place].level or "", {}) for place in places]
+
+    def echoes(name: str) -> bool:
+        stated = [row[name].offset if name in row and row[name].name is None else np.nan for row in rows]
+        return np.allclose(data.settings[name], stated, rtol=1e-9, atol=0)
+
+    return replace(data, settings={name: column for name, column in data.settings.items() if not echoes(name)})
+
+
+def _check_evidence(scope: Scope, test: WearTest) -> None:
+    data, duration = test.data, test.profile.duration
+    if data is None and not test.survived and test.failed_at is None:
+        raise InputError("holds no evidence; give 'data', 'survived' or 'failed_at'")
+    if test.survived and test.failed_at is not None:
+        raise InputError("cannot both have survived and have failed")
+    if test.failed_at is not None and test.failed_at > duration * (1 + 1e-9):
+        raise InputError(f"failed_at ({test.failed_at:g} h) is after the end of its segments ({duration:g} h)")
+    if data is None:
+        return
+    if data.time.max() > duration * (1 + 1e-9):
+        raise InputError(
+            f"{data.path}, line {data.lines[int(data.time.argmax())]}: {data.time.max():g} h is after the end of "
+            f"the test's segments ({duration:g} h)"
+        )
+    if not data.time.any() and len({segment.level for segment in test.profile.segments}) > 1:
+        raise InputError(f"{data.path}: needs a 'time' column, to say in which segment each row was measured")
+    for name, column in data.values.items():
+        used = column[~np.isnan(column) & test.uses(data.time)]
+        if name not in test.noise and (len(used) < 3 or np.ptp(used) == 0):
+            raise InputError(
+                f"the noise of {name!r} cannot be inferred from so few different values; give noise.{name}"
+            )
+    taken = scope.states if scope.interface.takes_any else scope.interface.arguments
+    if (set(scope.states) & {*data.values, *taken} and data.time.any()) or test.survived or test.failed_at:
+        for name, column in data.settings.items():
+            changed = (np.diff(column) != 0) & (np.diff(data.unit) == 0)
+            if changed.any():
+                raise InputError(
+                    f"{data.path}, line {data.lines[int(changed.argmax()) + 1]}: {name!r} changes between rows of one "
+                    "unit, which leaves its history unclear; describe the changes in segments, or add a serial column"
+                )
+
+
+def read_candidate(scope: Scope, raw: Any, place: int, inputs: Inputs) -> Candidate | None:
+    key = join("candidates", place)
+    table = scope.problems.parse(schema.CandidateTable, raw, key)
+    if table is None:
+        return None
+    measure = _noises(scope, table.measure, join(key, "measure"))
+    with scope.problems.at(key):
+        if any(noise.kind == "column" for noise in measure.values()):
+            raise InputError("has no data, so a precision cannot come from a column")
+        profile = None
+        if set(table.measure) & set(scope.inputs):
+            if wrong := [name for name in table.measure if name not in inputs.epistemic and name not in scope.broken]:
+                raise InputError(f"a direct measurement is of epistemic inputs alone, and {wrong[0]!r} is not one")
+        else:
+            for name in table.measure:
+                scope.require(name)
+            environment, segments = read_history(scope, table, key)
+            if not segments and table.duration is None and set(table.measure) & set(scope.states):
+                raise InputError("needs a 'duration' or segments, for there to be wear to measure")
+            segments = segments or (Segment(choose(table.level, scope.levels, "level"), table.duration or 0.0),)
+            profile = ThrottleProfile(segments, environment, "last")
+        return Candidate(table.name, profile, measure, table.readings, table.units, table.cost)
+    return None

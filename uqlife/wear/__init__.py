@@ -1,0 +1,1 @@
+"""Integration of wear along a throttle profile, until a unit fails."""

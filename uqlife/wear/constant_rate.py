@@ -1,0 +1,90 @@
+"""Wear whose rates do not change as the unit wears. It is piecewise linear in time, and is solved exactly."""
+
+from collections.abc import Collection
+
+import numpy as np
+
+from uqlife.arrays import Array, Values
+from uqlife.wear.equations import History, WearEquations
+from uqlife.wear.timeline import Timeline
+
+
+def follow_constant_rates(
+    dynamics: WearEquations,
+    values: Values,
+    timeline: Timeline,
+    start: Array,
+    end: float,
+    times: Array,
+    pinned: Collection[str],
+) -> History:
+    """The model is called once per level. Each unit then bisects the segments for the first in which it fails."""
+    x = dynamics.initial(values)
+    history = dynamics.blank_history(x, len(times))
+    count = len(timeline.levels)
+    readings = [dynamics.read(dynamics.at_level(values, timeline, level, pinned), x) for level in range(count)]
+    rates = [*(reading.hourly for reading in readings), *(reading.per_cycle for reading in readings)][
+        : timeline.channels
+    ]
+    if len(times):
+        exposure = timeline.exposure(times)
+        # A level that has not yet run adds nothing, even if the model gave no number for it.
+        parts = (
+            np.where(used[:, None] > 0, used[:, None] * rate[:, None], 0)
+            for used, rate in zip(exposure.T, rates, strict=True)
+        )
+        history.states = x[:, None] + sum(parts)
+    if dynamics.failures:
+        # Rows come last from here on, as numpy is slow to reduce along a short last axis.
+        margins = np.stack([reading.margins.T for reading in readings])
+        drift = np.stack([dynamics.drift(rate).T for rate in rates])
+        drift[~np.isfinite(drift)] = 0.0  # a NaN margin marks those rows
+        _bisect(dynamics, history, timeline, start, end, margins, drift)
+    return history
+
+
+def _bisect(
+    dynamics: WearEquations, history: History, timeline: Timeline, start: Array, end: float, new: Array, drift: Array
+) -> None:
+    """``new`` holds a new unit's margins, (levels, margins, rows); ``drift`` their change per unit of exposure."""
+    rows, stop = np.arange(len(start)), timeline.segment_ending(np.array([end]))[0] + 1
+    at_end = timeline.exposure(np.array([end])).T
+    segment, exposure = np.zeros(len(rows), dtype=np.intp), np.zeros((timeline.channels, len(rows)))
+    if start.any():
+        segment, exposure = timeline.segment_at(start), timeline.exposure(start).T
+        segment = np.minimum(segment, stop - 1)
+    span, doubt = stop - segment, segment.copy()  # a failure may lie before the segment ``doubt``
+    worn, least = np.zeros(new.shape[1:]), np.full(new.shape[1:], np.inf)
+    falls, alike = np.minimum(drift, 0), bool((new == new[0]).all())
+    while rows.size:
+        reached = np.where(segment + span >= stop, at_end, timeline.exposure_before(segment + span).T)
+        inside = np.maximum(reached - exposure, 0)
+        now = worn + new[0]
+        if not alike:
+            present = inside[: len(new)] > 1e-12 * inside[: len(new)].sum(axis=0)
+            present[timeline.level_of(segment), np.arange(len(rows))] = True
+            now = worn + np.where(present[:, None], new, np.inf).min(axis=0)
+        worst, change = now + np.einsum("kr,kmr->mr", inside, falls), np.einsum("kr,kmr->mr", inside, drift)
+        safe = (worst > 0).all(axis=0)
+        # For one segment the bound is exact, so a unit that is not safe in it fails in it.
+        ends = ~safe & (span == 1)
+        least = np.fmin(least, np.where(safe | ends, np.minimum(now, now + change), np.inf))
+        if ends.any():
+            before, fall = now[:, ends], -change[:, ends]
+            share = np.where(before <= 0, 0.0, np.where(worst[:, ends] <= 0, before / fall, np.inf))
+            soonest = share.min(axis=0)
+            unknown = np.isnan(before).any(axis=0) & (soonest > 0)
+            begins = np.maximum(timeline.start(segment[ends]), start[rows[ends]])
+            life = begins + np.minimum(soonest, 1) * inside[: len(new), ends].sum(axis=0)
+            history.life[rows[ends]] = np.where(unknown, np.nan, life)
+            history.mode[rows[ends]] = np.where(unknown, -1, dynamics.mode_of[share.argmin(axis=0)])
+        exposure, worn = np.where(safe, reached, exposure), np.where(safe, worn + change, worn)
+        segment, doubt = segment + span * safe, np.where(safe, doubt, segment + span)
+        span = np.minimum(np.where(doubt > segment, np.maximum((doubt - segment) // 2, 1), 4 * span), stop - segment)
+        going = ~ends & (segment < stop)
+        if not going.all():
+            history.least[rows[~going]] = dynamics.by_failure(least[:, ~going].T)
+            kept = (rows, segment, span, doubt, exposure, worn, least, new, drift, falls)
+            rows, segment, span, doubt, exposure, worn, least, new, drift, falls = (
+                a.compress(going, axis=-1) for a in kept
+            )
