@@ -63,10 +63,10 @@ def speed(out: Path) -> None:
     result = calibrated.result()
     ours = min(block["ess"] for block in result.summary["posterior"].values()) / seconds
     draws = np.column_stack([result.data[f"posterior_{name}"] for name in NAMES])
-    theirs, chain = default_emcee(fitted._findings.model, np.array(list(observed.values())), draws[:32])
+    theirs, chain = default_emcee(fitted._fitted.model, np.array(list(observed.values())), draws[:32])
     agreement = np.abs(draws.std(axis=0) / chain.std(axis=0) - 1).max()
-    known = fitted._findings
-    target = calibrate._prepare(Likelihood(Observations(known.study, known.model)), known.model, 0, with_stand_in=True)
+    known = fitted._fitted
+    target = calibrate._prepare(Likelihood(Observations(known.study, known.model)), known.model, with_surrogate=True)
     started = next(mcmc.sample(target, 256, 0, 64))
     seconds, chains = timed(lambda: next(mcmc.sample(target, 256, 0, 128, replace(started, ess=np.zeros(8)))))
     alike = chains.ess.min() / seconds

@@ -13,8 +13,8 @@ from threadpoolctl import threadpool_limits
 from timing import heading, measured, row, timed
 
 import uqlife
-from uqlife import pipeline
 from uqlife.emulation.response_surface import coordinates, run_coordinates
+from uqlife.model import Samples
 from uqlife.reliability.monte_carlo import MonteCarloSample
 
 STATES = ("x", "y", "z")
@@ -29,7 +29,7 @@ def wear(a: float, b: float, c: float, v: float, x: float, y: float, z: float) -
     }
 
 
-def flight(out: Path, many_segments: bool = False):
+def life_model(out: Path, many_segments: bool = False):
     """Three coupled states on Gaussian processes of 200 runs."""
     rng = np.random.default_rng(0)
     pairs = zip(rng.choice(list(LEVELS), 5000), rng.uniform(1, 9, 5000), strict=True)
@@ -43,15 +43,15 @@ def flight(out: Path, many_segments: bool = False):
         mission={"segments": [{"level": str(level), "duration": float(hours)} for level, hours in pairs]},
         surrogate={"runs": 200, "kind": "gp"},
     )
-    return pipeline.flight_of(study.fit(out)._findings)
+    return study.fit(out)._life_model()
 
 
-def fly(out: str, count: str, kind: str) -> None:
+def follow_missions(out: str, count: str, kind: str) -> None:
     """Run in a process of its own, for its peak memory."""
-    one = flight(Path(out), kind == "segments")
-    trials = replace(MonteCarloSample.flat(one, int(count)), with_error=kind == "draws")
+    one = life_model(Path(out), kind == "segments")
+    sample = replace(MonteCarloSample.pooled(one, int(count)), with_error=kind == "draws")
     with threadpool_limits(1):  # as in a study
-        seconds, lives = timed(lambda: trials.lives)
+        seconds, lives = timed(lambda: sample.lives)
     print(json.dumps([seconds, float(np.median(lives.life))]))
 
 
@@ -69,7 +69,7 @@ def peer(one, values) -> tuple[float, np.ndarray, np.ndarray]:
         ]
 
     def emulated(unit: dict[str, float]) -> list[float]:
-        point = coordinates(axes, unit)
+        point = coordinates(axes, Samples(unit))
         return [regressor.predict(point)[0] for regressor in regressors]
 
     def event(time: float, state: np.ndarray) -> float:
@@ -103,8 +103,8 @@ def peer(one, values) -> tuple[float, np.ndarray, np.ndarray]:
 
 
 def speed(out: Path) -> None:
-    one = flight(out)
-    runs = {count: measured(__file__, "fly", str(out), str(count), "mean") for count in (10**5, 10**6)}
+    one = life_model(out)
+    runs = {count: measured(__file__, "follow_missions", str(out), str(count), "mean") for count in (10**5, 10**6)}
     (small, _), (large, _) = (json.loads(run[2]) for run in runs.values())
     memory = [run[1] for run in runs.values()]
     row(
@@ -116,12 +116,12 @@ def speed(out: Path) -> None:
     growth = f"{large / small:.1f} x the time, {memory[1] / memory[0]:.2f} x the memory"
     row("1e6 of them", growth, "linear, flat", large < 12 * small and memory[1] < 1.3 * memory[0])
 
-    seconds, _ = json.loads(measured(__file__, "fly", str(out), "100000", "draws")[2])
+    seconds, _ = json.loads(measured(__file__, "follow_missions", str(out), "100000", "draws")[2])
     row("1e5 of them, each on a draw of the surfaces' error", f"{seconds:.1f} s", "10 s", seconds < 10)
 
     scores = np.random.default_rng(1).standard_normal((32, 3))
-    each, theirs, exact = peer(one, one.values(scores, 0, None))
-    ours = one.fly(scores, 0, None, 1.0, one.horizon).life
+    each, theirs, exact = peer(one, one.samples(scores).values)
+    ours = one.lives(scores, until=one.horizon).life
     errors = [np.sqrt(np.mean((lives / exact - 1) ** 2)) for lives in (ours, theirs)]
     result = f"{each * 1e5 / small:.0f} x; error in life {errors[0]:.0e} against {errors[1]:.0e}"
     row(
@@ -131,7 +131,7 @@ def speed(out: Path) -> None:
         each * 1e5 > 30 * small and errors[0] <= errors[1],
     )
 
-    seconds, _ = json.loads(measured(__file__, "fly", str(out), "4096", "segments")[2])
+    seconds, _ = json.loads(measured(__file__, "follow_missions", str(out), "4096", "segments")[2])
     row("4,096 missions of 5,000 segments", f"{seconds:.1f} s", "60 s", seconds < 60)
 
 
@@ -160,8 +160,8 @@ def adaptive(out: Path) -> None:
 
 
 if __name__ == "__main__":
-    if sys.argv[1:2] == ["fly"]:
-        fly(*sys.argv[2:])
+    if sys.argv[1:2] == ["follow_missions"]:
+        follow_missions(*sys.argv[2:])
     else:
         heading()
         with tempfile.TemporaryDirectory() as folder:

@@ -8,8 +8,8 @@ from pathlib import Path
 from timing import heading, row, timed
 
 import uqlife
-from uqlife.emulation.training import Execution
-from uqlife.runs.design import run_count, space_filling
+from uqlife.emulation.training import plan_design
+from uqlife.runs.results_folder import Execution, make_runs
 from uqlife.simulators.base import Run
 
 INPUTS = {name: {"dist": "normal", "mean": 1, "std": 0.1} for name in "abcde"}
@@ -21,8 +21,8 @@ def study(script: str, runs: int) -> uqlife.Study:
 
 
 def campaign(study: uqlife.Study, out: Path, jobs: int) -> int:
-    with study._workspace(out, Execution(jobs), None) as workspace:
-        return workspace.run(space_filling(workspace.study, run_count(workspace.study), workspace.store)).new
+    with study._campaign(out, Execution(jobs), None) as (bound, opened):
+        return make_runs(bound, plan_design(bound, opened.store), opened)[1].new
 
 
 def main(scratch: Path) -> None:
@@ -39,11 +39,11 @@ def main(scratch: Path) -> None:
     row("parallel efficiency, two workers, 0.5 s runs", f"{10 / seconds:.1%}", "90 %", 10 / seconds > 0.9)
 
     large = study(script, 100_000)
-    with large._workspace(scratch / "large", Execution(), None) as workspace:
-        store, simulator = workspace._campaign.store, workspace._binding.simulator
+    with large._campaign(scratch / "large", Execution(), None) as (bound, opened):
+        store, simulator = opened.store, bound.simulator
         database: sqlite3.Connection = store._db
         database.execute("PRAGMA synchronous = OFF")  # only to fill it quickly
-        for point in space_filling(workspace.study, 100_000, store).points:
+        for point in plan_design(bound, store).points:
             store.record(simulator.key(point), simulator.identity, Run(point, {"y": 1.0}, reader=simulator.reader))
     seconds, new = timed(lambda: campaign(large, scratch / "large", 1))
     row("resuming a store of 100,000 runs", f"{seconds:.1f} s", "5 s", seconds < 5 and new == 0)

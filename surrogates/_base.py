@@ -12,11 +12,11 @@ from sklearn.utils.validation import check_is_fitted, column_or_1d, validate_dat
 from surrogates._checks import MAX_GP_RUNS, distinct_runs, require_enough, require_finite, require_size
 from surrogates._input_warp import Array, varies
 from surrogates._learning_curve import runs_for
-from surrogates._predictors import Constant, Surface, blocks
+from surrogates._predictors import Constant, Predictor, blocks
 from surrogates._selection.stacking import Fit
 from surrogates._validation import Validation
 
-_CHUNK = 4096
+_CHUNK = 4096  # rows predicted at once, which bounds the memory
 
 
 def _chunked(function: Callable[[slice], Array], rows: int, shape: tuple[int, ...]) -> Array:
@@ -85,7 +85,7 @@ class Surrogate(RegressorMixin, BaseEstimator):
         self._require_enough(self._X)
         fit = self._fit_any(self._X, self._y)
         self._held_out = fit.held_out
-        self.surface_: Surface = fit.surface
+        self.surface_: Predictor = fit.surface
         self.kind_, self.description_ = fit.kind, fit.description
         return self
 

@@ -5,12 +5,13 @@ from typing import Any
 import numpy as np
 from scipy.spatial import KDTree
 
-from surrogates._input_warp import Array, Scaling, varies
+from surrogates._input_warp import Array, InputWarp, varies
 from surrogates._validation import sites
 
-MAX_INPUTS = 100
-MAX_GP_RUNS = 5_000
+MAX_INPUTS = 100  # more cannot be learnt from a few thousand runs
+MAX_GP_RUNS = 5_000  # a correlation matrix is then 200 MB
 MAX_RUNS = 20_000
+_FEWEST_POINTS = 4  # three to fit a parabola, and one to hold out
 _SAME = 1e-7  # of each column's range
 
 
@@ -50,7 +51,7 @@ def distinct_runs(X: Array, y: Array, seed: int) -> tuple[Array, Array]:
     """
     table = np.column_stack([X, y.reshape(len(y), -1)])
     _, order, position = np.unique(table, axis=0, return_index=True, return_inverse=True)
-    unit = Scaling.of(table).unit(table[order])
+    unit = InputWarp.of(table).unit(table[order])
     twin = np.arange(len(order))
     keys = np.column_stack([unit[:, : X.shape[1]], unit[:, X.shape[1] :].mean(axis=1)])
     for first, second in sorted(KDTree(keys).query_pairs(_SAME, p=np.inf)):
@@ -67,7 +68,7 @@ def require_enough(X: Array, per_input: bool = True) -> None:
     inputs, points = int(varies(X).sum()), int(sites(X).max()) + 1
     if len(X) > 1 and not inputs:
         raise ValueError(f"all {len(X)} runs have the same inputs but different outputs; at least one input must vary")
-    if points < (needed := max(4, inputs + 1 if per_input else 0)):
+    if points < (needed := max(_FEWEST_POINTS, inputs + 1 if per_input else 0)):
         raise ValueError(
             f"received {points} sample{'s' * (points != 1)} (runs at distinct points) with {inputs} varying inputs; "
             f"at least {needed} are needed, and about 10 per input is usual"

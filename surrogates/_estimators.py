@@ -12,17 +12,17 @@ from surrogates._base import Surrogate
 from surrogates._checks import MAX_GP_RUNS, MAX_RUNS, require_choice
 from surrogates._gp.kernels import RATE
 from surrogates._gp.kriging import Kriging
-from surrogates._gp.reml import Form, tune
-from surrogates._input_warp import Array, Scaling
-from surrogates._output_transform import Link, candidate_links, plain_link
+from surrogates._gp.reml import KernelSpec, tune
+from surrogates._input_warp import Array, InputWarp
+from surrogates._output_transform import OutputTransform, candidate_transforms, plain_transform
 from surrogates._pce.expansion import Basis, Expansion
 from surrogates._pce.lars import sparse_expansion
-from surrogates._predictors import Linked
+from surrogates._predictors import Transformed
 from surrogates._selection.auto import MAX_DEGREE, AutoSearch, expansion_member
 from surrogates._selection.stacking import Blend, Fit, HeldOut, Member, Search, stacked
 
 _POWERS = {None: 1.0, "sqrt": 0.5, "log": 0.0}
-_MOST_PRODUCT = 5e7
+_MOST_PRODUCT = 5e7  # runs squared times inputs: the product kernel's derivatives then take about a gigabyte
 
 
 class GaussianProcess(Surrogate):
@@ -67,18 +67,20 @@ class GaussianProcess(Surrogate):
         if self.noise is not None and not (isinstance(self.noise, Real) and 0 <= self.noise < np.inf):
             raise ValueError(f"noise is {self.noise!r}; it must be None or a standard deviation of zero or more")
 
-    def _link(self, y: Array) -> Link:
+    def _transform(self, y: Array) -> OutputTransform:
         if self.output_transform is None:
-            return plain_link(y)
+            return plain_transform(y)
         if y.min() <= 0 <= y.max():
             raise ValueError(
                 f"y runs from {y.min():g} to {y.max():g}, and output_transform={self.output_transform!r} needs one "
                 "sign and no zeros; AutoSurrogate handles zeros"
             )
-        return next(link for link in candidate_links(y) if link.power == _POWERS[self.output_transform])
+        return next(
+            transform for transform in candidate_transforms(y) if transform.power == _POWERS[self.output_transform]
+        )
 
     def _search(self, X: Array, y: Array) -> Search:
-        link, scaling = self._link(y), Scaling.padded(X) if self.warp else Scaling.of(X)
+        transform, input_warp = self._transform(y), InputWarp.padded(X) if self.warp else InputWarp.of(X)
         if self.noise == 0 and len(np.unique(X, axis=0)) < len(X):
             raise ValueError("runs with the same inputs have different outputs, but noise is 0; leave noise as None")
         if self.product and len(X) ** 2 * X.shape[1] > _MOST_PRODUCT:
@@ -86,10 +88,10 @@ class GaussianProcess(Surrogate):
                 f"X has shape {X.shape}, and the product kernel needs runs^2 x inputs under {_MOST_PRODUCT:.0e}; "
                 "use a subset, or AutoSurrogate"
             )
-        noise = self.noise and self.noise / abs(link.scale) ** link.power
-        if noise and noise < 1e-6 * link.forward(y).std():
+        noise = self.noise and self.noise / abs(transform.scale) ** transform.power
+        if noise and noise < 1e-6 * transform.forward(y).std():
             noise = 0.0  # less than the round-off of the factorisation
-        form = Form(
+        spec = KernelSpec(
             self.kernel,
             trend=tuple(range(X.shape[1])) if self.trend == "linear" else (),
             warp=bool(self.warp),
@@ -98,16 +100,16 @@ class GaussianProcess(Surrogate):
         )
 
         def search(X: Array, y: Array) -> list[Member]:
-            z = link.forward(y)
-            tuned = tune(form, scaling, X, z)
+            z = transform.forward(y)
+            tuned = tune(spec, input_warp, X, z)
             prior = tuned.prior if tuned.is_noisy(X, z) else replace(tuned.prior, noise=0.0)
-            return [Member("gp", form.name, prior.condition(X, z), link, X, z)]
+            return [Member("gp", spec.name, prior.condition(X, z), transform, X, z)]
 
         return search
 
     def _fit_runs(self, X: Array, y: Array) -> Fit:
         (member,) = self._search(X, y)(X, y)
-        return Fit(Linked(member.model, member.link), "gp", member.description, None)
+        return Fit(Transformed(member.model, member.transform), "gp", member.description, None)
 
     def _cross_validate(self) -> tuple[Array, Array]:
         held_out = HeldOut(self._search(self._X, self._y), self._X, self._y)
@@ -119,11 +121,11 @@ class GaussianProcess(Surrogate):
         The hyperparameters have seen every run, so these errors are smaller than those of `validation_`.
         """
         check_is_fitted(self)
-        if not (isinstance(self.surface_, Linked) and isinstance(self.surface_.latent, Kriging)):
+        if not (isinstance(self.surface_, Transformed) and isinstance(self.surface_.latent, Kriging)):
             return self.validation_.predicted, self.validation_.std
-        link, (residuals, std) = self.surface_.link, self.surface_.latent.leave_one_out()
-        mean = link.forward(self._y) - residuals
-        return link.inverse(mean)[self._position], link.std(mean, std)[self._position]
+        transform, (residuals, std) = self.surface_.transform, self.surface_.latent.leave_one_out()
+        mean = transform.forward(self._y) - residuals
+        return transform.inverse(mean)[self._position], transform.std(mean, std)[self._position]
 
 
 class PolynomialChaos(Surrogate):
@@ -150,7 +152,7 @@ class PolynomialChaos(Surrogate):
 
     def _basis(self, X: Array) -> Basis:
         if self.distributions is None:
-            return Basis.uniform(Scaling.of(X), self.max_degree)
+            return Basis.uniform(InputWarp.of(X), self.max_degree)
         basis = self._recurrences()
         if basis.a.shape[1] != X.shape[1]:
             raise ValueError(
@@ -159,7 +161,7 @@ class PolynomialChaos(Surrogate):
         # Runs that lie outside their distributions mean wrong units or a wrong order, and so wrong moments.
         for column, stated in enumerate(() if isinstance(self.distributions, Basis) else self.distributions):
             values = X[:, column]
-            slack = 1e-6 * basis.scaling.span[column]
+            slack = 1e-6 * basis.input_warp.span[column]
             if values.min() < stated.lower[0] - slack or values.max() > stated.upper[0] + slack:
                 raise ValueError(
                     f"column {column} of X runs from {values.min():g} to {values.max():g}; it must lie within its "
@@ -173,18 +175,18 @@ class PolynomialChaos(Surrogate):
         return stated if isinstance(stated, Basis) else Basis.of(stated, self.max_degree)
 
     def _fit_runs(self, X: Array, y: Array) -> Fit:
-        basis, link = self._basis(X), plain_link(y)
+        basis, transform = self._basis(X), plain_transform(y)
 
         def search(X: Array, y: Array) -> list[Member]:
-            z = link.forward(y)
-            return [expansion_member(sparse_expansion(basis, X, z)[0], link, X, z)]
+            z = transform.forward(y)
+            return [expansion_member(sparse_expansion(basis, X, z)[0], transform, X, z)]
 
         return stacked(search, X, y)
 
     def _terms(self) -> tuple[Array, Array]:
         check_is_fitted(self)
-        if isinstance(self.surface_, Linked) and isinstance(expansion := self.surface_.latent, Expansion):
-            return expansion.indices.astype(int), expansion.coefficients * self.surface_.link.scale
+        if isinstance(self.surface_, Transformed) and isinstance(expansion := self.surface_.latent, Expansion):
+            return expansion.indices.astype(int), expansion.coefficients * self.surface_.transform.scale
         return np.zeros((1, self.n_features_in_), dtype=int), self.surface_.mean(self._X[:1])
 
     @property
@@ -242,5 +244,7 @@ class AutoSurrogate(Surrogate):
         return MAX_GP_RUNS if "gp" in self.families else MAX_RUNS
 
     def _fit_runs(self, X: Array, y: Array) -> Fit:
-        search = AutoSearch(tuple(self.families), candidate_links(y, self.keep_sign), Scaling.of(X), Scaling.padded(X))
+        search = AutoSearch(
+            tuple(self.families), candidate_transforms(y, self.keep_sign), InputWarp.of(X), InputWarp.padded(X)
+        )
         return stacked(search, X, y, search(X, y, final=True))

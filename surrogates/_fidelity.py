@@ -14,28 +14,31 @@ from scipy.spatial import KDTree
 from sklearn.utils.validation import check_array
 
 from surrogates._checks import MAX_GP_RUNS, distinct_runs, require_enough, require_finite, require_size
-from surrogates._gp.reml import Form
-from surrogates._input_warp import Array, Scaling, varies
-from surrogates._output_transform import Link, candidate_links
-from surrogates._predictors import Draws, Surface
+from surrogates._gp.reml import KernelSpec
+from surrogates._input_warp import Array, InputWarp, varies
+from surrogates._output_transform import OutputTransform, candidate_transforms
+from surrogates._predictors import Draws, Predictor
 from surrogates._profile import Composite, fit_profiles
 from surrogates._selection.auto import with_noise
-from surrogates._selection.gp_search import SMOOTH, Trial
+from surrogates._selection.gp_search import SMOOTH, TunedProcess
 from surrogates._selection.stacking import Fit, Member, stacked
-from surrogates._selection.transformed_data import View
+from surrogates._selection.transformed_data import TransformedData
 from surrogates._validation import folds
+
+_SPARE_RUNS = 5  # beyond one for each input, for a trend in all of them to be tried
+_SAME_POINT = 1e-4  # of each input's range
 
 
 @dataclass(frozen=True)
 class Corrected:
-    """costly(x, cheap(x)). `costly` gets the cheap value and, if `link` is given, its logarithm."""
+    """costly(x, cheap(x)). `costly` gets the cheap value and, if `transform` is given, its logarithm."""
 
-    cheap: Surface
-    costly: Surface
-    link: Link | None
+    cheap: Predictor
+    costly: Predictor
+    transform: OutputTransform | None
 
     def _inputs(self, X: Array, cheap: Array) -> Array:
-        return _with_cheap(X, cheap, self.link)
+        return _with_cheap(X, cheap, self.transform)
 
     def mean(self, X: Array) -> Array:
         return self.costly.mean(self._inputs(X, self.cheap.mean(X)))
@@ -47,7 +50,7 @@ class Corrected:
 
     def inherited(self, X: Array, cheap: Array, std: Array) -> Array:
         """The standard deviation that the cheap surface's own error adds."""
-        away = np.sign(self.link.scale) if self.link else 1.0  # from zero, where a logarithm would fail
+        away = np.sign(self.transform.scale) if self.transform else 1.0  # from zero, where a logarithm would fail
         return np.abs(self.costly.mean(self._inputs(X, cheap + away * std)) - self.costly.mean(self._inputs(X, cheap)))
 
     def sampler(self, count: int, rng: np.random.Generator) -> Draws:
@@ -55,23 +58,23 @@ class Corrected:
         return lambda X, index: costly(self._inputs(X, cheap(X, index)), index)
 
 
-def _with_cheap(X: Array, cheap: Array, link: Link | None) -> Array:
-    logarithm = np.log(np.maximum(cheap / link.scale, 1e-300)) if link else np.zeros(len(X))
+def _with_cheap(X: Array, cheap: Array, transform: OutputTransform | None) -> Array:
+    logarithm = np.log(np.maximum(cheap / transform.scale, 1e-300)) if transform else np.zeros(len(X))
     return np.column_stack([X, cheap, logarithm])
 
 
-def _correction(X: Array, y: Array, links: list[Link], scaling: Scaling) -> list[Member]:
+def _correction(X: Array, y: Array, transforms: list[OutputTransform], input_warp: InputWarp) -> list[Member]:
     """The likeliest process of y whose trend is the cheap value, or its logarithm for the logarithm of y."""
     d, trials = X.shape[1] - 2, []
-    for link in links if y.any() else links[:1]:
-        column, other = (d + 1, d) if link.power == 0 else (d, d + 1)
-        view = replace(View.of(link, scaling, X, y), scaling=scaling)
-        forms = [Form(family, trend=(column,), blind=(d, d + 1)) for family in ("matern52", SMOOTH)]
-        forms.append(Form(trend=(column,), blind=(other,)))
-        if len(view.z) > d + 5:
-            forms.append(Form(trend=(column, *range(d)), blind=(d, d + 1)))
-        trials += [Trial.of(view, form) for form in forms]
-    best = min(trials, key=lambda trial: trial.cost + (len(trial.tuned.form.blind) == 1))
+    for transform in transforms if y.any() else transforms[:1]:
+        column, other = (d + 1, d) if transform.power == 0 else (d, d + 1)
+        data = replace(TransformedData.of(transform, input_warp, X, y), input_warp=input_warp)
+        specs = [KernelSpec(family, trend=(column,), blind=(d, d + 1)) for family in ("matern52", SMOOTH)]
+        specs.append(KernelSpec(trend=(column,), blind=(other,)))
+        if len(data.z) > d + _SPARE_RUNS:
+            specs.append(KernelSpec(trend=(column, *range(d)), blind=(d, d + 1)))
+        trials += [TunedProcess.of(data, spec) for spec in specs]
+    best = min(trials, key=lambda trial: trial.cost + (len(trial.tuned.spec.blind) == 1))
     return with_noise([best.member()], best.is_noisy())
 
 
@@ -137,21 +140,26 @@ class TwoFidelitySurrogate(Composite):
             return alone
         cheap = self._fit_part(self._X_cheap, y_cheap)
         values, std = cheap.surface.moments(X)
-        logarithm = next((link for link in candidate_links(np.r_[y_cheap, values]) if link.power == 0), None)
-        links = [
-            link for link in candidate_links(y, self._keep_sign) if link.power == 1 or (logarithm and not link.power)
+        logarithm = next(
+            (transform for transform in candidate_transforms(np.r_[y_cheap, values]) if transform.power == 0), None
+        )
+        transforms = [
+            transform
+            for transform in candidate_transforms(y, self._keep_sign)
+            if transform.power == 1 or (logarithm and not transform.power)
         ]
         inputs = _with_cheap(X, values, logarithm)
-        scaling = Scaling.of(inputs)
-        costly = stacked(lambda X, y: _correction(X, y, links, scaling), inputs, y)
+        input_warp = InputWarp.of(inputs)
+        costly = stacked(lambda X, y: _correction(X, y, transforms, input_warp), inputs, y)
         assert costly.held_out is not None
         assert cheap.held_out is not None
         surface = Corrected(cheap.surface, costly.surface, logarithm)
         # At a costly run that is also a cheap one the cheap surface has no error, which it has at a new point.
-        unit = Scaling.of(self._X_cheap).unit
+        unit = InputWarp.of(self._X_cheap).unit
         gap, nearest = KDTree(unit(self._X_cheap)).query(unit(X), p=np.inf)
         unseen, std = (
-            np.where(gap < 1e-4, new[nearest], old) for new, old in zip(cheap.held_out, (values, std), strict=True)
+            np.where(gap < _SAME_POINT, new[nearest], old)
+            for new, old in zip(cheap.held_out, (values, std), strict=True)
         )
         shift = costly.surface.mean(_with_cheap(X, unseen, logarithm)) - costly.surface.mean(inputs)
         held_out = costly.held_out[0] + shift, np.hypot(costly.held_out[1], surface.inherited(X, values, std))

@@ -1,4 +1,4 @@
-"""Maps from the caller's inputs to a centred unit cube, optionally bent towards a logarithm."""
+"""Maps from the caller's inputs to a centred unit cube, optionally warped towards a logarithm."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -9,62 +9,62 @@ from numpy.typing import NDArray
 
 Array = NDArray[Any]
 
-_STRAIGHT = 1e-6  # smaller bends are taken as none, since the formula is 0/0 there
+_STRAIGHT = 1e-6  # smaller warps are taken as none, since the formula is 0/0 there
 _KNEE = 0.1  # at this fraction of its smallest argument in the data, the logarithm gives way to its mirror image
 
 
-def bend_unit(unit: Array, bend: Array) -> tuple[Array, Array]:
+def warp_unit(unit: Array, warp: Array) -> tuple[Array, Array]:
     """Return w = log(1 + (e^c - 1) u) / c - 1/2 and dw/dc, for u in [0, 1] of shape (d, n) and c of shape (d, 1)."""
-    c = np.where(np.abs(bend) < _STRAIGHT, _STRAIGHT, bend)
+    c = np.where(np.abs(warp) < _STRAIGHT, _STRAIGHT, warp)
     stretched = np.expm1(c) * unit
-    bent = np.log1p(stretched) / c
-    return bent - 0.5, (np.exp(c) * unit / (1 + stretched) - bent) / c
+    warped = np.log1p(stretched) / c
+    return warped - 0.5, (np.exp(c) * unit / (1 + stretched) - warped) / c
 
 
 @dataclass(frozen=True)
-class Scaling:
-    """Sends each input's range in the data to [-1/2, 1/2]. A bend of log(high / low) is exactly a logarithm."""
+class InputWarp:
+    """Sends each input's range in the data to [-1/2, 1/2]. A warp of log(high / low) is exactly a logarithm."""
 
     low: Array
     span: Array
-    bend: Array
+    warp: Array
 
     @classmethod
-    def of(cls, X: Array) -> "Scaling":
+    def of(cls, X: Array) -> "InputWarp":
         """The straight map for runs of shape (n, d). A column that never varies gets an infinite span."""
         low, span = X.min(axis=0), np.ptp(X, axis=0)
         return cls(low, np.where(varies(X), span, np.inf), np.zeros(X.shape[1]))
 
     @classmethod
-    def padded(cls, X: Array) -> "Scaling":
+    def padded(cls, X: Array) -> "InputWarp":
         """With one gap between runs added at each end, so that no learnt warp turns singular where the design ends."""
         tight = cls.of(X)
         gap = np.where(np.isfinite(tight.span), tight.span, 0) / len(X)
         below = np.where(tight.low > 0, np.minimum(gap, tight.low / 2), gap)  # a positive input keeps its logarithm
-        return cls(tight.low - below, tight.span + below + gap, tight.bend)
+        return cls(tight.low - below, tight.span + below + gap, tight.warp)
 
     @property
-    def logarithmic_bend(self) -> Array:
-        """The bend that takes the logarithm of each positive input; zero for the others."""
+    def logarithmic_warp(self) -> Array:
+        """The warp that takes the logarithm of each positive input; zero for the others."""
         usable = (self.low > 0) & np.isfinite(self.span)
-        bend = np.log1p(np.where(usable, self.span, 0) / np.where(usable, self.low, 1))
-        return np.where(bend < 30, bend, 0)
+        warp = np.log1p(np.where(usable, self.span, 0) / np.where(usable, self.low, 1))
+        return np.where(warp < 30, warp, 0)
 
     @cached_property
-    def _bent(self) -> tuple[Array, Array, Array, Array]:
-        rows = np.flatnonzero(np.abs(self.bend) >= _STRAIGHT)
-        c = self.bend[rows, None]
+    def _warped(self) -> tuple[Array, Array, Array, Array]:
+        rows = np.flatnonzero(np.abs(self.warp) >= _STRAIGHT)
+        c = self.warp[rows, None]
         return rows, 1 / c, np.expm1(c), _KNEE * np.minimum(1, np.exp(c))
 
     def unit(self, X: Array) -> Array:
-        """Inputs (n, d) on [0, 1], before bending."""
+        """Inputs (n, d) on [0, 1], before warping."""
         return (X - self.low) / self.span
 
     def __call__(self, X: Array) -> Array:
         """Map (n, d) to (d, n): with inputs as rows, every later loop runs along the long axis."""
         unit = np.subtract(X.T, self.low[:, None], order="C")
         unit /= self.span[:, None]
-        rows, inverse, stretch, knee = self._bent
+        rows, inverse, stretch, knee = self._warped
         if len(rows):
             argument = unit[rows] * stretch + 1
             if (beyond := argument < knee).any():

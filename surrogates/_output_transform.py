@@ -1,4 +1,4 @@
-"""Output transforms. A surface models a latent value; its link maps that back to an output of the right sign."""
+"""Output transforms. A surface models a latent value; its transform maps that back to an output of the right sign."""
 
 from dataclasses import dataclass
 
@@ -7,10 +7,11 @@ import numpy as np
 from surrogates._input_warp import Array
 
 Z95 = 1.959963984540054
+_FLOOR = 0.05  # of the smallest output: so far below the runs that the fit through them is unchanged
 
 
 @dataclass(frozen=True)
-class Link:
+class OutputTransform:
     """latent = (y / scale) ** power, or log(y / scale) for power 0.
 
     `scale` carries the output's sign. `floor` is None for an output of either sign, 0 for one that reaches
@@ -45,31 +46,31 @@ class Link:
         return self.scale * (latent if self.power == 1 else latent ** (1 / self.power))
 
     def std(self, mean: Array, std: Array) -> Array:
-        """The output's standard deviation, as the width of the latent 95 % band mapped through the link."""
+        """The output's standard deviation, as the width of the latent 95 % band mapped through the transform."""
         if self.power == 1 and self.floor is None:
             return abs(self.scale) * std
         return np.abs(self.inverse(mean + Z95 * std) - self.inverse(mean - Z95 * std)) / (2 * Z95)
 
     def log_slope(self, y: Array) -> float:
-        """Mean of log |d latent / dy| over non-zero outputs: the Jacobian that makes links comparable."""
+        """Mean of log |d latent / dy| over non-zero outputs: the Jacobian that makes transforms comparable."""
         if self.power == 1:
             return -float(np.log(abs(self.scale)))
         logs = np.log(y[y != 0] / self.scale)
         return float((self.power - 1) * logs.mean() + np.log((self.power or 1) / abs(self.scale)))
 
 
-def plain_link(y: Array) -> Link:
+def plain_transform(y: Array) -> OutputTransform:
     """A change of units alone, so that no later square overflows."""
-    return Link(scale=float(np.abs(y).max()) or 1.0)
+    return OutputTransform(scale=float(np.abs(y).max()) or 1.0)
 
 
-def candidate_links(y: Array, keep_sign: bool = True) -> list[Link]:
-    """The links worth trying for these outputs, the untransformed one first."""
+def candidate_transforms(y: Array, keep_sign: bool = True) -> list[OutputTransform]:
+    """The transforms worth trying for these outputs, the untransformed one first."""
     if not keep_sign or y.min() < 0 < y.max() or not y.any():
-        return [plain_link(y)]
+        return [plain_transform(y)]
     scale = float(y.flat[np.argmax(np.abs(y))])
     smallest = float((y / scale).min())
     if smallest == 0:
-        return [Link(power, scale, 0.0) for power in (1.0, 0.5, 1 / 3)]
-    floor = max(0.05 * smallest, 1e-200)
-    return [Link(1.0, scale, floor), Link(0.0, scale), Link(0.5, scale, floor**0.5)]
+        return [OutputTransform(power, scale, 0.0) for power in (1.0, 0.5, 1 / 3)]
+    floor = max(_FLOOR * smallest, 1e-200)
+    return [OutputTransform(1.0, scale, floor), OutputTransform(0.0, scale), OutputTransform(0.5, scale, floor**0.5)]

@@ -1,6 +1,6 @@
 """What a fitted surface can do, and the surfaces that are made of other surfaces.
 
-Surfaces are frozen dataclasses of arrays and numbers, so that one routine saves them all.
+Predictors are frozen dataclasses of arrays and numbers, so that one routine saves them all.
 """
 
 from collections.abc import Callable, Iterator
@@ -10,9 +10,11 @@ from typing import Protocol, Self
 import numpy as np
 
 from surrogates._input_warp import Array
-from surrogates._output_transform import Link
+from surrogates._output_transform import OutputTransform
 
 Draws = Callable[[Array, Array], Array]
+
+_WAVES, _WAVENUMBER = 8, 5  # of a random field: few, for speed, and about a wavelength across the cube
 
 
 def blocks(total: int, size: int) -> Iterator[slice]:
@@ -20,7 +22,7 @@ def blocks(total: int, size: int) -> Iterator[slice]:
     return (slice(start, start + size) for start in range(0, total, size))
 
 
-class Surface(Protocol):
+class Predictor(Protocol):
     """A fitted function of X (rows, d), with its error."""
 
     def mean(self, X: Array) -> Array:
@@ -33,7 +35,7 @@ class Surface(Protocol):
         """`count` fixed functions that scatter about the prediction by its error, noise left out."""
 
 
-class Model(Surface, Protocol):
+class LinearPredictor(Predictor, Protocol):
     """A surface that is linear in its training values once its structure is chosen."""
 
     @property
@@ -68,29 +70,29 @@ class Constant:
 
 
 @dataclass(frozen=True)
-class Linked:
-    """A latent surface seen through a link. The prediction is the median."""
+class Transformed:
+    """A latent surface seen through a transform. The prediction is the median."""
 
-    latent: Surface
-    link: Link
+    latent: Predictor
+    transform: OutputTransform
 
     def mean(self, X: Array) -> Array:
-        return self.link.inverse(self.latent.mean(X))
+        return self.transform.inverse(self.latent.mean(X))
 
     def moments(self, X: Array) -> tuple[Array, Array]:
         mean, std = self.latent.moments(X)
-        return self.link.inverse(mean), self.link.std(mean, std)
+        return self.transform.inverse(mean), self.transform.std(mean, std)
 
     def sampler(self, count: int, rng: np.random.Generator) -> Draws:
         latent = self.latent.sampler(count, rng)
-        return lambda X, index: self.link.inverse(latent(X, index))
+        return lambda X, index: self.transform.inverse(latent(X, index))
 
 
 @dataclass(frozen=True)
 class Stack:
     """A weighted mean of surfaces with independent errors. Members are widened beforehand to make that fit."""
 
-    members: tuple[Surface, ...]
+    members: tuple[Predictor, ...]
     weights: Array
 
     def mean(self, X: Array) -> Array:
@@ -105,14 +107,14 @@ class Stack:
         return lambda X, index: self.weights @ np.array([draws(X, index) for draws in members])
 
 
-def ripple(inputs: int, count: int, rng: np.random.Generator) -> Draws:
-    """Random fields of unit variance on the unit cube, for error that a surface leaves unresolved.
+def random_field(inputs: int, count: int, rng: np.random.Generator) -> Draws:
+    """Random Fourier features of unit variance on the unit cube, for error that a surface leaves unresolved.
 
     They take points as columns, (inputs, rows), and decorrelate over about half the distance between two runs
     picked at random.
     """
-    frequencies = rng.standard_normal((8, inputs)) * 5 / np.sqrt(inputs)
-    amplitudes = (rng.standard_normal((count, 16)) / np.sqrt(8)).astype(np.float32)
+    frequencies = rng.standard_normal((_WAVES, inputs)) * _WAVENUMBER / np.sqrt(inputs)
+    amplitudes = (rng.standard_normal((count, 2 * _WAVES)) / np.sqrt(_WAVES)).astype(np.float32)
 
     def field(unit: Array, index: Array) -> Array:
         phases = (frequencies @ unit).astype(np.float32)  # single-precision sines are ten times faster

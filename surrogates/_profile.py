@@ -10,16 +10,20 @@ from sklearn.utils import Tags
 
 from surrogates._base import Surrogate
 from surrogates._estimators import AutoSurrogate
-from surrogates._gp.reml import Form, tune
-from surrogates._input_warp import Array, Scaling
-from surrogates._output_transform import Link, candidate_links
-from surrogates._predictors import Draws, Linked, Surface
+from surrogates._gp.reml import KernelSpec, tune
+from surrogates._input_warp import Array, InputWarp
+from surrogates._output_transform import OutputTransform, candidate_transforms
+from surrogates._predictors import Draws, Predictor, Transformed
 from surrogates._selection.stacking import Fit
-from surrogates._validation import folds, standardised, widening
+from surrogates._validation import MOST_OVER_ERROR, folds, standardised, widening
 
-MAX_MODES = 20
-_MAX_VALUES = 20_000_000
-_TRUNCATION_SHAPES = 8
+MAX_MODES = 20  # each is a surface to fit and evaluate
+_MAX_VALUES = 20_000_000  # 160 MB, of which a decomposition needs several copies
+_TRUNCATION_SHAPES = 8  # in which the error of the modes left out is drawn
+_TRIAL_RUNS, _TRIAL_MODES = 200, 6  # on which the output transform is chosen; they hold nearly all of the variance
+_USELESS, _PATIENCE = 0.8, 3  # the search ends after so many modes in a row of which that share is unexplained
+_NEGLIGIBLE_REST = 0.1  # of the error so far; fitting it all could then lower the error by 5 % at most
+_CLEAR_SHORTFALL = 1.15  # of the error bars, beyond what chance gives
 
 # Fits one mode, given the function that turns profiles (n, m) into that mode's amplitudes (n,).
 ModeFitter = Callable[[Callable[[Array], Array]], Fit]
@@ -31,7 +35,7 @@ class Modes:
 
     centre: Array  # (m,)
     shapes: Array  # (modes, m)
-    amplitudes: tuple[Surface, ...]
+    amplitudes: tuple[Predictor, ...]
     omitted: Array  # (k, m): a square root of the covariance of the truncation error
     factor: float  # on every standard deviation
 
@@ -67,17 +71,20 @@ def _decompose(z: Array) -> tuple[Array, Array]:
     return centre, shapes * np.sign(shapes @ np.linspace(1, 2, z.shape[1]) + 1e-12)[:, None]
 
 
-def _trial_error(link: Link, X: Array, y: Array) -> float:
-    """Leave-one-out error of plain Gaussian processes on the leading modes, to choose the link by."""
-    X, y = X[:200], y[:200]
-    z = link.forward(y)
+def _trial_error(transform: OutputTransform, X: Array, y: Array) -> float:
+    """Leave-one-out error of plain Gaussian processes on the leading modes, to choose the transform by."""
+    X, y = X[:_TRIAL_RUNS], y[:_TRIAL_RUNS]
+    z = transform.forward(y)
     centre, shapes = _decompose(z)
-    predicted, form = np.tile(centre, (len(z), 1)), Form(trend=tuple(range(X.shape[1])) * (len(X) > 2 * X.shape[1]))
-    for shape in shapes[:6]:
+    predicted, spec = (
+        np.tile(centre, (len(z), 1)),
+        KernelSpec(trend=tuple(range(X.shape[1])) * (len(X) > 2 * X.shape[1])),
+    )
+    for shape in shapes[:_TRIAL_MODES]:
         amplitude = (z - centre) @ shape
-        model = tune(form, Scaling.of(X), X, amplitude).prior.condition(X, amplitude)
+        model = tune(spec, InputWarp.of(X), X, amplitude).prior.condition(X, amplitude)
         predicted += np.outer(amplitude - model.leave_one_out()[0], shape)
-    return float(np.mean(np.abs(link.inverse(predicted) - y)))
+    return float(np.mean(np.abs(transform.inverse(predicted) - y)))
 
 
 def _fit_modes(centred: Array, shapes: Array, centring: Callable[[Array], Array], fit_mode: ModeFitter) -> list[Fit]:
@@ -89,11 +96,11 @@ def _fit_modes(centred: Array, shapes: Array, centring: Callable[[Array], Array]
         held_out, amplitude = fits[-1].held_out, centred @ shape
         assert held_out is not None
         error = np.sum((held_out[0] - amplitude) ** 2)
-        if error < 0.8 * np.sum(amplitude**2):
+        if error < _USELESS * np.sum(amplitude**2):
             useful = len(fits)
         rest -= np.outer(amplitude, shape)
         missed += error
-        if len(fits) >= useful + 3 or np.sum(rest**2) < 0.1 * missed:  # then the error could fall by 5 % at most
+        if len(fits) >= useful + _PATIENCE or np.sum(rest**2) < _NEGLIGIBLE_REST * missed:
             break
     return fits[:useful]
 
@@ -103,14 +110,16 @@ def fit_profiles(X: Array, y: Array, fit_mode: ModeFitter, keep_sign: bool, othe
     if y.size > _MAX_VALUES:
         raise ValueError(f"y has shape {y.shape}, and the limit is {_MAX_VALUES} values; use a coarser profile")
     every = y if others is None else np.vstack([y, others])
-    links = [link for link in candidate_links(every, keep_sign) if link.power in (0, 1)]
-    link = min(links, key=lambda link: _trial_error(link, X, y)) if len(links) > 1 else links[0]
-    z = link.forward(every)
+    transforms = [transform for transform in candidate_transforms(every, keep_sign) if transform.power in (0, 1)]
+    transform = (
+        min(transforms, key=lambda transform: _trial_error(transform, X, y)) if len(transforms) > 1 else transforms[0]
+    )
+    z = transform.forward(every)
     centre, shapes = z[: len(y)].mean(axis=0), _decompose(z)[1]
 
     n, fits = (
         len(y),
-        _fit_modes(z[: len(y)] - centre, shapes, lambda profiles: link.forward(profiles) - centre, fit_mode),
+        _fit_modes(z[: len(y)] - centre, shapes, lambda profiles: transform.forward(profiles) - centre, fit_mode),
     )
     means, stds = np.array([fit.held_out for fit in fits]).transpose(1, 2, 0)
     predicted, variance = centre + means @ shapes[: len(fits)], stds**2 @ shapes[: len(fits)] ** 2
@@ -130,15 +139,20 @@ def fit_profiles(X: Array, y: Array, fit_mode: ModeFitter, keep_sign: bool, othe
 
     amplitudes = tuple(fit.surface for fit in fits)
     modes = Modes(centre, shapes[: len(fits)].copy(), amplitudes, omitted, _widening(errors, std))
-    description = f"{len(fits)} mode{'s' * (len(fits) > 1)} of {link.name}; the first is {fits[0].description}"
-    return Fit(Linked(modes, link), "profile", description, (link.inverse(predicted), link.std(predicted, crossed)))
+    description = f"{len(fits)} mode{'s' * (len(fits) > 1)} of {transform.name}; the first is {fits[0].description}"
+    return Fit(
+        Transformed(modes, transform),
+        "profile",
+        description,
+        (transform.inverse(predicted), transform.std(predicted, crossed)),
+    )
 
 
 def _widening(errors: Array, std: Array) -> float:
     """Modes have error bars of their own, so only a clear shortfall is made up, and never far past the errors."""
     factor = widening(standardised(errors, std))
-    factor = min(factor, 3 * float(np.linalg.norm(errors) / (np.linalg.norm(std) or np.inf)))
-    return factor if factor > 1.15 else 1.0
+    factor = min(factor, MOST_OVER_ERROR * float(np.linalg.norm(errors) / (np.linalg.norm(std) or np.inf)))
+    return factor if factor > _CLEAR_SHORTFALL else 1.0
 
 
 def _covariance_root(errors: Array) -> Array:

@@ -16,10 +16,10 @@ from surrogates._estimators import AutoSurrogate, GaussianProcess, PolynomialCha
 from surrogates._fidelity import Corrected, TwoFidelitySurrogate
 from surrogates._gp.kernels import Kernel
 from surrogates._gp.kriging import Kriging, Prior
-from surrogates._input_warp import Array, Scaling
-from surrogates._output_transform import Link
+from surrogates._input_warp import Array, InputWarp
+from surrogates._output_transform import OutputTransform
 from surrogates._pce.expansion import Basis, Expansion
-from surrogates._predictors import Constant, Linked, Stack
+from surrogates._predictors import Constant, Stack, Transformed
 from surrogates._profile import Modes, ProfileSurrogate
 
 FORMAT = 1
@@ -33,9 +33,9 @@ def _same(*names: str) -> dict[str, str]:
 # A file names only what is on the left of these tables, and that never changes. Classes and attributes, on the right,
 # are free to be renamed or moved. A field that is added to a class needs a default, for the files that lack it.
 _PARTS: dict[str, tuple[Any, dict[str, str]]] = {
-    "Basis": (Basis, _same("scaling", "a", "b")),
+    "Basis": (Basis, {"scaling": "input_warp"} | _same("a", "b")),
     "Constant": (Constant, _same("value")),
-    "Corrected": (Corrected, _same("cheap", "costly", "link")),
+    "Corrected": (Corrected, _same("cheap", "costly") | {"link": "transform"}),
     "Expansion": (
         Expansion,
         _same("basis", "indices", "coefficients", "root", "residuals", "leverage", "variance", "noise_share"),
@@ -45,11 +45,14 @@ _PARTS: dict[str, tuple[Any, dict[str, str]]] = {
         Kriging,
         _same("prior", "points", "amplitudes", "weights", "coefficients", "whitener", "trend_root", "trend_weights"),
     ),
-    "Link": (Link, _same("power", "scale", "floor")),
-    "Linked": (Linked, _same("latent", "link")),
+    "Link": (OutputTransform, _same("power", "scale", "floor")),
+    "Linked": (Transformed, _same("latent") | {"link": "transform"}),
     "Modes": (Modes, _same("centre", "shapes", "amplitudes", "omitted", "factor")),
-    "Prior": (Prior, _same("scaling", "metric", "kernel", "trend", "envelope", "variance", "nugget", "noise")),
-    "Scaling": (Scaling, _same("low", "span", "bend")),
+    "Prior": (
+        Prior,
+        {"scaling": "input_warp"} | _same("metric", "kernel", "trend", "envelope", "variance", "nugget", "noise"),
+    ),
+    "Scaling": (InputWarp, _same("low", "span") | {"bend": "warp"}),
     "Stack": (Stack, _same("members", "weights")),
 }
 # Their fields are their constructors' arguments, which are public.

@@ -7,12 +7,14 @@ from scipy import sparse
 from scipy.sparse import csgraph
 from scipy.spatial import KDTree
 
-from surrogates._input_warp import Array, Scaling, varies
+from surrogates._input_warp import Array, InputWarp, varies
 from surrogates._output_transform import Z95
 
-FOLDS = 5
+FOLDS = 5  # each repeats the whole search, so more cost more than they tell
+MOST_OVER_ERROR = 3  # no band is widened to over this many times the errors that were seen
 _Z90 = 1.6448536269514722
-_NARROWEST = 0.8
+_NARROWEST = 0.8  # a few held-out runs may narrow a band only a little
+_SITE_RADIUS, _SITE_CHAIN = 1e-3, 0.05  # of the inputs' ranges: between neighbours, and along any chain of them
 
 
 @dataclass(frozen=True)
@@ -42,12 +44,12 @@ class Validation:
 def sites(X: Array) -> Array:
     """A label for each run, shared by runs at one place. The radius is too small for a chain to cross the design."""
     distinct, first, position = np.unique(X, axis=0, return_index=True, return_inverse=True)
-    n, radius = len(distinct), min(1e-3, 0.05 / len(distinct))
-    unit = Scaling.of(X).unit(distinct)
+    n, radius = len(distinct), min(_SITE_RADIUS, _SITE_CHAIN / len(distinct))
+    unit = InputWarp.of(X).unit(distinct)
     gaps, nearest = KDTree(unit).query(unit, k=[2, 3, 4, 5], p=np.inf, distance_upper_bound=radius)
     close = np.isfinite(gaps)
-    links = sparse.coo_array((np.ones(close.sum()), (np.nonzero(close)[0], nearest[close])), shape=(n, n))
-    component = csgraph.connected_components(links, directed=False)[1]
+    transforms = sparse.coo_array((np.ones(close.sum()), (np.nonzero(close)[0], nearest[close])), shape=(n, n))
+    component = csgraph.connected_components(transforms, directed=False)[1]
     earliest = np.full(n, len(X))
     np.minimum.at(earliest, component, first)
     return np.unique(earliest[component], return_inverse=True)[1][position.ravel()]

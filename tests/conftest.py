@@ -72,11 +72,11 @@ def codes():
 @pytest.fixture
 def make_runs(tmp_path):
     """Bring a study's design into the store, without fitting anything to it."""
-    from uqlife.emulation.training import Execution
-    from uqlife.runs.design import run_count, space_filling
+    from uqlife.emulation.training import plan_design
+    from uqlife.runs.results_folder import Execution, make_runs
 
-    def make_runs(study, out="out", **execution):
-        with study._workspace(Path(tmp_path, out), Execution(**{"jobs": 1} | execution), None) as workspace:
-            return workspace.run(space_filling(workspace.study, run_count(workspace.study), workspace.store))
+    def runs(study, out="out", **execution):
+        with study._campaign(Path(tmp_path, out), Execution(**{"jobs": 1} | execution), None) as (bound, campaign):
+            return make_runs(bound, plan_design(bound, campaign.store), campaign)[1]
 
-    return make_runs
+    return runs

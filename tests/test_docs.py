@@ -12,6 +12,7 @@ import jsonschema
 import pytest
 
 import uqlife
+from uqlife.simulators.registry import model_tables
 from uqlife.study.reading.json_schema import study_schema
 
 ROOT = Path(__file__).parent.parent
@@ -56,9 +57,11 @@ def test_python_snippets(page, tmp_path):
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: f"{page.parent.name}/{page.stem}")
 def test_study_fragments_and_links(page):
-    validator = jsonschema.Draft202012Validator(study_schema() | {"required": []})
+    validator = jsonschema.Draft202012Validator(study_schema(model_tables()) | {"required": []})
     for fragment in map(tomllib.loads, blocks(page, "toml")):
-        if not set(fragment) & set(study_schema()["properties"]):  # the entries of one table, shown without its heading
+        if not set(fragment) & set(
+            study_schema(model_tables())["properties"]
+        ):  # the entries of one table, shown without its heading
             fragment = {"failures" if "cover" in fragment else "inputs": fragment}
         validator.validate(fragment)
     for target in re.findall(r"\]\((?!http)([^)#]+)", page.read_text(encoding="utf-8")):

@@ -7,16 +7,20 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from uqlife.api.fitted import FittedStudy
     from uqlife.api.life_data import extrapolate, fit_weibull, plan_test
-    from uqlife.api.study import FittedStudy, Study, load_study
+    from uqlife.api.status import run_status
+    from uqlife.api.study import Study, load_study
     from uqlife.errors import InputError, RunError, UqlifeError
+    from uqlife.physics.declaration import DeclaredModel, Parameter
     from uqlife.report.result import Result, load_result
     from uqlife.resources import init_study, list_studies
-    from uqlife.runs.status import run_status
 
 __all__ = [
+    "DeclaredModel",
     "FittedStudy",
     "InputError",
+    "Parameter",
     "Result",
     "RunError",
     "Study",
@@ -33,12 +37,14 @@ __all__ = [
 
 # Each is imported when first used, so that the command line's help and the worker processes start at once.
 _HOMES = {
-    "api.study": ("FittedStudy", "Study", "load_study"),
+    "api.fitted": ("FittedStudy",),
+    "physics.declaration": ("DeclaredModel", "Parameter"),
+    "api.study": ("Study", "load_study"),
     "errors": ("InputError", "RunError", "UqlifeError"),
     "api.life_data": ("extrapolate", "fit_weibull", "plan_test"),
     "report.result": ("Result", "load_result"),
     "resources": ("init_study", "list_studies"),
-    "runs.status": ("run_status",),
+    "api.status": ("run_status",),
 }
 
 

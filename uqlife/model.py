@@ -1,26 +1,49 @@
 """What every analysis calls: a model from named arrays to named arrays."""
 
 import math
-from collections.abc import Callable, Collection
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
-from typing import Protocol
 
 import numpy as np
 
-from uqlife.arrays import Array, Mask, Values
+from uqlife.arrays import Array, Index, Mask, Values
+from uqlife.errors import Caveat
 
 Progress = Callable[[str, int, int], None]  # stage, done, total (0 if not known)
 
-# Among a model's values, this key picks for each row one of DRAWS fixed realisations of a response surface's error.
-DRAW = "#draw"
-DRAWS = 1024
-
-
+# Fixed realisations of a response surface's error: enough to place a 99 % bound, with ten draws beyond it.
+ERROR_DRAWS = 1024
 _SLACK = 0.02  # of an axis; a step this far past its end is not called extrapolation
+
+
+def no_progress(stage: str, done: int, total: int) -> None:
+    pass
+
+
+@dataclass(frozen=True)
+class Samples:
+    """The cases on which a model is called, one row each."""
+
+    values: Values
+    rows: int = 1  # stated, since every value may be one that all rows share
+    error_draw: Index | None = None  # which of the ERROR_DRAWS each row meets; None for the surface's mean
+
+    def take(self, rows: Index) -> "Samples":
+        values = {name: v[rows] if isinstance(v, np.ndarray) else v for name, v in self.values.items()}
+        return Samples(values, len(rows), None if self.error_draw is None else self.error_draw[rows])
+
+    def with_values(self, more: Values) -> "Samples":
+        return Samples({**self.values, **more}, self.rows, self.error_draw)
+
+    def with_error_draw(self, error_draw: Index | None) -> "Samples":
+        return Samples(self.values, self.rows, error_draw)
 
 
 @dataclass(frozen=True)
 class Axis:
+    """The range of one input, condition or state that a response surface spans."""
+
     name: str
     low: float
     high: float
@@ -41,20 +64,30 @@ class Axis:
         return self.low + (self.high - self.low) * coordinate
 
 
-class Model(Protocol):
-    """Maps named arrays to named arrays: a response surface, or a law cheap enough to call directly."""
+class Model(ABC):
+    """A response surface, or a function quick enough to call directly. The defaults are those of such a function."""
+
+    identity: str  # changes whenever the model's answers could
+    emulated = False  # it approximates a simulator, and has an error that can be drawn
+    axes: Sequence[Axis] = ()  # outside which it extrapolates
+    has_failed_region = False  # the simulator's runs failed in one region, where the model is therefore a guess
 
     @property
-    def identity(self) -> str:
-        """Changes whenever the model's answers could."""
-
-    @property
+    @abstractmethod
     def cost(self) -> float:
         """Roughly, the microseconds that one output of one row takes. It sizes default samples, repeatably."""
 
-    def __call__(self, values: Values, outputs: Collection[str]) -> dict[str, Array]:
+    @abstractmethod
+    def __call__(self, samples: Samples, outputs: Collection[str]) -> dict[str, Array]:
         """Return at least ``outputs``, each of shape (rows,), or (rows, points) for a profile."""
 
+    def error(self, outputs: Collection[str]) -> float:
+        """Return the largest cross-validated error of these outputs, as a share of their spread."""
+        return 0.0
 
-def row_count(values: Values) -> int:
-    return max((len(value) for value in values.values() if isinstance(value, np.ndarray)), default=1)
+    def in_failed_region(self, samples: Samples) -> Array:
+        """Return 1 for rows in that region, 0 for the others, and NaN for rows whose values are not numbers."""
+        return np.zeros(samples.rows)
+
+    def caveats(self) -> list[Caveat]:
+        return []

@@ -13,8 +13,14 @@ REPLICATES = 8
 STUDENT = 2.365  # Student's t at 97.5 %, for REPLICATES - 1 degrees of freedom
 
 
+ROWS_AT_ONCE = 16384  # of a large sample: few enough to bound the memory, and enough to hide Python's overhead
+
+
 def stream(seed: int, *purpose: str | int) -> np.random.Generator:
-    """Return a generator of its own for each purpose, so that no stage shifts the numbers of another."""
+    """Return a generator of its own for each purpose, so that no stage shifts the numbers of another.
+
+    A purpose is part of the seed, so respelling one changes users' numbers.
+    """
     return np.random.default_rng([seed, *(zlib.crc32(str(word).encode()) for word in purpose)])
 
 

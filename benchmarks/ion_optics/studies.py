@@ -18,7 +18,7 @@ from scipy.stats import weibull_min
 from targets import Targets
 
 import uqlife
-from uqlife import pipeline
+from uqlife.model import Samples
 from uqlife.reliability.life_model import LifeModel
 from uqlife.wear.integrate import follow
 
@@ -35,12 +35,17 @@ def demo(targets):
     targets.under("design points without a solution", 100 * runs["failed"] / runs["total"], 1, "%")
 
 
-def fly(fitted, values):
+def timed_lives(fitted, values):
     """Return the lives of these units by the product's own integrator, and the seconds that each took."""
-    flight = pipeline.flight_of(fitted._findings)
-    values = flight.study.inputs.nominal() | values
+    life_model = fitted._life_model()
+    values = life_model.study.inputs.nominal() | values
     start = time.perf_counter()
-    lives = follow(flight.dynamics, values, flight.timeline, flight.horizon).life
+    lives = follow(
+        life_model.equations,
+        Samples(values, max(map(np.size, values.values()))),
+        life_model.timeline,
+        life_model.horizon,
+    ).life
     return lives, (time.perf_counter() - start) / len(lives)
 
 
@@ -54,7 +59,7 @@ def sampled_inputs(result, count):
 
 def surface(targets):
     fitted = uqlife.load_study("nstar-optics").fit(OUT)
-    lives, each = fly(fitted, sampled_inputs(uqlife.load_result(OUT), 2048))
+    lives, each = timed_lives(fitted, sampled_inputs(uqlife.load_result(OUT), 2048))
     solve()
     start = time.perf_counter()
     marched = np.array([unit.life({}, 900 / unit.given["yield_scale"]) for unit in units_of(OUT, MARCHED)])
@@ -71,7 +76,9 @@ def gridlet(targets):
     with tempfile.TemporaryDirectory() as folder:
         calibrated = study.fit(folder).calibrate()
         result = calibrated.life()
-        targets.under("1,000 missions of gridlet", 1000 * fly(calibrated, sampled_inputs(result, 1000))[1], 1, "s")
+        targets.under(
+            "1,000 missions of gridlet", 1000 * timed_lives(calibrated, sampled_inputs(result, 1000))[1], 1, "s"
+        )
         for mission in ("test_on_the_ground", "test_in_space"):
             limit = calibrated.follow([8200], mission)["backstreaming_limit"].quantile([0.05, 0.5, 0.95]).values
             print(f"{mission}: limit at 8,200 h {limit.round(1)} V")
@@ -108,21 +115,23 @@ def fidelities(targets):
 
 def dawn(_):
     """Short chains and 1,024 missions: enough for a Weibull shape, in a fraction of the whole study's time."""
-    found = uqlife.load_study("dawn").replace(calibration={"steps": 64}).fit("results/dawn").calibrate()._findings
+    found = uqlife.load_study("dawn").replace(calibration={"steps": 64}).fit("results/dawn").calibrate()._life_model()
     study, rng, count = found.study, np.random.default_rng(0), 1024
     full, replicate = study.missions["full_power"], np.arange(count) % 8
 
-    flight = LifeModel(study, found.model, found.posterior.belief, full)
-    scores = rng.normal(size=(count, flight.width))
-    lives = flight.fly(scores, replicate, None, 1, flight.horizon).life
+    life_model = LifeModel(study, found.model, found.distribution, full)
+    scores = rng.normal(size=(count, life_model.width))
+    lives = life_model.lives(scores, replicate, until=life_model.horizon).life
     print(f"one thruster at full power: {np.percentile(lives, [5, 50, 95]).round(-2)} h")
-    scores[:, : flight.epistemic] = 0
-    alike = flight.fly(scores, 0, None, 1, flight.horizon).life
+    scores[:, : life_model.epistemic] = 0
+    alike = life_model.lives(scores, until=life_model.horizon).life
     shapes = [weibull_min.fit(sample[np.isfinite(sample)], floc=0)[0] for sample in (lives, alike)]
     print("Weibull shape {:.1f}; from unit-to-unit spread alone {:.1f}".format(*shapes))
     for name, mission in (("the notional profile", study.mission), ("full power", full)):
-        flight = LifeModel(study, found.model, found.posterior.belief, mission, string=study.string)
-        lives = flight.fly(rng.normal(size=(count, flight.width)), replicate, None, 1, 1.01 * mission.duration).life
+        life_model = LifeModel(study, found.model, found.distribution, mission, string=study.string)
+        lives = life_model.lives(
+            rng.normal(size=(count, life_model.width)), replicate, until=1.01 * mission.duration
+        ).life
         print(f"the string fails on {name} in {np.sum(lives < mission.duration)} of {count} missions")
 
 

@@ -16,7 +16,7 @@ _SURELY_NEGATIVE = -2.5  # standard deviations
 
 
 @dataclass(frozen=True)
-class Completed:
+class ImputedRuns:
     """Runs with latent values for those zeros that the rest do not already explain."""
 
     X: Array
@@ -25,10 +25,10 @@ class Completed:
     surprise: float = 0.0  # the largest latent mean at a zero, in standard deviations
 
 
-def complete(prior: Prior, X: Array, z: Array, zeros: Array) -> Completed:
+def impute_zeros(prior: Prior, X: Array, z: Array, zeros: Array) -> ImputedRuns:
     """Give the zero most at odds with the process its expected negative value, condition on that, and repeat."""
     if not len(zeros):
-        return Completed(X, z)
+        return ImputedRuns(X, z)
     model = prior.condition(X, z)
     mean, covariance = model.mean(zeros), model.covariance(zeros)
     variance, least = covariance.diagonal().copy(), np.maximum(1e-12 * covariance.diagonal(), 1e-300)
@@ -50,4 +50,4 @@ def complete(prior: Prior, X: Array, z: Array, zeros: Array) -> Completed:
         chosen = np.append(chosen, worst)
     values, scores = values[: len(chosen)], np.minimum(scores[: len(chosen)], 1e50)
     cost = -float(log_ndtr(-scores).sum())
-    return Completed(np.vstack([X, zeros[chosen]]), np.r_[z, values], cost, float(scores.max(initial=0)))
+    return ImputedRuns(np.vstack([X, zeros[chosen]]), np.r_[z, values], cost, float(scores.max(initial=0)))

@@ -12,19 +12,20 @@ import numpy as np
 from scipy.linalg import blas, lapack, solve_triangular
 
 from surrogates._gp.kernels import Kernel
-from surrogates._input_warp import Array, Scaling
+from surrogates._input_warp import Array, InputWarp
 from surrogates._predictors import Draws, blocks
 
 JITTER = 1e-14  # times the number of runs: the smallest nugget, relative to the process variance
 _CACHE = 52_000  # correlations per block, so that each pass over them stays in the processor's cache
-_ANCHORS = 32
+_ANCHORS = 32  # points at which a draw is random; each costs as much as one more run
+_ANCHOR_SHIFT = 0.15  # of the way from one run's coordinate to another's
 
 
 @dataclass(frozen=True)
 class Prior:
     """Everything about a Gaussian process but its runs."""
 
-    scaling: Scaling
+    input_warp: InputWarp
     metric: Array  # (q, d): scaled inputs to the kernel's coordinates
     kernel: Kernel
     trend: Array  # the inputs in which the mean is linear
@@ -35,7 +36,7 @@ class Prior:
 
     def features(self, X: Array) -> tuple[Array, Array, Array]:
         """Kernel coordinates (q, n), trend functions (p, n) and the envelope (n,)."""
-        unit = self.scaling(X)
+        unit = self.input_warp(X)
         trend = np.ones((len(self.trend) + 1, len(X)))
         trend[1:] = unit[self.trend]
         amplitude = np.exp(np.clip(self.envelope @ unit, -100, 100)) if len(self.envelope) else trend[0]
@@ -160,7 +161,7 @@ class Kriging:
         # Each coordinate of an anchor is near that of some run, so anchors are dense where the design is.
         picks = rng.integers(n, size=(2, len(self.points), _ANCHORS))
         first, second = (np.take_along_axis(self.points, pick, axis=1) for pick in picks)
-        anchors = first + rng.uniform(-0.15, 0.15, first.shape) * (second - first)
+        anchors = first + rng.uniform(-_ANCHOR_SHIFT, _ANCHOR_SHIFT, first.shape) * (second - first)
         explained = self.whitener @ self.prior.kernel(self.points, anchors)
         values, vectors = np.linalg.eigh(self.prior.kernel(anchors, anchors) - explained.T @ explained)
         root = vectors * np.sqrt(np.maximum(values, 0) + JITTER * n)

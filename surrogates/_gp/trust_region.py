@@ -12,9 +12,14 @@ from scipy.linalg import lapack
 
 from surrogates._input_warp import Array
 
+# Ratios of a step's gain to its promise, at which the trust region shrinks and grows.
+_POOR_GAIN, _GOOD_GAIN = 0.25, 0.6
+_LARGEST_REACH = 2.0  # strides
+_DAMPING = 0.2  # Powell's: the least share of the expected curvature that an update keeps
+
 
 @dataclass(frozen=True)
-class Local:
+class Evaluation:
     """An objective at one point. `derivatives` gives the gradient and the curvature, and may be called once."""
 
     value: float
@@ -47,19 +52,19 @@ def _corrected(curvature: Array, step: Array, change: Array) -> Array:
     expected = step @ image
     if not expected > 0:
         return curvature
-    if step @ change < 0.2 * expected:
-        change = image + 0.8 * expected / (expected - step @ change) * (change - image)
+    if step @ change < _DAMPING * expected:
+        change = image + (1 - _DAMPING) * expected / (expected - step @ change) * (change - image)
     return curvature - np.outer(image, image) / expected + np.outer(change, change) / (step @ change)
 
 
 def minimise(
-    objective: Callable[[Array], Local],
+    objective: Callable[[Array], Evaluation],
     point: Array,
     bounds: tuple[Array, Array],
     stride: Array,
     steps: int,
     tolerance: float,
-) -> tuple[Array, Local]:
+) -> tuple[Array, Evaluation]:
     """Take steps of about `stride` at most, until one promises less than `tolerance`. Returns the best point."""
     best, reach, moved = objective(point), 1.0, True
     step = gradient = np.zeros(len(point))
@@ -76,10 +81,10 @@ def minimise(
         target = np.clip(point + step, *bounds)
         trial = objective(target)
         gain = best.value - trial.value
-        if not gain > 0.25 * promised:
+        if not gain > _POOR_GAIN * promised:
             reach = np.abs(step / stride).max() / (2 if gain > 0 else 3)
-        elif gain > 0.6 * promised:
-            reach = min(2 * reach, 2.0)
+        elif gain > _GOOD_GAIN * promised:
+            reach = min(2 * reach, _LARGEST_REACH)
         if moved := gain > 0:
             point, best = target, trial
     return point, best

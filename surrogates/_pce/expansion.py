@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 from scipy.linalg import solve_triangular
 
-from surrogates._input_warp import Array, Scaling
-from surrogates._predictors import Draws, blocks, ripple
+from surrogates._input_warp import Array, InputWarp
+from surrogates._predictors import Draws, blocks, random_field
 
 _CACHE = 100_000  # values of terms per block
 
@@ -45,16 +45,16 @@ def _recurrence(distribution: Any, middle: float, span: float, degree: int) -> A
 class Basis:
     """For each input, polynomials with b[k+1] p[k+1] = (u - a[k]) p[k] - b[k] p[k-1] in its scaled value u."""
 
-    scaling: Scaling
+    input_warp: InputWarp
     a: Array  # (degree + 1, d)
     b: Array
 
     @classmethod
-    def uniform(cls, scaling: Scaling, degree: int) -> "Basis":
+    def uniform(cls, input_warp: InputWarp, degree: int) -> "Basis":
         """Legendre polynomials on [-1/2, 1/2]."""
         k = np.arange(1, degree + 1)
-        b = np.tile(np.r_[1, k / np.sqrt(4 * k**2 - 1) / 2][:, None], len(scaling.low))
-        return cls(scaling, np.zeros_like(b), b)
+        b = np.tile(np.r_[1, k / np.sqrt(4 * k**2 - 1) / 2][:, None], len(input_warp.low))
+        return cls(input_warp, np.zeros_like(b), b)
 
     @classmethod
     def of(cls, distributions: Sequence[Any], degree: int) -> "Basis":
@@ -72,7 +72,7 @@ class Basis:
             span.append(upper - lower)
             recurrences.append(_recurrence(distribution, (lower + upper) / 2, upper - lower, degree))
         a, beta = np.array(recurrences, dtype=float).transpose(1, 2, 0)
-        return cls(Scaling(np.array(low), np.array(span), np.zeros(len(low))), a.copy(), np.sqrt(beta).copy())
+        return cls(InputWarp(np.array(low), np.array(span), np.zeros(len(low))), a.copy(), np.sqrt(beta).copy())
 
     def table(self, unit: Array, degree: int) -> Array:
         """Values (1 + degree * d, rows): the constant, then every input at degree 1, at degree 2, and so on."""
@@ -121,7 +121,7 @@ class Expansion:
     @classmethod
     def fit(cls, basis: Basis, indices: Array, X: Array, z: Array) -> "Expansion":
         """Fit terms that are linearly independent at X."""
-        design = products(basis.table(basis.scaling(X), int(indices.max())), factors(indices)).T
+        design = products(basis.table(basis.input_warp(X), int(indices.max())), factors(indices)).T
         q, r = np.linalg.qr(design)
         centre = z.mean()
         projection = q.T @ (z - centre)
@@ -163,7 +163,7 @@ class Expansion:
     def mean(self, X: Array) -> Array:
         """Predictions (rows,)."""
         (degree, *_), (shared, matrix) = self._layout, self._grouped
-        unit, values = self.basis.scaling(X), np.empty(len(X))
+        unit, values = self.basis.input_warp(X), np.empty(len(X))
         for block in blocks(len(X), max(128, _CACHE // sum(matrix.shape))):
             table = self.basis.table(unit[:, block], degree)
             values[block] = np.einsum("ij,ij->j", matrix @ table, products(table, shared))
@@ -172,7 +172,7 @@ class Expansion:
     def moments(self, X: Array) -> tuple[Array, Array]:
         """Predictions and standard deviations: the coefficients' error and what the terms leave out."""
         degree, rows, size = self._layout
-        unit, leverage = self.basis.scaling(X), np.empty(len(X))
+        unit, leverage = self.basis.input_warp(X), np.empty(len(X))
         for block in blocks(len(X), size):
             whitened = self.root @ products(self.basis.table(unit[:, block], degree), rows)
             leverage[block] = np.einsum("ij,ij->j", whitened, whitened)
@@ -183,12 +183,12 @@ class Expansion:
         degree, rows, size = self._layout
         errors = np.sqrt(self.variance) * rng.standard_normal((count, len(self.root))) @ self.root
         coefficients = self.coefficients + errors
-        field = ripple(self.indices.shape[1], count, rng)
+        field = random_field(self.indices.shape[1], count, rng)
         omitted = np.sqrt(self.variance * (1 - self.noise_share))
         negligible = omitted < 1e-11 * np.abs(self.coefficients).max()
 
         def draws(X: Array, index: Array) -> Array:
-            unit, values = self.basis.scaling(X), np.empty(len(X))
+            unit, values = self.basis.input_warp(X), np.empty(len(X))
             for block in blocks(len(X), size):
                 terms = products(self.basis.table(unit[:, block], degree), rows)
                 values[block] = np.einsum("ij,ji->j", terms, coefficients.take(index[block], axis=0))

@@ -15,10 +15,15 @@ from surrogates._input_warp import Array
 from surrogates._pce.expansion import Basis, Expansion, factors, products
 
 EXACT = 1e-22  # a relative mean square error that is all round-off
-_MAX_CANDIDATES = 2000
-_MAX_TERMS = 300
+_MAX_CANDIDATES, _MAX_TERMS = 2000, 300  # which keep a pass under a second
 # The correction allows for fitting a term, but not for picking it among hundreds; without this, noise is fitted.
 _PRICE = 4.0
+_MOST_ROWS = 2000  # on which terms are chosen
+_TERMS_PER_RUN = 0.7  # beyond which the leave-one-out error is itself unreliable
+_FEWEST_ADDED = 12  # terms that a pass may add
+# The degree stops rising after this many passes in a row that leave this share of the error; but an even or odd
+# function skips degrees, so not before this pass.
+_PATIENCE, _STALLED, _FEWEST_PASSES, _MOST_PASSES = 2, 0.9, 5, 25
 
 
 @lru_cache(maxsize=256)
@@ -111,26 +116,26 @@ def _extend(columns: Array, held: int, z: Array, steps: int) -> Array:
     return np.r_[np.arange(held), held + usable[np.array(added, dtype=np.intp)]]
 
 
-def sparse_expansion(basis: Basis, X: Array, z: Array, most_rows: int = 2000) -> tuple[Expansion, float]:
+def sparse_expansion(basis: Basis, X: Array, z: Array, most_rows: int = _MOST_ROWS) -> tuple[Expansion, float]:
     """Raise the degree while that helps. Returns the fit and its corrected leave-one-out mean square error.
 
     Terms are chosen on the first `most_rows` runs and fitted to all.
     """
     n, d, max_degree = min(len(z), most_rows), X.shape[1], len(basis.a) - 1
     scale = float(z[:n].std()) or 1e-14
-    table, standard = basis.table(basis.scaling(X[:n]), max_degree), (z[:n] - z[:n].mean()) / scale
-    most = max(1, min(_MAX_TERMS, int(0.7 * n), n - 3))
+    table, standard = basis.table(basis.input_warp(X[:n]), max_degree), (z[:n] - z[:n].mean()) / scale
+    most = max(1, min(_MAX_TERMS, int(_TERMS_PER_RUN * n), n - 3))
     best, best_error, stalled = np.zeros((0, d), dtype=np.int8), np.inf, 0
-    for step in range(25):
+    for step in range(_MOST_PASSES):
         truncated = _truncation(d, min(max_degree, 1 + step), min(n, _MAX_CANDIDATES // 2))
         pool = _distinct(np.vstack([best, truncated, _neighbours(best, max_degree)]))[:_MAX_CANDIDATES]
         columns = products(table, factors(pool)).T
-        order = _extend(columns, len(best), standard, min(most - len(best), max(12, d, len(best) // 2)))
+        order = _extend(columns, len(best), standard, min(most - len(best), max(_FEWEST_ADDED, d, len(best) // 2)))
         order, error = _prune(columns, order, standard)
-        stalled = 0 if error < 0.9 * best_error else stalled + 1
+        stalled = 0 if error < _STALLED * best_error else stalled + 1
         if error < best_error:
             best, best_error = pool[order], error
-        if best_error < EXACT or (stalled >= 2 and step >= 5):
+        if best_error < EXACT or (stalled >= _PATIENCE and step >= _FEWEST_PASSES):
             break
     indices = np.vstack([np.zeros((1, d), dtype=np.int8), best])
     return Expansion.fit(basis, indices, X, z), best_error * scale**2

@@ -1,8 +1,8 @@
 """Cross-validation of a whole search, and the weighted mean of what it finds.
 
-A search makes every choice (link, kernel, hyperparameters, terms) and returns a member for each of its places. It is
-run afresh on each fold's training runs. A held-out run is then predicted with those choices from all the other
-runs, in closed form, so it has no part in its own prediction and yet the surface judged has n - 1 runs.
+A search makes every choice (transform, kernel, hyperparameters, terms) and returns a member for each of its places.
+It is run afresh on each fold's training runs. A held-out run is then predicted with those choices from all the
+other runs, in closed form, so it has no part in its own prediction and yet the surface judged has n - 1 runs.
 """
 
 from collections.abc import Callable, Sequence
@@ -13,28 +13,31 @@ from scipy.optimize import nnls
 
 from surrogates._gp.kriging import JITTER, Kriging
 from surrogates._input_warp import Array
-from surrogates._output_transform import Link
-from surrogates._predictors import Linked, Model, Stack, Surface
-from surrogates._validation import folds, sites, standardised, widening
+from surrogates._output_transform import OutputTransform
+from surrogates._predictors import LinearPredictor, Predictor, Stack, Transformed
+from surrogates._validation import MOST_OVER_ERROR, folds, sites, standardised, widening
 
 _SMALLEST_WEIGHT = 0.1  # a lighter member costs as much to evaluate as any other and changes little
+_MOST_SHARED = 2.0  # three members with one error in common would need the root of three
 
 
 @dataclass(frozen=True)
 class Member:
-    """A model of latent values z at X, and its link."""
+    """A model of latent values z at X, and its transform."""
 
     kind: str
     name: str
-    model: Model
-    link: Link
+    model: LinearPredictor
+    transform: OutputTransform
     X: Array
     z: Array
 
     @property
     def description(self) -> str:
         """One plain phrase, with any noise or raised nugget."""
-        text = f"{'Gaussian process' if self.kind == 'gp' else 'polynomial chaos'} of {self.link.name} ({self.name}"
+        text = (
+            f"{'Gaussian process' if self.kind == 'gp' else 'polynomial chaos'} of {self.transform.name} ({self.name}"
+        )
         if isinstance(self.model, Kriging):
             prior = self.model.prior
             if prior.noise:
@@ -48,8 +51,8 @@ class Member:
 
         Only runs `alone` at their site are given: a replicate would predict its twin however poor the surface.
         """
-        known = alone & ((y != 0) | (self.link.floor != 0))
-        z = self.link.forward(y[known])
+        known = alone & ((y != 0) | (self.transform.floor != 0))
+        z = self.transform.forward(y[known])
         model = self.model.condition(np.vstack([self.X, X[known]]), np.concatenate([self.z, z]))
         mean, std = np.empty((2, len(y)))
         residuals, spread = model.leave_one_out()
@@ -66,7 +69,7 @@ Search = Callable[[Array, Array], Sequence[Member]]
 class Fit:
     """A finished surface, and its held-out predictions of the runs it was given."""
 
-    surface: Surface
+    surface: Predictor
     kind: str
     description: str
     held_out: tuple[Array, Array] | None
@@ -77,20 +80,20 @@ class HeldOut:
 
     def __init__(self, search: Search, X: Array, y: Array) -> None:
         self.y = y
-        self.parts: list[tuple[Array, list[tuple[Link, Array, Array]]]] = []
+        self.parts: list[tuple[Array, list[tuple[OutputTransform, Array, Array]]]] = []
         site = sites(X)
         alone = np.bincount(site)[site] == 1
         for held in folds(X):
             members = search(X[~held], y[~held])
             runs = X[held], y[held], alone[held]
-            self.parts.append((held, [(member.link, *member.held_out(*runs)) for member in members]))
+            self.parts.append((held, [(member.transform, *member.held_out(*runs)) for member in members]))
         self.mean, self.misses = np.empty((2, len(members), len(y)))
         for held, part in self.parts:
-            for place, (link, mean, std) in enumerate(part):
-                self.mean[place, held] = link.inverse(mean)
+            for place, (transform, mean, std) in enumerate(part):
+                self.mean[place, held] = transform.inverse(mean)
                 # A zero that was predicted as zero says nothing of the size of the latent error.
-                unseen = (y[held] == 0) & (link.floor == 0) & (mean <= 0)
-                self.misses[place, held] = np.where(unseen, np.nan, np.abs(link.forward(y[held]) - mean) / std)
+                unseen = (y[held] == 0) & (transform.floor == 0) & (mean <= 0)
+                self.misses[place, held] = np.where(unseen, np.nan, np.abs(transform.forward(y[held]) - mean) / std)
 
     def blend(self, rows: Array) -> "Blend":
         """What these rows say of the members."""
@@ -100,15 +103,15 @@ class HeldOut:
         if np.count_nonzero(blend.weights) == 1:
             return blend
         shared = widening(standardised(blend.weights @ errors, self.std(blend)[rows]))
-        return replace(blend, shared=min(shared, 2.0))
+        return replace(blend, shared=min(shared, _MOST_SHARED))
 
     def std(self, blend: "Blend") -> Array:
         """The standard deviation of the stack at each run."""
         result = np.empty(len(self.y))
         for held, part in self.parts:
             stds = [
-                weight * link.std(mean, std * blend.factor(place, link.std(mean, std)))
-                for place, (weight, (link, mean, std)) in enumerate(zip(blend.weights, part, strict=True))
+                weight * transform.std(mean, std * blend.factor(place, transform.std(mean, std)))
+                for place, (weight, (transform, mean, std)) in enumerate(zip(blend.weights, part, strict=True))
             ]
             result[held] = np.hypot.reduce(stds)
         return result
@@ -141,7 +144,7 @@ class Blend:
         A fold that lacks the one run past a kink can be exact, and then misses by 1e10 of its standard deviations.
         That must not multiply the band of a member that has seen the kink, so no band is widened far past the errors.
         """
-        most = 3 * self.errors[place] / (_root_mean_square(std) or np.inf)
+        most = MOST_OVER_ERROR * self.errors[place] / (_root_mean_square(std) or np.inf)
         return float(self.shared * min(self.factors[place], max(most, 1.0)))
 
 
@@ -174,11 +177,11 @@ def stacked(search: Search, X: Array, y: Array, members: Sequence[Member] | None
     if len({id(members[k]) for k in chosen}) == 1:  # an exact fit fills every place
         chosen = chosen[:1]
 
-    def widened(place: int) -> Linked:
+    def widened(place: int) -> Transformed:
         member = members[place]
         residuals, std = member.model.leave_one_out()
-        return Linked(
-            member.model.widened(blend.factor(place, member.link.std(member.z - residuals, std))), member.link
+        return Transformed(
+            member.model.widened(blend.factor(place, member.transform.std(member.z - residuals, std))), member.transform
         )
 
     surfaces = tuple(map(widened, chosen))

@@ -1,14 +1,14 @@
-"""The runs as seen through each candidate link, with the inputs in logarithms where that straightens them."""
+"""Training data after an output transform, with log inputs where they make the trend more linear."""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from surrogates._input_warp import Array, Scaling
-from surrogates._output_transform import Link
+from surrogates._input_warp import Array, InputWarp
+from surrogates._output_transform import OutputTransform
 from surrogates._pce.lars import EXACT
 
-_FEWEST_NON_ZERO = 6
+_FEWEST_NON_ZERO = 6  # runs; with fewer, the zeros are fitted as values, or too little would be left
 
 
 def linear_fit(unit: Array, z: Array) -> tuple[Array, float]:
@@ -18,41 +18,41 @@ def linear_fit(unit: Array, z: Array) -> tuple[Array, float]:
     return slopes, float(np.mean((centred - design @ slopes) ** 2) / (z.var() or 1))
 
 
-def straightened(scaling: Scaling, X: Array, z: Array) -> tuple[Scaling, float]:
-    """The scaling with logarithms of those inputs that make z far more linear, and the misfit that is left.
+def linearising_warp(input_warp: InputWarp, X: Array, z: Array) -> tuple[InputWarp, float]:
+    """The input warp with logarithms of those inputs that make z far more linear, and the misfit that is left.
 
     For the logarithm of a product of powers and exponentials, nothing is left.
     """
-    bend = scaling.logarithmic_bend
-    straight, logged = scaling(X), replace(scaling, bend=bend)(X)
-    chosen = np.zeros(len(bend), dtype=bool)
+    warp = input_warp.logarithmic_warp
+    straight, logged = input_warp(X), replace(input_warp, warp=warp)(X)
+    chosen = np.zeros(len(warp), dtype=bool)
     first = misfit = linear_fit(straight, z)[1]
     improved = True
     while improved and misfit > EXACT:
         improved = False
-        for column in np.flatnonzero(bend):
-            trial = chosen ^ (np.arange(len(bend)) == column)
+        for column in np.flatnonzero(warp):
+            trial = chosen ^ (np.arange(len(warp)) == column)
             error = linear_fit(np.where(trial[:, None], logged, straight), z)[1]
             if error < (1 - 2 / len(z)) * misfit:
                 chosen, misfit, improved = trial, error, True
-    return (replace(scaling, bend=bend * chosen), misfit) if misfit < first / 2 else (scaling, first)
+    return (replace(input_warp, warp=warp * chosen), misfit) if misfit < first / 2 else (input_warp, first)
 
 
 @dataclass(frozen=True)
-class View:
-    """Latent values z at X, and the scaling in which they are most nearly linear."""
+class TransformedData:
+    """Latent values z at X, and the input warp in which they are most nearly linear."""
 
-    link: Link
+    transform: OutputTransform
     X: Array
     z: Array
     zeros: Array  # more points, at which the latent value is known only to be negative
     log_slope: float
-    scaling: Scaling
+    input_warp: InputWarp
     misfit: float
 
     @classmethod
-    def of(cls, link: Link, scaling: Scaling, X: Array, y: Array) -> "View":
-        """The runs X, y through `link`."""
-        zero = (y == 0) & (link.floor == 0) & (np.count_nonzero(y) >= _FEWEST_NON_ZERO)
-        X, z, zeros = X[~zero], link.forward(y[~zero]), X[zero]
-        return cls(link, X, z, zeros, link.log_slope(y), *straightened(scaling, X, z))
+    def of(cls, transform: OutputTransform, input_warp: InputWarp, X: Array, y: Array) -> "TransformedData":
+        """The runs X, y through `transform`."""
+        zero = (y == 0) & (transform.floor == 0) & (np.count_nonzero(y) >= _FEWEST_NON_ZERO)
+        X, z, zeros = X[~zero], transform.forward(y[~zero]), X[zero]
+        return cls(transform, X, z, zeros, transform.log_slope(y), *linearising_warp(input_warp, X, z))

@@ -11,7 +11,7 @@ from uqlife.calibration import mcmc
 from uqlife.calibration.likelihood import Likelihood
 from uqlife.calibration.observations import Observations
 from uqlife.calibration.reparametrisation import Reparametrisation
-from uqlife.study.definition import Noise
+from uqlife.study.noise import Noise
 
 INPUTS = {
     "a": {"dist": "uniform", "low": 0.5, "high": 2, "kind": "epistemic"},
@@ -31,7 +31,7 @@ def model(a, b, u, x):
 )
 def test_the_truths_rank_is_uniform_only_under_the_right_likelihood(fit, write, stated, uniform):
     write("wear.csv", "serial,x,y\n1,0.5,1\n1,2,1\n2,0.5,1\n2,2,1\n")
-    known = fit(model, INPUTS, tests=[{"data": "wear.csv", "noise": {"y": 0.02}}])._findings
+    known = fit(model, INPUTS, tests=[{"data": "wear.csv", "noise": {"y": 0.02}}])._fitted
     rng, ranks, (test,) = np.random.default_rng(0), [], known.study.tests
     for _ in range(16):
         truth = rng.standard_normal(2)

@@ -306,7 +306,7 @@ def test_an_interrupted_calibration_resumes_to_the_same_numbers_whatever_the_row
                 calibration={"steps": 256},
             )
             .fit(tmp_path / folder)
-            ._findings
+            ._fitted
         )
         rounds = []
 
@@ -315,7 +315,7 @@ def test_an_interrupted_calibration_resumes_to_the_same_numbers_whatever_the_row
             if len(rounds) == stop_after:
                 raise KeyboardInterrupt
 
-        return calibrate(known.study, known.model, progress, tmp_path / folder).values["a"], len(rounds)
+        return calibrate(known.study, known.model, progress, tmp_path / folder).inputs["a"].draws, len(rounds)
 
     whole, calls = posterior("a", 1)
     with pytest.raises(KeyboardInterrupt):
@@ -325,7 +325,7 @@ def test_an_interrupted_calibration_resumes_to_the_same_numbers_whatever_the_row
     assert fewer < calls
 
 
-def test_a_costly_prediction_is_replaced_only_where_a_stand_in_matches_it(fit, write, monkeypatch):
+def test_a_costly_prediction_is_replaced_only_where_a_polynomial_matches_it(fit, write, monkeypatch):
     monkeypatch.setattr("uqlife.calibration.calibrate._COSTLY", 0)
     write("wear.csv", csv(y=[0.5]))
     for bend, replaced in ((lambda k: np.exp(k / 3) - 1, True), (lambda k: k + 0.3 * np.sin(9 * k), False)):
@@ -382,11 +382,11 @@ def test_stored_chains_are_not_reused_after_a_test_is_corrected(study, tmp_path)
         known = (
             study(lambda k: {"hours": 40000 / k}, {"k": lognormal(0.5, "epistemic")}, tests=tests, **LIFE)
             .fit(tmp_path)
-            ._findings
+            ._fitted
         )
         posterior = calibrate(known.study, known.model, lambda *_: None, tmp_path)
-        assert posterior.belief.learnt == ("k",)
-        return posterior.values["k"].max()
+        assert posterior.distribution.learnt == ("k",)
+        return posterior.inputs["k"].draws.max()
 
     assert highest(12500) < 1.01 * 40000 / 12500 < highest(7000)
 

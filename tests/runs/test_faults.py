@@ -15,6 +15,7 @@ import pytest
 import uqlife
 from uqlife.emulation.failed_region import find_failed_region
 from uqlife.model import Axis
+from uqlife.report.json_values import run_counts
 
 X = {"x": {"dist": "uniform", "low": 0, "high": 1}}
 # Sixteen Sobol points put exactly one in each sixteenth of the range, and so one meets each fate.
@@ -96,7 +97,7 @@ def test_faults_of_a_command(study, write, make_runs, tmp_path):
     assert (status["done"], status["failed"], status["pending"], status["running"]) == (10, 6, 0, False)
     assert any("mesh tangled" in failure["log"] for failure in status["failures"])
     # What a crashed run left behind is never taken for a result.
-    assert make_runs(flaky, reread=True).counts() == {"total": 16, "new": 0, "reused": 16, "failed": 6}
+    assert run_counts(make_runs(flaky, reread=True)) == {"total": 16, "new": 0, "reused": 16, "failed": 6}
 
 
 def shell(script, **more):
@@ -107,16 +108,16 @@ def test_failed_and_chosen_runs_can_be_repeated_alone(study, make_runs, tmp_path
     licensed = study(
         shell("case {x} in 0.[0-4]*) test -e ../../licence || exit 3;; esac; echo y={x}"), X, surrogate={"runs": 8}
     )
-    assert make_runs(licensed).counts()["failed"] == 4
+    assert run_counts(make_runs(licensed))["failed"] == 4
     (tmp_path / "out/licence").touch()
-    assert make_runs(licensed).counts() == {"total": 8, "new": 0, "reused": 8, "failed": 4}
-    assert make_runs(licensed, rerun=["failed"]).counts() == {"total": 8, "new": 4, "reused": 4, "failed": 0}
+    assert run_counts(make_runs(licensed)) == {"total": 8, "new": 0, "reused": 8, "failed": 4}
+    assert run_counts(make_runs(licensed, rerun=["failed"])) == {"total": 8, "new": 4, "reused": 4, "failed": 0}
     assert make_runs(licensed, rerun=[2, 7]).new == 2
 
 
 def test_retries(study, make_runs):
     script = "test -e ../tried-{x} || { touch ../tried-{x}; exit 1; }; echo y={x}"
-    assert make_runs(study(shell(script, retries=1), X, surrogate={"runs": 5})).counts()["failed"] == 0
+    assert run_counts(make_runs(study(shell(script, retries=1), X, surrogate={"runs": 5})))["failed"] == 0
 
 
 def test_a_campaign_that_only_fails_stops_and_says_why(study, make_runs, tmp_path):
@@ -125,7 +126,7 @@ def test_a_campaign_that_only_fails_stops_and_says_why(study, make_runs, tmp_pat
         make_runs(broken)
     assert uqlife.run_status(tmp_path / "out")["pending"] == 42
     (tmp_path / "out/mended").touch()
-    assert make_runs(broken).counts()["failed"] == 0
+    assert run_counts(make_runs(broken))["failed"] == 0
 
 
 def test_each_run_gets_its_cores(study, make_runs):
@@ -146,7 +147,7 @@ def test_a_full_disk_fails_no_run_and_the_same_command_resumes(study, make_runs,
         patch.setattr(Path, "write_text", filling)
         with pytest.raises(uqlife.RunError, match="No space left"):
             make_runs(sound)
-    assert make_runs(sound).counts() == {"total": 8, "new": 5, "reused": 3, "failed": 0}
+    assert run_counts(make_runs(sound)) == {"total": 8, "new": 5, "reused": 3, "failed": 0}
 
 
 GATED = """
@@ -182,7 +183,7 @@ def test_an_interrupted_campaign_repeats_only_the_runs_in_flight(write, make_run
     wait_for(lambda: all(gone(int(pid)) for pid in (out / "held").read_text().split()))
     (out / "open").touch()
     resumed = make_runs(uqlife.load_study(file))
-    assert resumed.counts() == {"total": 10, "new": 10 - status["done"], "reused": status["done"], "failed": 0}
+    assert run_counts(resumed) == {"total": 10, "new": 10 - status["done"], "reused": status["done"], "failed": 0}
     assert sorted(Counter((out / "started").read_text().split()).values()) == [1] * 8 + [2] * 2
     assert [run.outputs["y"] for run in resumed.all] == [run["x"] for run in uqlife.load_study(file).design()["runs"]]
 

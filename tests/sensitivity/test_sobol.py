@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from uqlife.reliability.life_surrogate import for_the_bulk
+
 NORMAL = {"dist": "normal", "mean": 0, "std": 1}
 ANGLE = {"dist": "uniform", "low": -np.pi, "high": np.pi}
 
@@ -107,9 +109,7 @@ def test_intervals_include_the_surfaces_error(fit):
     assert width(8) > 4 * width(40)
 
 
-def test_a_shortcut_for_costly_missions_gives_the_same_indices_or_is_not_taken(fit, monkeypatch):
-    from uqlife import pipeline
-    from uqlife.reliability.life_surrogate import quick
+def test_a_polynomial_for_costly_missions_gives_the_same_indices_or_is_not_taken(fit, monkeypatch):
 
     monkeypatch.setattr("uqlife.reliability.life_surrogate.COSTLY", 0)
     tables = {
@@ -123,8 +123,8 @@ def test_a_shortcut_for_costly_missions_gives_the_same_indices_or_is_not_taken(f
             {"a": NORMAL, "b": NORMAL},
             **tables,
         )
-        flight = pipeline.flight_of(fitted._findings)
-        assert (quick(flight) is not flight) == taken
+        life_model = fitted._life_model()
+        assert (for_the_bulk(life_model) is not life_model) == taken
         assert_index(fitted.sensitivity().summary["sobol"]["log_life"]["a"], "first", 4 / 5.02)
 
 

@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 
 import uqlife
+from uqlife.report.json_values import run_counts
 from uqlife.simulators.identity import package_digest
 from uqlife.simulators.python.fingerprint import fingerprint, format_1_fingerprint
 
@@ -80,7 +81,7 @@ def test_moving_the_folders_or_changing_a_timeout_repeats_nothing_and_more_runs_
         STUDY.replace("runs = 6", "runs = 9").replace("[inputs]", 'timeout = "1 h"\nretries = 2\n[inputs]')
     )
     second = make_runs(uqlife.load_study(tmp_path / "b"), "moved", jobs=2)
-    assert second.counts() == {"total": 9, "new": 3, "reused": 6, "failed": 0}
+    assert run_counts(second) == {"total": 9, "new": 3, "reused": 6, "failed": 0}
     assert [run.outputs for run in second.all[:6]] == [run.outputs for run in first.all]
 
 

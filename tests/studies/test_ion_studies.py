@@ -76,14 +76,14 @@ def test_two_thrusters_in_turn_last_twice_as_long_as_one(tmp_path):
     inputs |= {"net_yield": 1.5, "gap_drift": 0, "discharge_density": 2e16}
     flown = {"mission": whole.tables["missions"]["full_power"], "missions": None, "tests": None}
     study = whole.replace(**SMALL | flown, model={"builtin": "gridlet"}, inputs=inputs, surrogate={"kind": "none"})
-    found = study.fit(tmp_path, jobs=1)._findings
+    found = study.fit(tmp_path, jobs=1)._fitted
     medians = []
     for string in (None, found.study.string):
-        flight = LifeModel(
+        life_model = LifeModel(
             found.study, found.model, InputDistribution(found.study.inputs), found.study.mission, string=string
         )
-        scores = np.random.default_rng(0).normal(size=(256, flight.width))
-        medians.append(np.median(flight.fly(scores, 0, None, 1, flight.horizon).life))
+        scores = np.random.default_rng(0).normal(size=(256, life_model.width))
+        medians.append(np.median(life_model.lives(scores, until=life_model.horizon).life))
     assert medians[1] == pytest.approx(2 * medians[0], rel=0.05)
 
 

@@ -5,6 +5,7 @@ import codecs
 import pytest
 
 import uqlife
+from uqlife.simulators.registry import model_tables
 
 MODEL = """
 def wear(k, voltage, depth, density=1800):
@@ -162,8 +163,8 @@ def test_the_json_schema_accepts_the_bundled_studies_and_refuses_a_typo():
     from uqlife.study.reading.json_schema import study_schema
     from uqlife.study.reading.study import read_toml
 
-    validator = jsonschema.Draft202012Validator(study_schema())
-    validator.check_schema(study_schema())
+    validator = jsonschema.Draft202012Validator(study_schema(model_tables()))
+    validator.check_schema(study_schema(model_tables()))
     for name in uqlife.list_studies():
         validator.validate(tables := read_toml(find_study(name)))
     assert not validator.is_valid(tables | {"inputs": {"k": {"dist": "lognormal", "median": 1, "sigam": 0.3}}})

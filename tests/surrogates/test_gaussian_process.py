@@ -8,10 +8,10 @@ from sklearn.gaussian_process import GaussianProcessRegressor, kernels
 from surrogates import GaussianProcess
 from surrogates._gp.kernels import Kernel
 from surrogates._gp.kriging import Prior
-from surrogates._gp.reml import Form, Likelihood
-from surrogates._gp.trust_region import Local, minimise
-from surrogates._input_warp import Scaling
-from surrogates._output_transform import Link
+from surrogates._gp.reml import KernelSpec, RestrictedLikelihood
+from surrogates._gp.trust_region import Evaluation, minimise
+from surrogates._input_warp import InputWarp
+from surrogates._output_transform import OutputTransform
 from surrogates._selection.stacking import Member
 
 LENGTHS = np.array([0.4, 0.9, 2.0])
@@ -27,9 +27,9 @@ def wavy(X):
 
 
 def prior(family="matern52", trend=(), envelope=()):
-    scaling = Scaling(np.zeros(3), np.ones(3), np.zeros(3))
+    input_warp = InputWarp(np.zeros(3), np.ones(3), np.zeros(3))
     trend, envelope = np.array(trend, dtype=int), np.array(envelope, dtype=float)
-    return Prior(scaling, np.diag(1 / LENGTHS), Kernel(family), trend, envelope, 2.0, 1e-3, 1e-3)
+    return Prior(input_warp, np.diag(1 / LENGTHS), Kernel(family), trend, envelope, 2.0, 1e-3, 1e-3)
 
 
 @pytest.mark.parametrize("family", PEER_KERNELS)
@@ -59,20 +59,20 @@ def test_leave_one_out_equals_refitting_without_each_run(design):
 
 
 FORMS = [
-    Form(),
-    Form("squared_exponential", warp=True, trend=(0, 2)),
-    Form("matern32", product=True, warp=True),
-    Form("squared_exponential", product=True, noise=0.05),
-    Form(ridges=2, blind=(1,)),
-    Form(envelope=True, trend=(1,)),
-    Form("matern32", noise=0.0),
+    KernelSpec(),
+    KernelSpec("squared_exponential", warp=True, trend=(0, 2)),
+    KernelSpec("matern32", product=True, warp=True),
+    KernelSpec("squared_exponential", product=True, noise=0.05),
+    KernelSpec(ridges=2, blind=(1,)),
+    KernelSpec(envelope=True, trend=(1,)),
+    KernelSpec("matern32", noise=0.0),
 ]
 
 
-@pytest.mark.parametrize("form", FORMS, ids=lambda form: form.name)
-def test_likelihood_gradient_matches_finite_differences(form, design, rng):
+@pytest.mark.parametrize("spec", FORMS, ids=lambda spec: spec.name)
+def test_likelihood_gradient_matches_finite_differences(spec, design, rng):
     X = design(25, 3)
-    likelihood = Likelihood(form, Scaling.padded(X), X, wavy(X))
+    likelihood = RestrictedLikelihood(spec, InputWarp.padded(X), X, wavy(X))
     point = likelihood.pack({}) + rng.uniform(0.2, 0.8, len(likelihood.centre))
     steps = 1e-5 * np.eye(len(point))
     numerical = [(likelihood(point + step).value - likelihood(point - step).value) / 2e-5 for step in steps]
@@ -81,13 +81,13 @@ def test_likelihood_gradient_matches_finite_differences(form, design, rng):
 
 def test_likelihood_is_the_density_of_the_contrasts(design):
     X = design(20, 3)
-    scaling, y = Scaling.of(X), wavy(X)
-    likelihood = Likelihood(Form(trend=(0,)), scaling, X, y)
+    input_warp, y = InputWarp.of(X), wavy(X)
+    likelihood = RestrictedLikelihood(KernelSpec(trend=(0,)), input_warp, X, y)
     point = likelihood.pack({})
     found, parameters = likelihood(point), likelihood.unpack(point)
-    matrix = kernels.Matern(np.exp(-parameters["rates"]), nu=2.5)(scaling(X).T) + np.exp(parameters["nugget"]) * np.eye(
-        20
-    )
+    matrix = kernels.Matern(np.exp(-parameters["rates"]), nu=2.5)(input_warp(X).T) + np.exp(
+        parameters["nugget"]
+    ) * np.eye(20)
     contrasts = np.linalg.svd(np.column_stack([np.ones(20), X[:, 0]]))[0][:, 2:]
     density = multivariate_normal(cov=found.extra * contrasts.T @ matrix @ contrasts).logpdf(contrasts.T @ y / y.std())
     assert found.value == pytest.approx(-density - 9 * np.log(2 * np.pi), abs=1e-6)
@@ -98,7 +98,7 @@ def test_newton_search_stops_on_the_face_of_its_box():
     curvature, slope = np.array([[2.0, 1.0], [1.0, 2.0]]), np.array([9.0, 3.0])
 
     def objective(x):
-        return Local(x @ curvature @ x / 2 - slope @ x, lambda: (curvature @ x - slope, curvature.copy()), 0.0)
+        return Evaluation(x @ curvature @ x / 2 - slope @ x, lambda: (curvature @ x - slope, curvature.copy()), 0.0)
 
     point, _ = minimise(
         objective, np.array([-4.0, 4.0]), (np.full(2, -5.0), np.array([1.0, 5.0])), np.ones(2), 30, 1e-12
@@ -177,4 +177,4 @@ def test_a_singular_matrix_raises_the_nugget_and_says_so(design):
     assert model.prior.nugget > 1e-17
     np.testing.assert_allclose(model.mean(X), wavy(X), atol=1e-4)
     raised = replace(model, prior=replace(model.prior, nugget=1e-6))
-    assert "nugget raised to 1e-06" in Member("gp", "", raised, Link(), X, wavy(X)).description
+    assert "nugget raised to 1e-06" in Member("gp", "", raised, OutputTransform(), X, wavy(X)).description

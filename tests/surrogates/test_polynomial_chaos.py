@@ -8,7 +8,7 @@ import pytest
 from scipy import stats
 
 from surrogates import PolynomialChaos, load, save
-from surrogates._input_warp import Scaling
+from surrogates._input_warp import InputWarp
 from surrogates._pce.expansion import Basis, Expansion
 from surrogates._pce.lars import hyperbolic
 
@@ -28,7 +28,7 @@ def test_basis_is_orthonormal_under_independent_quadrature(stated, reference):
     normal = np.linspace(-12, 12, 2401)
     points = np.where(normal < 0, reference.ppf(stats.norm.cdf(normal)), reference.isf(stats.norm.sf(normal)))
     basis = Basis.of([stated], 5)
-    table = basis.table(basis.scaling(points[:, None]), 5)
+    table = basis.table(basis.input_warp(points[:, None]), 5)
     np.testing.assert_allclose((table * stats.norm.pdf(normal) * 0.01) @ table.T, np.eye(6), atol=1e-6)
 
 
@@ -76,7 +76,7 @@ def test_index_sets_match_chaospy_and_are_sized_first():
 
 def test_leave_one_out_equals_refitting_without_each_run(design, ishigami):
     X = design(20, 3)
-    y, basis, indices = ishigami(X), Basis.uniform(Scaling.of(X), 2), hyperbolic(3, 2, 1.0, 100)
+    y, basis, indices = ishigami(X), Basis.uniform(InputWarp.of(X), 2), hyperbolic(3, 2, 1.0, 100)
     model = Expansion.fit(basis, indices, X, y)
     residuals, std = model.leave_one_out()
     slow = [model.condition(np.delete(X, i, 0), np.delete(y, i)).moments(X[[i]]) for i in range(20)]

@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 from scipy.integrate import solve_ivp
 
 import uqlife
+from uqlife.model import Samples
 from uqlife.wear.equations import WearEquations
 from uqlife.wear.integrate import follow
 from uqlife.wear.timeline import Timeline
@@ -16,7 +17,7 @@ LEVELS = {"high": {"v": 2.0}, "mid": {"v": 1.2}, "low": {"v": 0.5}}
 DEPTH = {"states": {"x": {"rate": "rate"}}, "failures": {"wall": {"quantity": "x", "above": 1}}}
 
 
-def flown(model, segments, end, times=None, start=None, after="repeat", **tables):
+def followed(model, segments, end, times=None, start=None, after="repeat", **tables):
     study = uqlife.Study(
         model={"python": model, "vectorized": True},
         inputs={"k": {"dist": "lognormal", "median": 1, "sigma": 0.3}},
@@ -28,11 +29,11 @@ def flown(model, segments, end, times=None, start=None, after="repeat", **tables
         surrogate={"kind": "none"},
         **(DEPTH | tables),
     )
-    binding = study._bind()
-    start_values = binding.study.at_start({"k": 1.0}, "high", None)
-    binding.learn_outputs(binding.simulator.model.once(start_values, finite=False))
-    dynamics = WearEquations(binding.study, binding.simulator.model, binding.study.failures)
-    return follow(dynamics, {"k": K}, Timeline.of(binding.study.mission), end, times=times, start=start), dynamics
+    bound = study._bind()
+    bound = bound.with_outputs(bound.simulator.call_directly(bound.study.at_start({"k": 1.0}, "high", None)).outputs)
+    equations = WearEquations(bound.study, bound.simulator.as_model(), bound.study.failures.values())
+    timeline = Timeline.of(bound.study.mission)
+    return follow(equations, Samples({"k": K}, len(K)), timeline, end, times=times, start=start), equations
 
 
 def by_hand(rate, segments, end, begin=0.0):
@@ -54,7 +55,7 @@ SEGMENTS = st.lists(st.tuples(st.sampled_from(list(LEVELS)), st.floats(0.5, 300)
 
 @given(SEGMENTS, st.sampled_from([0.0, 0.9]), st.sampled_from([0.0, 333.3]))
 def test_steady_wear_and_deposition_match_a_walk_through_the_segments(segments, deposit, begin):
-    history, _ = flown(lambda k, v: {"rate": 1e-3 * k * (v - deposit)}, segments, 5000, start=np.full(4, begin))
+    history, _ = followed(lambda k, v: {"rate": 1e-3 * k * (v - deposit)}, segments, 5000, start=np.full(4, begin))
     expected = [by_hand(lambda v, k=k: 1e-3 * k * (v - deposit), segments, 5000, begin) for k in K]
     np.testing.assert_allclose(history.life, expected, rtol=1e-9)
 
@@ -62,7 +63,7 @@ def test_steady_wear_and_deposition_match_a_walk_through_the_segments(segments, 
 @given(SEGMENTS, st.sampled_from([0.0, 333.3]))
 def test_a_separable_law_gives_the_life_of_its_steady_twin(segments, begin):
     # dx/dt = r exp(-x) makes (exp(x) - 1) / (e - 1) grow steadily, at r / (e - 1), to 1.
-    history, _ = flown(lambda k, v, x: {"rate": 1e-3 * k * v * np.exp(-x)}, segments, 3000, start=np.full(4, begin))
+    history, _ = followed(lambda k, v, x: {"rate": 1e-3 * k * v * np.exp(-x)}, segments, 3000, start=np.full(4, begin))
     expected = [by_hand(lambda v, k=k: 1e-3 * k * v / (np.e - 1), segments, 3000, begin) for k in K]
     np.testing.assert_allclose(history.life, expected, rtol=1e-4)
 
@@ -106,7 +107,7 @@ def slow_oracle(k, segments, limit):
 def test_coupled_states_and_a_limit_on_an_output_match_scipy():
     segments = [("low", 900), ("high", 250), ("mid", 400)]
     failures = {"wall": {"quantity": "x", "above": 1}, "load": {"quantity": "load", "above": 2.6}}
-    history, _ = flown(coupled, segments, 1e5, failures=failures, **COUPLED)
+    history, _ = followed(coupled, segments, 1e5, failures=failures, **COUPLED)
     expected = [slow_oracle(k, segments, lambda v, x, y: min(1 - x, 2.6 - v * (x + y))) for k in K]
     np.testing.assert_allclose(history.life, expected, rtol=1e-5)
     assert set(history.mode) == {0, 1}
@@ -119,17 +120,17 @@ def test_many_short_segments_are_leapt_over_accurately(ordered):
     if ordered:  # the mix drifts, so that the order of the levels matters
         levels = np.where(np.arange(600) % 2, "mid", np.sort(levels))
     segments = list(zip(levels.tolist(), rng.uniform(1, 6, 600).tolist(), strict=True))
-    history, dynamics = flown(coupled, segments, 1e5, **COUPLED)
+    history, equations = followed(coupled, segments, 1e5, **COUPLED)
     np.testing.assert_allclose(
         history.life[::3], [slow_oracle(k, segments, lambda v, x, y: 1 - x) for k in K[::3]], rtol=5e-5
     )
-    one_by_one = 7 * np.sum(history.life) / np.mean(np.diff(Timeline.of(dynamics.study.mission).edges))
-    assert dynamics.readings < 0.6 * one_by_one
+    one_by_one = 7 * np.sum(history.life) / np.mean(np.diff(Timeline.of(equations.study.mission).edges))
+    assert equations.rate_evaluations < 0.6 * one_by_one
 
 
 def test_the_error_falls_with_the_tolerance():
     def error(tolerance):
-        history, _ = flown(
+        history, _ = followed(
             lambda k, x: {"rate": 1e-3 * k * (1.2 - x) ** 2}, [("high", 1e3)], 1e5, analysis={"tolerance": tolerance}
         )
         return np.abs(history.life / ((1 / 0.2 - 1 / 1.2) / (1e-3 * K)) - 1).max()
@@ -148,14 +149,14 @@ def test_the_error_falls_with_the_tolerance():
     ids=["singular at the limit", "undefined past it", "with a jump"],
 )
 def test_awkward_rates(rate, life):
-    history, _ = flown(lambda k, x: {"rate": 1e-3 * k * rate(x)}, [("high", 1e3)], 1e5)
+    history, _ = followed(lambda k, x: {"rate": 1e-3 * k * rate(x)}, [("high", 1e3)], 1e5)
     np.testing.assert_allclose(history.life, life / (1e-3 * K), rtol=1e-4)
 
 
 def test_an_output_that_rises_and_falls_again_is_not_stepped_over():
     failures = {"peak": {"quantity": "load", "above": 0.5}}
     states = {"x": {"rate": "rate", "range": [0, 10]}}
-    history, _ = flown(
+    history, _ = followed(
         lambda k, x: {"rate": 1e-3 * k, "load": np.exp(-((x - 3) ** 2))},
         [("high", 1e4)],
         1e5,
@@ -168,7 +169,7 @@ def test_an_output_that_rises_and_falls_again_is_not_stepped_over():
 @pytest.mark.parametrize("model", [lambda k, v: {"rate": 1e-4 * k * v}, lambda k, v, x: {"rate": 1e-4 * k * v + 0 * x}])
 def test_states_are_recorded_at_the_times_asked_for(model):
     times = np.array([0, 50, 100, 100, 130, 400.0])
-    history, _ = flown(model, [("high", 100), ("low", 100)], 400, times=times, after="last")
+    history, _ = followed(model, [("high", 100), ("low", 100)], 400, times=times, after="last")
     np.testing.assert_allclose(history.states[:, :, 0], 1e-4 * np.outer(K, [0, 100, 200, 200, 215, 350]), rtol=1e-9)
 
 
@@ -181,13 +182,15 @@ def test_cycles_wear_and_use_up_a_life_in_cycles(feedback):
         "states": {"x": {"rate": "rate", "per_cycle": "per_start"}},
         "failures": DEPTH["failures"] | {"heater": {"cycles": "starts"}},
     }
-    history, _ = flown((lambda k, x: model(k)) if feedback else model, [("high", 10, 2), ("low", 10, 2)], 1e5, **tables)
+    history, _ = followed(
+        (lambda k, x: model(k)) if feedback else model, [("high", 10, 2), ("low", 10, 2)], 1e5, **tables
+    )
     np.testing.assert_allclose(history.life, np.minimum(1 / (3e-4 * K), 2500), rtol=1e-6)
     assert history.mode.tolist() == [1, 1, 0, 0]
 
 
 def test_a_life_is_used_up_linearly_across_levels():
-    history, _ = flown(
+    history, _ = followed(
         lambda k, v: {"hours": 1e4 / (k * v)},
         [("high", 1000), ("low", 1)],
         1e6,
@@ -202,7 +205,7 @@ def test_a_profile_fails_where_it_first_wears_through():
     def model(k, v):
         return {"rate": 1e-3 * k[:, None] * np.where(v[:, None] > 1, [1.0, 0.1, 0.7], [0.1, 1.0, 0.7])}
 
-    history, _ = flown(model, [("high", 10), ("low", 10)], 1e5)
+    history, _ = followed(model, [("high", 10), ("low", 10)], 1e5)
     np.testing.assert_allclose(history.life, 1 / (7e-4 * K), rtol=1e-9)  # the third point is the worst at neither level
 
 
@@ -210,5 +213,5 @@ def test_a_profile_fails_where_it_first_wears_through():
     "model", [lambda k: {"rate": 1e-3 * np.sqrt(2 - k)}, lambda k, x: {"rate": 1e-3 * np.sqrt(2 - k) + 0 * x}]
 )
 def test_a_rate_that_is_not_a_number_gives_an_unknown_life(model):
-    history, _ = flown(model, [("high", 10)], 1e5)
+    history, _ = followed(model, [("high", 10)], 1e5)
     np.testing.assert_allclose(history.life, [*(1e3 / np.sqrt(2 - K[:3])), np.nan])

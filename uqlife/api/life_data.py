@@ -10,11 +10,13 @@ from uqlife.errors import Caveat, InputError
 from uqlife.life_data import degradation, weibull_bounds
 from uqlife.life_data.demonstration import complete_plan
 from uqlife.life_data.reading import open_columns, read_life_data
+from uqlife.report.json_values import plain
 from uqlife.sampling import stream
-from uqlife.statistics import plain
 from uqlife.units import parse_quantity
 
 MAX_UNITS = 200
+_REPEATS = 1.5  # rows for each distinct time, above which the rows are probably of several units
+_FAR = 10  # times the data's length, beyond which no wear law is known to hold
 MAX_POINTS = 5000  # of one unit
 
 
@@ -128,14 +130,14 @@ def extrapolate(
             raise InputError(
                 f"{table.path}: in {who}, the values go from {first:g} to {latest:g}, away from the limit of {limit:g}"
             )
-        if len(rows) > 1.5 * distinct and "serial" not in found:
+        if len(rows) > _REPEATS * distinct and "serial" not in found:
             caveats.append(
                 Caveat("repeated_times", "Times repeat. If the rows are of several units, name the serial column.")
             )
         forecasts[name] = degradation.forecast(
             times[rows], values[rows], limit, start, confidence, stream(0, "wear laws")
         )
-        if 10 * times[rows].max() < forecasts[name].summary["time_to_limit"] < np.inf:
+        if _FAR * times[rows].max() < forecasts[name].summary["time_to_limit"] < np.inf:
             message = f"The limit lies over ten times further out than {who}; no wear law is known to hold that far."
             caveats.append(Caveat("extrapolation", message))
     summaries = {name: one.summary for name, one in forecasts.items()}

@@ -1,39 +1,32 @@
-"""The Python face of a study. The command line calls nothing else."""
+"""A study, as Python and the command line meet it."""
 
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from uqlife import pipeline
-from uqlife.arrays import Array
-from uqlife.calibration.calibrate import calibrate
-from uqlife.emulation.training import Execution, Workspace, open_workspace
-from uqlife.errors import InputError, suggest
-from uqlife.model import Progress
-from uqlife.reliability.propagation import trajectories
-from uqlife.report import preview
-from uqlife.report.result import Result, result_of
-from uqlife.report.study_results import StudyResults
+from uqlife.api.threads import one_thread
+from uqlife.emulation.fitting import fit_model
+from uqlife.emulation.training import plan_design, run_design
+from uqlife.errors import InputError
+from uqlife.model import Progress, no_progress
+from uqlife.report.documents import screening_document
+from uqlife.report.preview import check_document, design_document, simulation_document
+from uqlife.report.result import Result
 from uqlife.resources import find_study
-from uqlife.runs import design
+from uqlife.runs.campaign import Campaign
+from uqlife.runs.design import run_count, space_filling
 from uqlife.runs.executors import worker_count
+from uqlife.runs.results_folder import Execution, make_runs, open_campaign
 from uqlife.runs.single import nominal_point, run_once
 from uqlife.sensitivity.morris import screen
-from uqlife.simulators.registry import Binding
-from uqlife.simulators.run_table import TableSimulator
-from uqlife.statistics import plain
-from uqlife.study.reading.mission import choose
+from uqlife.simulators.binding import BoundStudy, StudyTables
 from uqlife.study.reading.study import read_toml
 
-if TYPE_CHECKING:
-    import xarray
-
-
-def _quiet(stage: str, done: int, total: int) -> None:
-    pass
+if TYPE_CHECKING:  # the analyses and the figures are imported when first used, so that one run starts at once
+    from uqlife.api.fitted import FittedStudy
 
 
 def load_study(study: str | Path) -> "Study":
@@ -64,9 +57,9 @@ class Study:
         self._here = Path.cwd()
         self._bind()
 
-    def _bind(self) -> Binding:
+    def _bind(self) -> BoundStudy:
         folder = self._folder if Path.cwd() == self._here else self._here / self._folder
-        return Binding(self._tables, self._source, self.name, folder)
+        return BoundStudy.read(StudyTables(self._tables, self._source, self.name, folder))
 
     def __repr__(self) -> str:
         return f"<Study {self.name!r}>"
@@ -82,12 +75,12 @@ class Study:
         return Study._of(merged, self._source, self.name, self._here / self._folder)
 
     @contextmanager
-    def _workspace(
+    def _campaign(
         self, out: str | Path | None, execution: Execution, progress: Progress | None
-    ) -> Iterator[Workspace]:
-        folder = Path("results") / self.name if out is None else Path(out)
-        with open_workspace(self._bind(), folder, execution, progress or _quiet) as workspace, _one_thread():
-            yield workspace
+    ) -> Iterator[tuple[BoundStudy, Campaign]]:
+        bound, folder = self._bind(), Path("results") / self.name if out is None else Path(out)
+        with open_campaign(folder, execution, bound.study.cluster, progress or no_progress) as campaign, one_thread():
+            yield bound, campaign
 
     def run(
         self,
@@ -105,24 +98,24 @@ class Study:
         ``rerun`` repeats runs by number, or those that "failed"; ``reread`` reads kept files again.
         ``progress(stage, done, total)`` is called as the work goes on.
         """
-        with self._workspace(
-            out, Execution(jobs, scheduler, [rerun] if isinstance(rerun, str) else rerun, reread), progress
-        ) as workspace:
-            return pipeline.run_study(workspace)
+        from uqlife.pipeline import run_study
+
+        execution = Execution(jobs, scheduler, [rerun] if isinstance(rerun, str) else rerun, reread)
+        with self._campaign(out, execution, progress) as (bound, campaign):
+            return run_study(bound, campaign)
 
     def check(self, *, run: bool = True, out: str | Path | None = None, jobs: int | None = None) -> dict[str, Any]:
         """Echo the inputs, run the model once and estimate the cost. With ``out``, that run is kept for `run`."""
-        binding, once = self._bind(), None
-        study, simulator = binding.study, binding.simulator
-        if run and not isinstance(simulator, TableSimulator):
+        bound, once = self._bind(), None
+        study, simulator = bound.study, bound.simulator
+        if run and simulator.makes_runs:
             if out is None or study.surrogate.kind == "none":
-                once = run_once(binding, nominal_point(study, None, None, {}))[0]
+                bound, once = run_once(bound, nominal_point(study, None, None, {}))
             else:
-                with open_workspace(binding, Path(out), Execution(), _quiet) as workspace:
-                    once = workspace.run(
-                        design.space_filling(study, design.run_count(study), workspace.store), most=1
-                    ).all[0]
-        return preview.check(binding, once, study.cluster.jobs if study.cluster else worker_count(simulator, jobs))
+                with open_campaign(Path(out), Execution(), study.cluster, no_progress) as campaign:
+                    bound, runs = make_runs(bound, plan_design(bound, campaign.store), campaign, most=1)
+                once = runs.all[0]
+        return check_document(bound, once, study.cluster.jobs if study.cluster else worker_count(simulator, jobs))
 
     def simulate(
         self,
@@ -134,27 +127,28 @@ class Study:
         plot: str | Path | None = None,
     ) -> dict[str, Any]:
         """Run the model once, at the inputs' medians but for ``values``. ``out`` keeps a command's files."""
-        return preview.simulate(
-            self._bind(), level, environment, values or {}, Path(out) if out else None, Path(plot) if plot else None
-        )
+        bound = self._bind()
+        point, draw = nominal_point(bound.study, level, environment, values or {}), bound.simulator.plot
+        if plot:
+            from uqlife.report.style import check_figure_path
+
+            check_figure_path(Path(plot))
+            if draw is None:
+                raise InputError(f"{self._source}: this model has no figure to draw; the bundled solvers have")
+        bound, run = run_once(bound, point, Path(out) if out else None)
+        if plot and draw:
+            draw(point).savefig(plot, dpi=150)
+        return simulation_document(bound.study, run)
 
     def design(self) -> dict[str, Any]:
         """Return the ``runs`` to be made, the ``outputs`` wanted of them, and the ``units`` of both."""
-        binding = self._bind()
-        study = binding.study
+        bound = self._bind()
+        study = bound.study
         if study.surrogate.kind == "none":
             raise InputError(
                 f'{self._source}: surrogate.kind is "none", so the model is called directly and has no design'
             )
-        runs = [
-            dict(binding.simulator.as_written(point))
-            for point in design.space_filling(study, design.run_count(study)).points
-        ]
-        return {
-            "runs": runs,
-            "outputs": list(study.outputs),
-            "units": {name: study.units.get(name) for name in (*study.arguments, *study.outputs)},
-        }
+        return design_document(bound, space_filling(study, run_count(study)))
 
     def screen(
         self,
@@ -166,8 +160,11 @@ class Study:
         progress: Progress | None = None,
     ) -> dict[str, Any]:
         """Rank the inputs by Morris's method on the simulator itself, in ``trajectories`` x (inputs + 1) runs."""
-        with self._workspace(out, Execution(jobs, scheduler), progress) as workspace:
-            return plain(screen(workspace.study, trajectories, workspace.store, workspace.run))
+        with self._campaign(out, Execution(jobs, scheduler), progress) as (bound, campaign):
+            screening = screen(
+                bound.study, trajectories, campaign.store, lambda design: make_runs(bound, design, campaign)[1]
+            )
+        return screening_document(screening)
 
     def fit(
         self,
@@ -178,104 +175,11 @@ class Study:
         progress: Progress | None = None,
     ) -> "FittedStudy":
         """Make the design's runs and fit the response surfaces. The later steps can then be called one by one."""
-        with self._workspace(out, Execution(jobs, scheduler), progress) as workspace:
-            model = workspace.model()
-            return FittedStudy(StudyResults(workspace.study, model, workspace.caveats))
+        from uqlife.api.fitted import FittedStudy
 
-
-class FittedStudy:
-    """A study with its model ready. It makes no simulator run, and writes no file."""
-
-    def __init__(self, findings: StudyResults) -> None:
-        self._findings = findings
-
-    def _fresh(self) -> StudyResults:
-        known = self._findings
-        return StudyResults(known.study, known.model, known.caveats, known.posterior)
-
-    def calibrate(self) -> "FittedStudy":
-        """Return the study updated by its wear tests."""
-        findings = self._fresh()
-        if not findings.study.tests or not findings.study.inputs.epistemic:
-            raise InputError(f"{findings.study.source}: calibration needs [[tests]] and an epistemic input")
-        with _one_thread():
-            findings.posterior = calibrate(findings.study, findings.model, _quiet)
-        return FittedStudy(findings)
-
-    def result(self) -> Result:
-        """Return what is known so far: the surfaces' validation, and any posterior."""
-        return result_of(self._fresh())
-
-    def life(self) -> Result:
-        """Return the outputs' distributions, the life, the reliability and the verdict."""
-        findings = self._fresh()
-        with _one_thread():
-            pipeline.add_life(findings)
-        return result_of(findings)
-
-    def sensitivity(self) -> Result:
-        """Return the Sobol indices, and the ranking of any candidate tests."""
-        findings = self._fresh()
-        with _one_thread():
-            pipeline.add_sensitivity(findings)
-        return result_of(findings)
-
-    def predict(
-        self, values: Mapping[str, Any] | None = None, level: str | None = None, environment: str | None = None
-    ) -> dict[str, Array]:
-        """Evaluate the model on arrays of ``values``, each in its declared unit; the rest are at their medians."""
-        study = self._findings.study
-        level, environment = (
-            choose(level or study.first_point[0], study.levels, "level"),
-            choose(environment or study.first_point[1], study.environments, "environment"),
-        )
-        nominal = study.inputs.nominal()
-        known = study.at_start(nominal, level, environment)
-        if wrong := [name for name in values or () if name not in known]:
-            raise InputError(f"{wrong[0]!r} is not an input, a condition or a state; {suggest(wrong[0], known)}")
-        try:
-            given = dict(
-                zip(
-                    values or (),
-                    np.broadcast_arrays(*(np.array(v, dtype=float).ravel() for v in (values or {}).values())),
-                    strict=True,
-                )
-            )
-        except (TypeError, ValueError) as error:
-            raise InputError(f"values must be numbers, or arrays of one length ({error})") from None
-        return self._findings.model(study.at_start(nominal | given, level, environment) | given, study.outputs)
-
-    def follow(
-        self, times: Sequence[float] | Array, mission: str | None = None, samples: int = 1024
-    ) -> "xarray.Dataset":
-        """Return every state and output of sampled units at these hours of the mission, or of one in ``[missions]``.
-
-        Failures do not stop them, so this can be compared with a test that ran on.
-        """
-        import xarray
-
-        study = self._findings.study
-        profile = study.mission if mission is None else study.missions[choose(mission, study.missions, "mission") or ""]
-        hours = np.asarray(times, dtype=float)
-        if (
-            profile is None
-            or hours.ndim != 1
-            or not hours.size
-            or not (np.diff(np.r_[0, hours]) >= 0).all()
-            or not 0 < samples <= 2**20
-        ):
-            raise InputError(
-                "following units needs a mission, times in rising order from zero, and up to 2 ** 20 samples"
-            )
-        with _one_thread():
-            found = trajectories(
-                study, self._findings.model, pipeline.flight_of(self._findings).belief, profile, hours, samples
-            )
-        variables = {
-            name: (("sample", "time", f"point_{name}")[: value.ndim], value, {"units": study.units.get(name) or "1"})
-            for name, value in found.items()
-        }
-        return xarray.Dataset(variables, coords={"time": ("time", hours, {"units": "h"})})
+        with self._campaign(out, Execution(jobs, scheduler), progress) as (bound, campaign):
+            training = run_design(bound, plan_design(bound, campaign.store), campaign)
+            return FittedStudy(fit_model(training, campaign.folder, campaign.progress))
 
 
 def _copied(tables: Any) -> Any:
@@ -283,20 +187,6 @@ def _copied(tables: Any) -> Any:
         return {key: _copied(value) for key, value in tables.items()}
     if isinstance(tables, list | tuple):
         return [_copied(value) for value in tables]
-    return (
-        str(tables)
-        if isinstance(tables, Path)
-        else tables.tolist()
-        if isinstance(tables, np.ndarray | np.generic)
-        else tables
-    )
-
-
-@contextmanager
-def _one_thread() -> Iterator[None]:
-    """The matrices here are small, so threads would only slow them, and change the last digits with the machine."""
-    import scipy.linalg  # noqa: F401  a library is limited only if it is already loaded
-    from threadpoolctl import threadpool_limits
-
-    with threadpool_limits(1):
-        yield
+    if isinstance(tables, np.ndarray | np.generic):
+        return tables.tolist()
+    return str(tables) if isinstance(tables, Path) else tables

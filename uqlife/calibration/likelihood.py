@@ -1,95 +1,140 @@
-"""The likelihood of the evidence, unit by unit, over parameters that are all standard normal before the tests."""
+"""The likelihood of the observations, unit by unit, over parameters that are all standard normal before the tests."""
 
 from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from scipy.special import ndtr
 
-from uqlife.arrays import Array
-from uqlife.calibration.observations import LIFE, Observations
-from uqlife.model import DRAWS
+from uqlife.arrays import Array, Index, Mask
+from uqlife.calibration.observations import Observations, Series
+from uqlife.model import ERROR_DRAWS
+from uqlife.study.noise import LAWS
+from uqlife.study.noise.law import NoiseLaw
 
 # An inferred noise is log-uniform between these multiples of the spread of the measurements.
 _NOISE_RANGE = (1e-6, 100.0)
-_ERROR_MODES = 4
+_MOST_ERROR_MODES = 4  # of the surface's error; each is one more parameter for the sampler
+_WEAKEST_ERROR_MODE = 0.2  # of the noise; a weaker one widens the posterior by under 2 %
+IMPOSSIBLE = 1e200  # minus the log-likelihood of a prediction that is not a number; sums of it stay finite
 
 
+@dataclass(frozen=True)
+class SurfaceError:
+    """The response surface's error in each observation."""
+
+    variance: Array
+    modes: Array  # (modes, observations): the leading ones, which become parameters as each runs through many rows
+    rest: Array  # the variance that they leave, which counts as noise
+
+
+@dataclass(frozen=True, eq=False)
 class Likelihood:
-    """The shared parameters are the epistemic scores, one per inferred noise, and one per mode of surrogate error."""
+    """The shared parameters are the epistemic scores, one per inferred noise, and one per mode of surface error."""
 
-    def __init__(self, evidence: Observations) -> None:
-        self.evidence = evidence
-        self.stand_in: Callable[[Array, Array], Array] | None = None  # for evidence.predict
-        series = evidence.series
-        self.epistemic, self.aleatory = len(evidence.study.inputs.epistemic), len(evidence.study.inputs.aleatory)
-        self.inferred = [place for place, one in enumerate(series) if one.noise is None]
+    observations: Observations
+    surrogate: Callable[[Array, Array], Array] | None = None  # for `observations.predict`
+    surface_error: SurfaceError | None = None
 
-        def each(values: list[Any]) -> Any:
-            return np.concatenate(
-                [np.broadcast_to(value, one.value.shape) for value, one in zip(values, series, strict=True)]
-            )
+    def _per_row(self, of_series: Callable[[Series], Any]) -> Any:
+        return np.concatenate([np.broadcast_to(of_series(one), one.value.shape) for one in self.observations.series])
 
-        self.used, self.at_least = each([one.used for one in series]), each([one.at_least for one in series])
-        self.of_life = each([one.quantity == LIFE for one in series])
-        kind = each([one.noise.kind if one.noise else "absolute" for one in series])
-        self._relative, self._logarithmic = kind == "relative", kind == "factor"
-        self._size = each([one.noise.size if one.noise else 1.0 for one in series]).astype(float)
-        self.observed = self.compared(each([one.value for one in series]))
-        self.membership = np.eye(evidence.units)[each([one.unit for one in series])] * self.used[:, None]
-        self._modes, self.error_variance = np.empty((0, len(self.observed))), np.zeros(len(self.observed))
-        self._rest = np.zeros(len(self.observed))
+    @cached_property
+    def used(self) -> Mask:
+        return self._per_row(lambda series: series.used)
+
+    @cached_property
+    def at_least(self) -> Mask:
+        return self._per_row(lambda series: series.at_least)
+
+    @cached_property
+    def of_life(self) -> Mask:
+        return self._per_row(lambda series: series.of_life)
+
+    @cached_property
+    def observed(self) -> Array:
+        """On the scale of each one's noise law."""
+        return self.by_law(lambda law: law.to_scale, self._per_row(lambda series: series.value))
+
+    @cached_property
+    def membership(self) -> Array:
+        """(observations, units): 1 where an observation is of that unit, and is used."""
+        return np.eye(self.observations.units)[self._per_row(lambda series: series.unit)] * self.used[:, None]
+
+    @cached_property
+    def inferred(self) -> list[int]:
+        """The series whose noise is a parameter."""
+        return [place for place, series in enumerate(self.observations.series) if series.noise is None]
+
+    @cached_property
+    def _noise_size(self) -> Array:
+        return self._per_row(lambda series: series.noise.size if series.noise else 1.0).astype(float)
+
+    @cached_property
+    def _laws(self) -> list[tuple[NoiseLaw, Index]]:
+        kinds = self._per_row(lambda series: series.noise.kind if series.noise else "absolute")
+        return [(LAWS[kind], np.flatnonzero(kinds == kind)) for kind in np.unique(kinds)]
+
+    @property
+    def epistemic(self) -> int:
+        return len(self.observations.study.inputs.epistemic)
+
+    @property
+    def aleatory(self) -> int:
+        """Of each unit."""
+        return len(self.observations.study.inputs.aleatory)
 
     @property
     def shared(self) -> int:
-        return self.epistemic + len(self.inferred) + len(self._modes)
+        return self.epistemic + len(self.inferred) + (len(self.surface_error.modes) if self.surface_error else 0)
 
-    def compared(self, values: Array) -> Array:
-        """Return values on the scale on which they are compared: logarithms, where the noise is a factor."""
-        if not self._logarithmic.any():
-            return values
-        with np.errstate(divide="ignore", invalid="ignore"):
-            return np.where(self._logarithmic, np.log(np.maximum(values, 1e-300)), values)
-
-    def physical(self, values: Array) -> Array:
-        return np.where(self._logarithmic, np.exp(np.where(self._logarithmic, values, 0.0)), values)
+    def by_law(self, method: Callable[[NoiseLaw], Callable[[Array], Array]], values: Array) -> Array:
+        """Apply a method of each observation's noise law along the last axis."""
+        if len(self._laws) == 1:
+            return method(self._laws[0][0])(values)
+        result = np.empty_like(values)
+        for law, columns in self._laws:
+            result[..., columns] = method(law)(values[..., columns])
+        return result
 
     def noise(self, shared: Array, predicted: Array) -> Array:
-        noise = np.where(self._relative, np.abs(predicted), 1.0) * self._size
+        noise = self.by_law(lambda law: law.magnitude, predicted) * self._noise_size
         for column, place in enumerate(self.inferred, self.epistemic):
-            series, (low, high) = self.evidence.series[place], _NOISE_RANGE
+            series, (low, high) = self.observations.series[place], _NOISE_RANGE
             spread = np.std(series.value[series.used])
-            noise[:, self.evidence.slices[place]] = spread * low * (high / low) ** ndtr(shared[:, column, None])
+            noise[:, self.observations.slices[place]] = spread * low * (high / low) ** ndtr(shared[:, column, None])
         return noise
 
     def predict(self, shared: Array, aleatory: Array) -> tuple[Array, Array]:
-        """Return the mean and standard deviation of each observation, each (points, observations)."""
-        predicted = self.compared((self.stand_in or self.evidence.predict)(shared[:, : self.epistemic], aleatory))
-        spread = np.sqrt(self.noise(shared, predicted) ** 2 + self._rest + 1e-300)
-        return predicted + shared[:, self.shared - len(self._modes) :] @ self._modes, spread
+        """Return the centre and the spread of each observation, each (points, observations), on the laws' scales."""
+        predicted = (self.surrogate or self.observations.predict)(shared[:, : self.epistemic], aleatory)
+        predicted, error = self.by_law(lambda law: law.to_scale, predicted), self.surface_error
+        spread = np.sqrt(self.noise(shared, predicted) ** 2 + (error.rest if error else 0.0) + 1e-300)
+        modes = error.modes if error else np.empty((0, predicted.shape[1]))
+        return predicted + shared[:, self.shared - len(modes) :] @ modes, spread
 
     def residuals(self, shared: Array, aleatory: Array) -> tuple[Array, Array]:
-        """Return the scaled residuals and each unit's log-likelihood."""
+        """Return the deviance residuals (for normal noise, in standard deviations) and each unit's log-likelihood."""
         predicted, spread = self.predict(shared, aleatory)
         with np.errstate(invalid="ignore", over="ignore"):
-            residuals = (self.observed - predicted) / spread
+            residuals = self.by_law(lambda law: law.deviance_residual, (self.observed - predicted) / spread)
             residuals = np.where(self.at_least, np.maximum(residuals, 0), residuals)
-            terms = np.nan_to_num(residuals**2 / 2 + np.log(spread), nan=1e200, posinf=1e200)
+            terms = np.nan_to_num(residuals**2 / 2 + np.log(spread), nan=IMPOSSIBLE, posinf=IMPOSSIBLE)
         return residuals, -terms @ self.membership
 
-    def add_surrogate_error(self, shared: Array, aleatory: Array) -> None:
-        """Measure the surface's error at these points, and take it into the likelihood if it is not negligible.
-
-        Its leading modes become parameters, as one error runs through many observations. The rest counts as noise.
-        """
-        epistemic = shared[:, : self.epistemic]
-        mean = self.compared(self.evidence.predict(epistemic, aleatory))
-        errors = self.compared(self.evidence.predict(epistemic, aleatory, np.arange(len(shared)) % DRAWS)) - mean
-        errors = np.nan_to_num(errors, posinf=0.0, neginf=0.0)
+    def with_surface_error(self, shared: Array, aleatory: Array) -> "Likelihood":
+        """Return the likelihood with the principal components of the surface's error, as measured at these points."""
+        epistemic, draws = shared[:, : self.epistemic], np.arange(len(shared)) % ERROR_DRAWS
+        mean, drawn = (
+            self.by_law(lambda law: law.to_scale, self.observations.predict(epistemic, aleatory, error_draw))
+            for error_draw in (None, draws)
+        )
+        errors = np.nan_to_num(drawn - mean, posinf=0.0, neginf=0.0)
         noise = np.median(self.noise(shared, np.nan_to_num(mean)), axis=0) + 1e-300
-        _, strengths, modes = np.linalg.svd(errors * self.used / noise / np.sqrt(len(errors)), full_matrices=False)
-        kept = min(_ERROR_MODES, int(np.sum(strengths > 0.2)))
-        self.error_variance = np.mean(errors**2, axis=0)
-        if kept:
-            self._modes = strengths[:kept, None] * modes[:kept] * noise
-            self._rest = np.maximum(self.error_variance - np.sum(self._modes**2, axis=0), 0)
+        _, sizes, shapes = np.linalg.svd(errors * self.used / noise / np.sqrt(len(errors)), full_matrices=False)
+        kept = min(_MOST_ERROR_MODES, int(np.sum(sizes > _WEAKEST_ERROR_MODE)))
+        variance, modes = np.mean(errors**2, axis=0), sizes[:kept, None] * shapes[:kept] * noise
+        rest = np.maximum(variance - np.sum(modes**2, axis=0), 0) if kept else np.zeros_like(variance)
+        return replace(self, surface_error=SurfaceError(variance, modes, rest))

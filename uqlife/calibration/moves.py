@@ -8,19 +8,23 @@ import numpy as np
 
 from uqlife.arrays import Array
 
-_FREEDOM = 12  # of the fitted Student's t
+_FREEDOM = 12  # of the fitted Student's t: tails somewhat heavier than a normal posterior's
+_SHRINKAGE = 0.9  # of the walkers' covariance, which those tails widen again
+_OPTIMAL_SCALE = 2.38  # of a random walk on a normal law (Gelman, Roberts and Gilks, 1996)
+# Each move draws its length from these, so that it follows both wide and thin parts without being tuned.
+_SHARED_LENGTHS, _UNIT_LENGTHS = (1.0, 1.0, 1.0, 0.3, 0.1, 0.03), (1.0, 1.0, 0.5, 0.15)
 
 
 class SharedStep(emcee.moves.DEMove):
     """Differential evolution in the shared parameters, at several lengths so that a curved ridge can be followed."""
 
     def __init__(self, shared: int) -> None:
-        super().__init__(gamma0=2.38 / np.sqrt(2 * shared), live_dangerously=True)
+        super().__init__(gamma0=_OPTIMAL_SCALE / np.sqrt(2 * shared), live_dangerously=True)
         self._shared = shared
 
     def get_proposal(self, s: Array, c: list[Array], random: np.random.RandomState) -> tuple[Array, Array]:
         proposal, factors = super().get_proposal(s, c, random)
-        step = (proposal - s) * random.choice([1.0, 1.0, 1.0, 0.3, 0.1, 0.03], size=(len(s), 1))
+        step = (proposal - s) * random.choice(_SHARED_LENGTHS, size=(len(s), 1))
         step[:, self._shared :] = 0
         return s + step, factors
 
@@ -37,14 +41,14 @@ class SharedJump(emcee.moves.RedBlueMove):
 
     def get_proposal(self, s: Array, c: list[Array], random: np.random.RandomState) -> tuple[Array, Array]:
         count, others = self._shared, np.concatenate(c)[:, : self._shared]
-        centre, covariance = others.mean(axis=0), 0.9 * np.atleast_2d(np.cov(others.T))
+        centre, covariance = others.mean(axis=0), _SHRINKAGE * np.atleast_2d(np.cov(others.T))
         root = np.linalg.cholesky(covariance + np.diag(1e-12 * np.diag(covariance) + 1e-24))
         new = random.standard_normal((len(s), count)) / np.sqrt(random.chisquare(_FREEDOM, (len(s), 1)) / _FREEDOM)
         old = np.linalg.solve(root, (s[:, :count] - centre).T).T
-        old_height, new_height = (
+        old_log_density, new_log_density = (
             -(_FREEDOM + count) / 2 * np.log1p(np.sum(z**2, axis=1) / _FREEDOM) for z in (old, new)
         )
-        return np.hstack([centre + new @ root.T, s[:, count:]]), old_height - new_height
+        return np.hstack([centre + new @ root.T, s[:, count:]]), old_log_density - new_log_density
 
 
 class UnitStep(emcee.moves.Move):
@@ -57,8 +61,9 @@ class UnitStep(emcee.moves.Move):
         old, random = state.coords, model.random
         before = self._terms(old)
         own = old[:, self._shared :].reshape(*before.shape, -1)
-        size = random.choice([1.0, 1.0, 0.5, 0.15], size=(*before.shape, 1))
-        trial = np.sqrt(1 - size**2) * own + size * random.standard_normal(own.shape)  # keeps the normal prior
+        size = random.choice(_UNIT_LENGTHS, size=(*before.shape, 1))
+        # A preconditioned Crank-Nicolson step, which keeps the normal prior.
+        trial = np.sqrt(1 - size**2) * own + size * random.standard_normal(own.shape)
         after = self._terms(np.hstack([old[:, : self._shared], trial.reshape(len(old), -1)]))
         accept = np.log(random.random(before.shape)) < after - before
         old[:, self._shared :] = np.where(accept[..., None], trial, own).reshape(len(old), -1)

@@ -1,22 +1,24 @@
 """What the model predicts for each thing that the wear tests showed."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
-from uqlife.arrays import Array, Index, Mask, take
-from uqlife.emulation.response_surface import ResponseSurface
+from uqlife.arrays import Array, Index, Mask
 from uqlife.errors import InputError
-from uqlife.model import DRAW, Model
-from uqlife.study.definition import Definition, Noise, WearTest
+from uqlife.model import Model, Samples
+from uqlife.study.definition import Definition, WearTest
+from uqlife.study.noise import Noise
 from uqlife.wear.equations import WearEquations
 from uqlife.wear.integrate import follow
 from uqlife.wear.timeline import Timeline
 
-LIFE = "#life"  # the quantity of "survived" and "failed at" evidence: the logarithm of the life
-_FAILURE_TIME_ERROR = 0.01  # relative
+_FAILURE_TIME_ERROR = 0.01  # relative; a likelihood needs some width, and a time of failure is rarely known better
 _SURVIVAL_EDGE = 0.001  # survival is a step in the likelihood, rounded off over this share of the test's length
+# Lives are followed to these multiples of a survived and of a failed test, so that the likelihood leads back to it.
+_PAST_SURVIVAL, _PAST_FAILURE = 2, 20
+_SHORTEST_LIFE = 1e-6  # of the test's length, so that a life of zero has a logarithm
+_POSITION_SLACK = 1e-6  # of a profile's length, for a position written with fewer digits than the model's
 
 
 @dataclass(frozen=True)
@@ -30,6 +32,7 @@ class Series:
     value: Array
     noise: Noise | None  # None if it is to be inferred
     used: Mask  # False where held out
+    of_life: bool = False  # survival or failure, rather than readings; the values are then logarithms of the life
     at_least: bool = False
 
 
@@ -52,33 +55,33 @@ class Observations:
 
     @property
     def evaluations(self) -> int:
-        return sum(test.wear.evaluations + test.life.evaluations for test in self._tests)
+        return sum(test.wear.output_evaluations + test.life.output_evaluations for test in self._tests)
 
-    def predict(self, epistemic: Array, aleatory: Array, draw: Index | None = None) -> Array:
+    def predict(self, epistemic: Array, aleatory: Array, error_draw: Index | None = None) -> Array:
         """Return predictions (points, observations) from scores (points, epistemic) and (points, units, aleatory)."""
         columns = []
         for test, units in zip(self._tests, self._units, strict=True):
-            values = self.values(epistemic, aleatory[:, units])
-            if draw is not None:
-                values[DRAW] = np.repeat(draw, len(test.test.serials))
-            columns += test.predict(values, len(epistemic))
+            samples = self.samples(epistemic, aleatory[:, units])
+            if error_draw is not None:
+                samples = samples.with_error_draw(np.repeat(error_draw, len(units)))
+            columns += test.predict(samples, len(epistemic))
         return np.hstack(columns)
 
-    def values(self, epistemic: Array, aleatory: Array) -> dict[str, Any]:
+    def samples(self, epistemic: Array, aleatory: Array) -> Samples:
         """Return the inputs of each unit at each point, the units of one point together."""
         points, units, width = aleatory.shape
         scores = np.hstack([np.repeat(epistemic, units, axis=0), aleatory.reshape(points * units, width)])
-        return {**self.study.inputs.values(scores), "#rows": np.empty(len(scores))}
+        return Samples(self.study.inputs.values(scores), len(scores))
 
-    def visited(self, epistemic: Array, aleatory: Array, rng: np.random.Generator) -> list[dict[str, Any]]:
+    def visited(self, epistemic: Array, aleatory: Array, rng: np.random.Generator) -> list[Samples]:
         """Return, for each point, all that is known of some tested unit at some moment of its test."""
         visits = []
         for point in range(len(epistemic)):
             place = point % len(self._tests)
             test = self._tests[place]
             unit = int(rng.integers(len(test.test.serials)))
-            values = self.values(epistemic[point, None], aleatory[point, None, self._units[place][unit], None])
-            visits.append(test.visit(values, unit, rng))
+            samples = self.samples(epistemic[point, None], aleatory[point, None, self._units[place][unit], None])
+            visits.append(test.visit(samples, unit, rng))
         return visits
 
 
@@ -98,14 +101,14 @@ def _series(test: WearTest, numbers: Index) -> list[Series]:
         noise = Noise("absolute", _SURVIVAL_EDGE if test.survived else _FAILURE_TIME_ERROR)
         used = np.full(len(units), test.uses(time))
         value = np.full(len(units), np.log(time))
-        series.append(Series(test, LIFE, units, numbers, value, noise, used, at_least=test.survived))
+        series.append(Series(test, "life", units, numbers, value, noise, used, of_life=True, at_least=test.survived))
     return series
 
 
 class _Test:
     def __init__(self, study: Definition, model: Model, test: WearTest) -> None:
         self.study, self.test, self.timeline = study, test, Timeline.of(test.profile)
-        self.wear, self.life = WearEquations(study, model, {}), WearEquations(study, model, study.failures)
+        self.wear, self.life = WearEquations(study, model), WearEquations(study, model, study.failures.values())
         data = test.data
         self._settings = dict(data.settings) if data else {}
         if data is None:
@@ -118,46 +121,40 @@ class _Test:
         _, self._case_rows, self._case = np.unique(cases, axis=0, return_index=True, return_inverse=True)
         self._case_time = time[self._case_rows]
         self._first_rows = np.unique(data.unit, return_index=True)[1]
-        self._place = self._places(model)
-        if isinstance(model, ResponseSurface):
+        self._place = self._places()
+        if model.emulated:
             self._check_trained(model)
 
-    def _with_settings(self, values: dict[str, Any], points: int) -> dict[str, Any]:
-        return {
-            **values,
-            **{name: np.tile(column[self._first_rows], points) for name, column in self._settings.items()},
-        }
-
-    def predict(self, values: dict[str, Any], points: int) -> list[Array]:
+    def predict(self, samples: Samples, points: int) -> list[Array]:
         test, units = self.test, len(self.test.serials)
-        values = self._with_settings(values, points)
-        columns = self._measured(values, points) if test.data else []
+        samples = samples.with_values(
+            {name: np.tile(column[self._first_rows], points) for name, column in self._settings.items()}
+        )
+        columns = self._measured(samples, points) if test.data else []
         if test.survived or test.failed_at:
             time = test.failed_at or test.profile.duration
-            end = time * (2 if test.survived else 20)
-            life = follow(self.life, values, self.timeline, end, pinned=self._settings).life
-            columns.append(np.log(np.clip(life, 1e-6 * time, end)).reshape(points, units))
+            end = time * (_PAST_SURVIVAL if test.survived else _PAST_FAILURE)
+            life = follow(self.life, samples, self.timeline, end, pinned=self._settings).life
+            columns.append(np.log(np.clip(life, _SHORTEST_LIFE * time, end)).reshape(points, units))
         return columns
 
-    def _measured(self, values: dict[str, Any], points: int) -> list[Array]:
+    def _measured(self, samples: Samples, points: int) -> list[Array]:
         data = self.test.data
         assert data
         rows = (len(self.test.serials) * np.arange(points)[:, None] + data.unit[self._case_rows]).ravel()
         if self._has_history:
             history = follow(
-                self.wear, values, self.timeline, self._times[-1], times=self._times, pinned=self._settings
+                self.wear, samples, self.timeline, self._times[-1], times=self._times, pinned=self._settings
             )
             x = history.states[rows, np.tile(self._case_time, points)]
         else:
-            x = self.wear.initial(values)[rows]
-        here = take(values, rows) if self._outputs else {}
-        here |= {name: np.tile(column[self._case_rows], points) for name, column in self._settings.items()}
-        times = np.tile(data.time[self._case_rows], points)
-        known = (
-            self.wear.observe(here, self.timeline, times, x, self._outputs, self._settings)
-            if self._outputs
-            else self.wear.named(here, x, ())
-        )
+            x = self.wear.initial(samples)[rows]
+        if self._outputs:
+            settings = {name: np.tile(column[self._case_rows], points) for name, column in self._settings.items()}
+            here, times = samples.take(rows).with_values(settings), np.tile(data.time[self._case_rows], points)
+            known = self.wear.observe(here, self.timeline, times, x, self._outputs, self._settings).values
+        else:
+            known = self.wear.evaluate(Samples({}, len(x)), x, ()).values
         columns = []
         for name, column in data.values.items():
             observed = ~np.isnan(column)
@@ -168,20 +165,24 @@ class _Test:
             columns.append(predicted[:, case, left] * (1 - place + left) + predicted[:, case, right] * (place - left))
         return columns
 
-    def visit(self, values: dict[str, Any], unit: int, rng: np.random.Generator) -> dict[str, Any]:
+    def visit(self, samples: Samples, unit: int, rng: np.random.Generator) -> Samples:
         time = rng.uniform(0, self.test.profile.duration, 1)
         if self._settings and self.test.data:
             row = rng.choice(np.flatnonzero(self.test.data.unit == unit))
-            values = {**values, **{name: column[row, None] for name, column in self._settings.items()}}
-        x = follow(self.wear, values, self.timeline, time[0], times=time, pinned=self._settings).states[:, 0]
-        return self.wear.observe(values, self.timeline, time, x, (), self._settings)
+            samples = samples.with_values({name: column[row, None] for name, column in self._settings.items()})
+        x = follow(self.wear, samples, self.timeline, time[0], times=time, pinned=self._settings).states[:, 0]
+        return self.wear.observe(samples, self.timeline, time, x, (), self._settings)
 
-    def _places(self, model: Model) -> Array:
+    def _places(self) -> Array:
         """Return where each row lies along a profile, in points from its first."""
         study, test, data = self.study, self.test, self.test.data
         assert data
-        start = study.at_start(study.inputs.nominal(), test.profile.segments[0].level, test.profile.environment)
-        known = self.wear.named(start, self.wear.initial(start), [*self._outputs, *filter(None, [test.along])])
+        start = Samples(
+            study.at_start(study.inputs.nominal(), test.profile.segments[0].level, test.profile.environment)
+        )
+        known = self.wear.evaluate(
+            start, self.wear.initial(start), [*self._outputs, *filter(None, [test.along])]
+        ).values
         lengths = {name: known[name].shape[1] for name in data.values if np.ndim(known[name]) == 2}
         if not lengths:
             return np.zeros(len(data.time))
@@ -194,14 +195,14 @@ class _Test:
         if set(lengths.values()) != {len(grid)} or (np.diff(grid) <= 0).any():
             raise InputError(f"{study.source}: {test.name}: 'along' must name a rising profile as long as {name!r}")
         measured = np.any([~np.isnan(data.values[name]) for name in lengths], axis=0)
-        slack = 1e-6 * (grid[-1] - grid[0])
+        slack = _POSITION_SLACK * (grid[-1] - grid[0])
         if (outside := measured & ~((data.position >= grid[0] - slack) & (data.position <= grid[-1] + slack))).any():
             raise InputError(
                 f"{data.path}, line {data.lines[outside.argmax()]}: needs a position from {grid[0]:g} to {grid[-1]:g}"
             )
         return np.interp(np.nan_to_num(data.position), grid, np.arange(length))
 
-    def _check_trained(self, surface: ResponseSurface) -> None:
+    def _check_trained(self, surface: Model) -> None:
         data = self.test.data
         assert data
         axes = {axis.name: axis for axis in surface.axes}

@@ -1,18 +1,36 @@
 """Checks of a calibration: does the model follow the data, and do the data contradict the prior?"""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from scipy.special import chdtrc
 
 from uqlife.arrays import Array, Mask
 from uqlife.calibration.likelihood import Likelihood
-from uqlife.calibration.observations import LIFE, Series
+from uqlife.calibration.observations import Series
 from uqlife.errors import Caveat
-from uqlife.statistics import distribution
+from uqlife.statistics import Statistics
 
-_UNLIKELY = 0.002
+_BAND = (0.025, 0.5, 0.975)
+_UNLIKELY = 0.002  # how often sound data may be called a conflict, since a study has several such checks
+_FEWEST_NEIGHBOURS = 7  # pairs of residuals, below which a correlation says nothing
+# A correlation counts if it widens the posterior by over a quarter, and exceeds what chance gives 199 times in 200.
+_NOTABLE_CORRELATION, _CHANCE_CORRELATION = 0.25, 2.6
+_SMALL_RESIDUALS = 0.1  # in mean square; so far inside the stated noise, they cannot make the intervals too narrow
+_MOST_CORRELATION = 0.98  # for the quoted widening, which is then tenfold
+_COVERAGE_SLACK = 3  # binomial standard deviations
+_MISSED_LIFE = 4  # standard deviations
+_DOMINATES_SURVIVAL = 30  # times its edge, or 3 % of the test's length; survival has no noise to compare with
+
+
+@dataclass(frozen=True)
+class Score:
+    """How well some rows are predicted."""
+
+    rows: int
+    coverage: float  # by the 95 % band
+    rms_error: float
+    rms_score: float  # in standard deviations of the prediction
 
 
 @dataclass(frozen=True)
@@ -26,40 +44,45 @@ class Comparison:
     median: Array
     high: Array
     residual: Array  # in standard deviations of the noise
-    summary: dict[str, Any]
+    fitted: Score | None  # of the rows that were used, if any
+    held_out: Score | None
+    autocorrelation: float | None
+    inferred_noise: Statistics | None
 
 
 def compare(likelihood: Likelihood, shared: Array, aleatory: Array, rng: np.random.Generator) -> list[Comparison]:
     predicted, spread = likelihood.predict(shared, aleatory)
     noise = likelihood.noise(shared, predicted)
-    simulated = predicted + spread * rng.standard_normal(predicted.shape)
+    simulated = predicted + spread * likelihood.by_law(lambda law: law.from_score, rng.standard_normal(predicted.shape))
     usable = np.isfinite(simulated.sum(axis=1))
     usable |= not usable.any()  # held-out rows can lie where the model fails; they then have no band
-    bands = likelihood.physical(np.quantile(simulated[usable], [0.025, 0.5, 0.975], axis=0))
+    bands = likelihood.by_law(lambda law: law.from_scale, np.quantile(simulated[usable], _BAND, axis=0))
     missed = likelihood.observed - predicted[usable].mean(axis=0)
     residual, scored = missed / np.median(spread[usable], axis=0), missed / simulated[usable].std(axis=0)
     comparisons = []
-    for series, part in zip(likelihood.evidence.series, likelihood.evidence.slices, strict=True):
-        if series.quantity == LIFE:
+    for series, part in zip(likelihood.observations.series, likelihood.observations.slices, strict=True):
+        if series.of_life:
             continue
         low, median, high = bands[:, part]
         against, abscissa = _abscissa(series)
         inside, errors = (low <= series.value) & (series.value <= high), series.value - median
-        summary: dict[str, Any] = _score(series.used, inside, errors, scored[part])
-        summary["autocorrelation"] = _autocorrelation(series, abscissa, residual[part])
-        if series.noise is None:
-            summary["noise"] = distribution(noise[:, part.start], likelihood.evidence.study.units.get(series.quantity))
-        if not series.used.all():
-            summary["held_out"] = _score(~series.used, inside, errors, scored[part])
-        comparisons.append(Comparison(series, against, abscissa, low, median, high, residual[part], summary))
+        fitted, held_out = (_score(rows, inside, errors, scored[part]) for rows in (series.used, ~series.used))
+        correlation = _autocorrelation(series, abscissa, residual[part])
+        unit = likelihood.observations.study.units.get(series.quantity)
+        inferred = None if series.noise else Statistics.of(noise[:, part.start], unit)
+        comparisons.append(
+            Comparison(
+                series, against, abscissa, low, median, high, residual[part], fitted, held_out, correlation, inferred
+            )
+        )
     return comparisons
 
 
-def _score(rows: Mask, inside: Mask, errors: Array, scaled: Array) -> dict[str, Any]:
+def _score(rows: Mask, inside: Mask, errors: Array, scaled: Array) -> Score | None:
     if not rows.any():
-        return {"rows": 0}
-    rms, score = (float(np.sqrt(np.mean(values[rows] ** 2))) for values in (errors, scaled))
-    return {"rows": int(rows.sum()), "coverage": float(inside[rows].mean()), "rms_error": rms, "rms_score": score}
+        return None
+    rms_error, rms_score = (float(np.sqrt(np.mean(values[rows] ** 2))) for values in (errors, scaled))
+    return Score(int(rows.sum()), float(inside[rows].mean()), rms_error, rms_score)
 
 
 def _abscissa(series: Series) -> tuple[str, Array]:
@@ -80,21 +103,27 @@ def _autocorrelation(series: Series, abscissa: Array, residual: Array) -> float 
     places, group = np.unique(np.column_stack([series.unit, abscissa])[order], axis=0, return_inverse=True)
     means = np.bincount(group, residual[order], len(places)) / np.maximum(np.bincount(group, minlength=len(places)), 1)
     neighbours = np.diff(places[:, 0]) == 0
-    if neighbours.sum() < 7 or not means.any():
+    if neighbours.sum() < _FEWEST_NEIGHBOURS or not means.any():
         return None
     return float(np.mean((means[1:] * means[:-1])[neighbours]) / np.mean(means**2))
 
 
-def caveats(likelihood: Likelihood, comparisons: list[Comparison], shared: Array, aleatory: Array) -> list[Caveat]:
+def predictive_caveats(
+    likelihood: Likelihood, comparisons: list[Comparison], shared: Array, aleatory: Array
+) -> list[Caveat]:
     found = []
     for comparison in comparisons:
-        series, summary = comparison.series, comparison.summary
+        series, correlation, held_out = comparison.series, comparison.autocorrelation, comparison.held_out
         label = f"{series.quantity} in {series.test.name!r}"
-        correlation, count = summary["autocorrelation"], summary["rows"]
         residuals = comparison.residual[series.used]
-        # Residuals far inside the stated noise cannot be what makes the intervals too narrow.
-        if correlation is not None and correlation > max(0.25, 2.6 / np.sqrt(count)) and np.mean(residuals**2) > 0.1:
-            widening = np.sqrt((1 + min(correlation, 0.98)) / (1 - min(correlation, 0.98)))
+        count = len(residuals)
+        if (
+            correlation is not None
+            and correlation > max(_NOTABLE_CORRELATION, _CHANCE_CORRELATION / np.sqrt(count))
+            and np.mean(residuals**2) > _SMALL_RESIDUALS
+        ):
+            capped = min(correlation, _MOST_CORRELATION)
+            widening = np.sqrt((1 + capped) / (1 - capped))  # of a mean, under first-order autoregression
             message = (
                 f"Neighbouring residuals of {label} are correlated ({correlation:.2f}), so the model misses a trend "
                 f"and the posterior is about {widening:.1f} times too narrow. Improve it, or add a [discrepancy]."
@@ -106,41 +135,42 @@ def caveats(likelihood: Likelihood, comparisons: list[Comparison], shared: Array
                 f"{np.sqrt(np.mean(residuals**2)):.1f} times its stated noise. Check that, the units and the model."
             )
             found.append(Caveat("prior_data_conflict", message))
-        held_out = summary.get("held_out")
-        if held_out and held_out["coverage"] < 0.95 - 3 * np.sqrt(0.05 * 0.95 / held_out["rows"]):
-            message = f"Only {held_out['coverage']:.0%} of the held-out {label} lies in the 95 % band predicted for it."
+        if held_out and held_out.coverage < 0.95 - _COVERAGE_SLACK * np.sqrt(0.05 * 0.95 / held_out.rows):
+            message = f"Only {held_out.coverage:.0%} of the held-out {label} lies in the 95 % band predicted for it."
             found.append(Caveat("held_out_missed", message))
-    return found + _conflict(likelihood, shared, aleatory) + _surrogate_error(likelihood, shared, aleatory)
+    return found + _conflict(likelihood, shared, aleatory) + _surface_error(likelihood, shared, aleatory)
 
 
 def _conflict(likelihood: Likelihood, shared: Array, aleatory: Array) -> list[Caveat]:
     """Compare how far the data moved the scores with how far data drawn from the prior would move them."""
-    inputs = likelihood.evidence.study.inputs
+    inputs = likelihood.observations.study.inputs
     scores = np.hstack([shared[:, : likelihood.epistemic], aleatory.reshape(len(shared), -1)])
-    names = [*inputs.epistemic, *(inputs.aleatory * likelihood.evidence.units)]
+    names = [*inputs.epistemic, *(inputs.aleatory * likelihood.observations.units)]
     shift, learnt = scores.mean(axis=0), np.sum(np.clip(1 - scores.var(axis=0), 0, 1))
     missed = likelihood.residuals(shared, aleatory)[0][:, likelihood.used & likelihood.of_life]
-    if missed.size and np.nanmean(missed**2, axis=0).max() > 16:
+    if missed.size and np.nanmean(missed**2, axis=0).max() > _MISSED_LIFE**2:
         return [Caveat("prior_data_conflict", "No inputs that the priors allow give the life that a test showed.")]
     if chdtrc(max(1.0, learnt), shift @ shift) >= _UNLIKELY:
         return []
     worst = int(np.abs(shift).argmax())
     message = (
-        f"The tests lie far outside what the priors predict: they push {names[worst].lstrip('#')} to the "
+        f"The tests lie far outside what the priors predict: they push {names[worst]} to the "
         f"{'high' if shift[worst] > 0 else 'low'} end of its prior ({abs(shift[worst]):.1f} standard deviations). "
         "The posterior is a compromise that neither supports. Check the units, the priors and the model."
     )
     return [Caveat("prior_data_conflict", message)]
 
 
-def _surrogate_error(likelihood: Likelihood, shared: Array, aleatory: Array) -> list[Caveat]:
+def _surface_error(likelihood: Likelihood, shared: Array, aleatory: Array) -> list[Caveat]:
+    if likelihood.surface_error is None:
+        return []
     noise = np.median(likelihood.noise(shared, np.nan_to_num(likelihood.predict(shared, aleatory)[0])), axis=0)
     found = []
-    for series, part in zip(likelihood.evidence.series, likelihood.evidence.slices, strict=True):
-        ratio = np.sqrt(likelihood.error_variance[part].sum() / np.sum(noise[part] ** 2))
-        if ratio > (30 if series.at_least else 1) and series.used.any():  # survival has no noise, only a sharp edge
+    for series, part in zip(likelihood.observations.series, likelihood.observations.slices, strict=True):
+        ratio = np.sqrt(likelihood.surface_error.variance[part].sum() / np.sum(noise[part] ** 2))
+        if ratio > (_DOMINATES_SURVIVAL if series.at_least else 1) and series.used.any():
             message = (
-                f"The response surface's error in {series.quantity.lstrip('#')} is {ratio:.1f} times the noise of "
+                f"The response surface's error in {series.quantity} is {ratio:.1f} times the noise of "
                 f"{series.test.name!r}, so it limits what the test can teach. Set calibration.runs to add runs where "
                 "the posterior lies."
             )

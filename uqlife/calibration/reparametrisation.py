@@ -12,8 +12,14 @@ from uqlife.arrays import Array
 from uqlife.calibration.likelihood import Likelihood
 
 _STEP = 1e-3  # of the finite differences, in standard deviations
-_MOST_PINNED = 4
-_ITERATIONS = 10
+_MOST_PINNED = 4  # directions of a unit; each costs a prediction in every step
+_ITERATIONS = 10  # Gauss-Newton steps, of which two or three are usual
+# Finding a ridge takes several predictions, which pays only if its curvature is this many times the prior's, and if
+# that of all units together is this many.
+_THIN, _THIN_TOGETHER = 3, 30
+_LONGEST_STEP, _FURTHEST = 2, 12  # standard deviations of the prior: of one step, and of a ridge worth seeking
+_CONVERGED = 1.0  # the Newton decrement within one ridge width of the ridge
+_LARGEST_RESIDUAL = 1e12  # beyond which a finite difference has no digits left
 
 
 class Reparametrisation:
@@ -21,17 +27,17 @@ class Reparametrisation:
 
     def __init__(self, likelihood: Likelihood) -> None:
         self.likelihood = likelihood
-        self.shared, self.units, self.per_unit = likelihood.shared, likelihood.evidence.units, likelihood.aleatory
+        self.shared, self.units, self.per_unit = likelihood.shared, likelihood.observations.units, likelihood.aleatory
         self.width = self.shared + self.units * self.per_unit
         self._smooth = likelihood.membership * ~likelihood.at_least[:, None]
         self._rotation = np.tile(np.eye(self.per_unit), (self.units, 1, 1))
         self._pinned = self.per_unit
         if self.per_unit:
             _, curvature = self._local_fit(np.zeros((1, self.shared)), np.zeros((1, self.units, self.per_unit)))
-            strengths, directions = np.linalg.eigh(curvature[0])
+            curvatures, directions = np.linalg.eigh(curvature[0])
             self._rotation = directions[:, :, ::-1]
-            # Finding a ridge takes several predictions, which pays only if it is thin, or if there are many.
-            self._pinned = min(_MOST_PINNED, int(np.max(np.sum(strengths > max(3, 30 / self.units), axis=1))))
+            thin = curvatures > max(_THIN, _THIN_TOGETHER / self.units)
+            self._pinned = min(_MOST_PINNED, int(np.max(np.sum(thin, axis=1))))
 
     @property
     def predictions(self) -> int:
@@ -48,7 +54,7 @@ class Reparametrisation:
         shifted = (rotated[None] + shifts[:, None, None, :]).reshape(-1, self.units, self.per_unit)
         residuals = self.likelihood.residuals(np.tile(shared, (count + 1, 1)), self._scores(shifted))[0]
         residuals = residuals.reshape(count + 1, len(shared), -1)
-        residuals = np.where((np.abs(residuals) < 1e12).all(axis=0), residuals, 0.0)
+        residuals = np.where((np.abs(residuals) < _LARGEST_RESIDUAL).all(axis=0), residuals, 0.0)
         slopes = (residuals[1:] - residuals[0]) / _STEP
         gradient = np.moveaxis((slopes * residuals[0]) @ self._smooth, 0, -1) + rotated[:, :, :count]
         curvature = np.moveaxis((slopes[:, None] * slopes[None]) @ self._smooth, (0, 1), (-2, -1))
@@ -72,12 +78,10 @@ class Reparametrisation:
             gradient, local = self._local_fit(shared[rows], rotated[rows])
             step = -np.linalg.solve(local, gradient[..., None])[..., 0]
             curvature[rows] = np.where(moving[rows, :, None, None], local, curvature[rows])
-            rotated[rows, :, :count] += (
-                moving[rows, :, None] * step / np.maximum(1, np.linalg.norm(step, axis=2, keepdims=True) / 2)
-            )
-            moving[rows] &= (-np.sum(step * gradient, axis=2) > 1.0) & (
-                np.abs(rotated[rows, :, :count]).max(axis=2) < 12
-            )
+            damping = np.maximum(1, np.linalg.norm(step, axis=2, keepdims=True) / _LONGEST_STEP)
+            rotated[rows, :, :count] += moving[rows, :, None] * step / damping
+            decrement, distance_gone = -np.sum(step * gradient, axis=2), np.abs(rotated[rows, :, :count]).max(axis=2)
+            moving[rows] &= (decrement > _CONVERGED) & (distance_gone < _FURTHEST)
         root = np.linalg.cholesky(curvature)
         rotated[:, :, :count] += np.linalg.solve(np.swapaxes(root, -1, -2), distance[..., None])[..., 0]
         log_ratio = np.sum(

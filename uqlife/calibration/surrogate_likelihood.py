@@ -1,46 +1,58 @@
 """Lets the sampler call a polynomial in place of a costly integration, if it matches where the posterior lies."""
 
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
 import numpy as np
 
-from uqlife.arrays import Array, take
+from uqlife.arrays import Array, Index
 from uqlife.calibration.likelihood import Likelihood
 from uqlife.calibration.observations import Observations
-from uqlife.emulation.polynomial import Polynomial, features
+from uqlife.emulation.polynomial import Polynomial, approximate
+from uqlife.model import Samples
 
-_ALLOWED = 0.15  # standard deviations: a bound on how far the stand-in can shift the posterior
+_ALLOWED = 0.15  # standard deviations: a bound on how far the polynomial can shift the posterior
+_LEAST_KNOWN = 0.95  # of the training points, for which the model must give a number
+# Training points are spread more widely than the cloud that they follow, and off its span, so that the sampler's
+# own points are interpolated.
+_WIDENING, _JITTER = 1.3, 0.3
 
 
-class StandIn:
-    """Each unit's observations as a polynomial in its inputs, fitted at the given scores."""
+@dataclass(frozen=True)
+class PredictionSurrogate:
+    """Each unit's observations as a polynomial in its inputs."""
 
-    def __init__(self, evidence: Observations, epistemic: Array, aleatory: Array) -> None:
-        self._evidence, self._unit = evidence, np.concatenate([series.unit for series in evidence.series])
-        exact = evidence.predict(epistemic, aleatory)
-        known = np.isfinite(exact.sum(axis=1))
-        self.usable = known.mean() > 0.95
-        self._fits = [
-            Polynomial.fit(x[known], exact[known][:, self._unit == unit])
-            for unit, x in enumerate(self._features(epistemic, aleatory))
-            if self.usable
+    observations: Observations
+    unit: Index  # of each observation
+    polynomials: Sequence[Polynomial]
+
+    @classmethod
+    def fit(cls, observations: Observations, epistemic: Array, aleatory: Array) -> "PredictionSurrogate | None":
+        unit = np.concatenate([series.unit for series in observations.series])
+        exact = observations.predict(epistemic, aleatory)
+        exact[~np.isfinite(exact.sum(axis=1))] = np.nan  # every unit is fitted at the same points
+        polynomials = [
+            approximate(observations.study.inputs, samples, exact[:, unit == place], least_known=_LEAST_KNOWN)
+            for place, samples in enumerate(_by_unit(observations, epistemic, aleatory))
         ]
-
-    def _features(self, epistemic: Array, aleatory: Array) -> list[Array]:
-        values, units = self._evidence.values(epistemic, aleatory), self._evidence.units
-        return [features(self._evidence.study.inputs, take(values, slice(unit, None, units))) for unit in range(units)]
+        return cls(observations, unit, list(filter(None, polynomials))) if all(polynomials) else None
 
     def __call__(self, epistemic: Array, aleatory: Array) -> Array:
-        predicted = np.empty((len(epistemic), len(self._unit)))
-        for unit, (fit, x) in enumerate(zip(self._fits, self._features(epistemic, aleatory), strict=True)):
-            predicted[:, self._unit == unit] = fit(x)
+        predicted = np.empty((len(epistemic), len(self.unit)))
+        for place, samples in enumerate(_by_unit(self.observations, epistemic, aleatory)):
+            predicted[:, self.unit == place] = self.polynomials[place](samples)
         return predicted
 
 
+def _by_unit(observations: Observations, epistemic: Array, aleatory: Array) -> list[Samples]:
+    samples, units = observations.samples(epistemic, aleatory), observations.units
+    return [samples.take(np.arange(place, samples.rows, units)) for place in range(units)]
+
+
 def matches(likelihood: Likelihood, shared: Array, aleatory: Array) -> bool:
-    """Return whether the likelihood's stand-in gives the true residuals at these draws, to well within the noise."""
-    quick = likelihood.residuals(shared, aleatory)[0]
-    stand_in, likelihood.stand_in = likelihood.stand_in, None
-    missed = (likelihood.residuals(shared, aleatory)[0] - quick)[:, likelihood.used]
-    likelihood.stand_in = stand_in
+    """Return whether the likelihood's surrogate gives the true residuals at these draws, to well within the noise."""
+    exact = replace(likelihood, surrogate=None).residuals(shared, aleatory)[0]
+    missed = (exact - likelihood.residuals(shared, aleatory)[0])[:, likelihood.used]
     return bool(np.sqrt(np.mean(np.sum(missed**2, axis=1))) < _ALLOWED)
 
 
@@ -49,5 +61,5 @@ def around(scores: Array, count: int, rng: np.random.Generator) -> Array:
     flat = scores.reshape(len(scores), -1)
     centred = flat - flat.mean(axis=0)
     mixed = rng.standard_normal((count, len(flat))) @ centred / np.sqrt(len(flat))
-    jitter = 0.3 * flat.std(axis=0) * rng.standard_normal(mixed.shape)
-    return (flat.mean(axis=0) + 1.3 * mixed + jitter).reshape(count, *scores.shape[1:])
+    jitter = _JITTER * flat.std(axis=0) * rng.standard_normal(mixed.shape)
+    return (flat.mean(axis=0) + _WIDENING * mixed + jitter).reshape(count, *scores.shape[1:])

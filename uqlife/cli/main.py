@@ -169,9 +169,10 @@ def screen(
 @app.command()
 def schema(as_json: Json = True) -> None:
     """Print the JSON Schema of a study file, for editors."""
+    from uqlife.simulators.registry import model_tables
     from uqlife.study.reading.json_schema import study_schema
 
-    answer(study_schema(), as_json, str)
+    answer(study_schema(model_tables()), as_json, str)
 
 
 app.add_typer(life_data.commands)

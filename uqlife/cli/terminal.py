@@ -8,6 +8,8 @@ import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any
 
+from uqlife.report.wording import warning_lines
+
 
 def printable(text: str) -> str:
     """Users' names and solvers' logs are shown as text, never as a terminal's control codes."""
@@ -23,8 +25,8 @@ def say(text: str, *, error: bool = False) -> None:
 
 def answer(document: Any, as_json: bool, describe: Callable[[Any], str]) -> None:
     say(json.dumps(document, indent=2, allow_nan=False) if as_json else describe(document))
-    for warning in document.get("warnings", []):
-        say(f"warning [{warning['code']}]: {warning['message']}", error=True)
+    for line in warning_lines(document):
+        say(line, error=True)
 
 
 def columns(rows: Iterable[Sequence[str]]) -> str:

@@ -5,9 +5,8 @@ import io
 from typing import Any
 
 from uqlife.cli.terminal import columns, wall_time
+from uqlife.report.json_values import Document
 from uqlife.report.wording import amount, number, probability
-
-Document = dict[str, Any]
 
 
 def _value(entry: Document) -> str:

@@ -10,9 +10,10 @@ from scipy.special import xlogy
 from uqlife.arrays import Array, Mask
 from uqlife.model import Axis
 
-_SHUFFLES = 199
+_SHUFFLES = 199  # with the true order that makes 200, of which two may score as well
 _CHANCE = 0.01  # how often each of three tests takes scattered failures for a cluster
-_MOST_RUNS = 4000
+_MOST_RUNS = 4000  # 600 trees on more would take longer than the fit
+_PRICE_OF_COMPLEXITY = 1.5  # in log-likelihood, for each step to a deeper or an oblique tree
 
 
 @dataclass(frozen=True)
@@ -29,7 +30,7 @@ class FailedRegion:
 
 
 def find_failed_region(axes: Sequence[Axis], x: Array, failed: Mask, rng: np.random.Generator) -> FailedRegion | None:
-    """Return the region, if a tree separates the failures better than it does the same number placed at random."""
+    """A permutation test: return the region if a tree separates the failures better than shuffled ones."""
     x, failed = x[:_MOST_RUNS], failed[:_MOST_RUNS]
     if failed.sum() < 2 or not axes:
         return None
@@ -46,7 +47,8 @@ def find_failed_region(axes: Sequence[Axis], x: Array, failed: Mask, rng: np.ran
     # The simplest tree that explains the failures nearly as well as any gives the plainest description.
     options = [(depth, discriminant @ failed * oblique) for depth in (1, 2, 3) for oblique in (False, True)]
     fits = [(*_grow(x, failed, direction, depth), direction) for depth, direction in options]
-    _, tree, direction = max(zip(fits, range(len(fits)), strict=True), key=lambda fit: fit[0][0] - 1.5 * fit[1])[0]
+    penalised = [score - _PRICE_OF_COMPLEXITY * step for step, (score, _, _) in enumerate(fits)]
+    _, tree, direction = fits[int(np.argmax(penalised))]
     leaf = tree.apply(_features(x, direction))
     shares = {int(node): failed[leaf == node].mean() for node in np.unique(leaf)}
     leaves = tuple(

@@ -1,9 +1,8 @@
 """Fits a response surface to finished runs, and keeps the fitted estimators so that a second run need not."""
 
 import json
-from collections import Counter
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -12,69 +11,65 @@ import numpy as np
 from uqlife.arrays import Array
 from uqlife.emulation.failed_region import find_failed_region
 from uqlife.emulation.response_surface import MOST_RUNS, OutputFit, ResponseSurface, run_coordinates
-from uqlife.errors import RunError
+from uqlife.emulation.training import TrainingSet
+from uqlife.errors import Caveat, RunError
 from uqlife.files import replacing
-from uqlife.model import Axis, Progress
-from uqlife.runs.campaign import Runs
+from uqlife.model import Axis, Model, Progress
 from uqlife.sampling import stream
-from uqlife.simulators.base import Run
 from uqlife.simulators.identity import digest, package_digest
 from uqlife.study.definition import Definition, Limit
 
 FOLDER = "surrogates"
 FORMAT = 1
-_FEWEST = 5
+_FEWEST = 5  # runs: one for each fold of the cross-validation
 
 
-def consistent(runs: Runs) -> Runs:
-    """Count as failed any run whose outputs differ in name or length from those of most runs."""
+@dataclass(frozen=True)
+class FittedModel:
+    """A study with the model that its analyses call."""
 
-    def form(run: Run) -> tuple[tuple[str, int], ...]:
-        return tuple(
-            sorted((name, len(value) if isinstance(value, list) else 1) for name, value in run.outputs.items())
-        )
-
-    forms = Counter(map(form, runs.good))
-    if len(forms) < 2:
-        return runs
-    usual = set(forms.most_common(1)[0][0])
-
-    def judged(run: Run) -> Run:
-        if run.reason is None and (odd := usual - set(form(run))):
-            return replace(run, outputs={}, reason=f"output {min(odd)[0]!r} is missing or has another length")
-        return replace(run, outputs={name: run.outputs[name] for name, size in form(run) if (name, size) in usual})
-
-    return replace(runs, all=[judged(run) for run in runs.all])
+    study: Definition
+    model: Model
+    surface: ResponseSurface | None  # the same model, if it is one
+    caveats: Sequence[Caveat]
 
 
-def fit_surface(
-    study: Definition, axes: Sequence[Axis], runs: Runs, folder: Path, progress: Progress, cheap: Runs
-) -> ResponseSurface:
-    """OutputFit each output alone. ``cheap`` holds runs of a lower fidelity over the same axes."""
-    good, cheap_good = runs.good[:MOST_RUNS], cheap.good[:MOST_RUNS]
+def fit_model(training: TrainingSet, folder: Path, progress: Progress) -> FittedModel:
+    """Return a response surface through the runs; or, if the study asks for none, the function itself."""
+    study = training.study
+    if study.surrogate.kind == "none":
+        return FittedModel(study, training.bound.simulator.as_model(), None, training.caveats)
+    surface = _fit_surface(training, folder, progress)
+    return FittedModel(study, surface, surface, training.caveats)
+
+
+def _fit_surface(training: TrainingSet, folder: Path, progress: Progress) -> ResponseSurface:
+    """Fit each output alone."""
+    study, axes, runs = training.study, training.axes, training.runs
+    good, low_good = runs.good[:MOST_RUNS], training.low_fidelity_runs.good[:MOST_RUNS]
     if len(good) < (_FEWEST if axes else 1):
         raise RunError(f"only {len(good)} of {len(runs.all)} runs succeeded; a surface needs at least {_FEWEST}")
     x = run_coordinates(axes, good)
     folder = folder / FOLDER
     folder.mkdir(exist_ok=True)
-    fits, files = {}, {}
+    fits, files, code = {}, {}, package_digest("surrogates")
     for done, name in enumerate(study.outputs):
         progress("Response surfaces", done, len(study.outputs))
         y = np.array([run.outputs[name] for run in good])
         extra = {}
-        if cheap_good and name in cheap_good[0].outputs:
-            cheap_y = np.array([run.outputs[name] for run in cheap_good])
-            extra = {"X_cheap": run_coordinates(axes, cheap_good), "y_cheap": cheap_y}
+        if low_good and name in low_good[0].outputs:
+            low_y = np.array([run.outputs[name] for run in low_good])
+            extra = {"X_cheap": run_coordinates(axes, low_good), "y_cheap": low_y}
         options: dict[str, Any] = {"keep_sign": not _must_cross_zero(study, name, y)}
         options |= {} if study.surrogate.kind == "auto" else {"families": (study.surrogate.kind,)}
-        files[name] = digest(x, y, extra, options, package_digest("surrogates")) + ".npz"
+        files[name] = digest(x, y, extra, options, code) + ".npz"
         fits[name] = OutputFit(_estimator(options, name, x, y, extra, folder / files[name]), y)
     progress("Response surfaces", len(fits), len(fits))
     _write_index(folder, study, axes, files)
     failed = np.array([run.reason is not None for run in runs.all])
     region = find_failed_region(axes, run_coordinates(axes, runs.all), failed, stream(study.seed, "failed region"))
     identity = digest(files, [vars(axis) for axis in axes])
-    return ResponseSurface(identity, axes, fits, runs + cheap, study.seed, study.states, region)
+    return ResponseSurface(identity, axes, fits, runs + training.low_fidelity_runs, study.seed, study.states, region)
 
 
 def _must_cross_zero(study: Definition, output: str, values: Array) -> bool:

@@ -1,7 +1,9 @@
-"""A polynomial in the inputs that stands in for a costly integration, where a check shows that it can.
+"""A polynomial in the inputs that takes the place of a costly integration, where a check shows that it can.
 
 A mission through several Gaussian processes takes milliseconds, and a sampler or a Sobol analysis wants a million.
-Reliability and the verdict never use a shortcut: they depend on the tails, which its check does not vouch for.
+Reliability and the verdict never use one: they depend on the tails, which its check does not vouch for.
+It is not an estimator of `surrogates`, which choose their terms for one output at a time: here there are up to
+thousands of outputs, and one least-squares fit serves them all.
 """
 
 import itertools
@@ -11,28 +13,35 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from uqlife.arrays import Array, Values
+from uqlife.arrays import Array
+from uqlife.model import Samples
 from uqlife.study.inputs import Inputs
 
-COSTLY = 60.0  # microseconds a row, above which a shortcut is tried
-_MOST_TERMS = 400
-UNEXPLAINED = 0.02  # the share of the variance that a shortcut may miss
+_MOST_TERMS = 400  # with more, evaluating it is no longer far quicker than the integration
+_HIGHEST_DEGREE = 6  # higher ones swing wildly just outside their points
+_POINTS_PER_TERM, _FEWEST_POINTS = 3, 256  # enough for a steady leave-one-out error
+_RANK_TOLERANCE = 1e-9  # singular values below this share of the largest are round-off
+_BLOCK = 2048  # rows whose terms fit the processor's cache
 
 
-def features(inputs: Inputs, values: Values) -> Array:
-    columns = [
-        np.log(values[name]) if law.family.logarithmic else values[name] for name, law in inputs.uncertain.items()
-    ]
-    return np.column_stack(columns)
+def _features(inputs: Inputs, samples: Samples) -> Array:
+    values = samples.values
+    return np.column_stack(
+        [np.log(values[name]) if law.family.logarithmic else values[name] for name, law in inputs.uncertain.items()]
+    )
 
 
 def _degree(width: int) -> int:
-    return max(degree for degree in range(1, 7) if degree == 1 or math.comb(width + degree, degree) <= _MOST_TERMS)
+    return max(
+        degree
+        for degree in range(1, _HIGHEST_DEGREE + 1)
+        if degree == 1 or math.comb(width + degree, degree) <= _MOST_TERMS
+    )
 
 
 def training_size(inputs: Inputs) -> int:
     width = len(inputs.uncertain)
-    return max(256, 3 * math.comb(width + _degree(width), width))
+    return max(_FEWEST_POINTS, _POINTS_PER_TERM * math.comb(width + _degree(width), width))
 
 
 def _basis(x: Array, degree: int) -> Array:
@@ -46,8 +55,9 @@ def _basis(x: Array, degree: int) -> Array:
 
 @dataclass(frozen=True)
 class Polynomial:
-    """Least squares for many outputs at once; a sparse expansion for each would cost more than it saves."""
+    """A least-squares fit of many outputs at once."""
 
+    inputs: Inputs
     centre: Array
     scale: Array
     degree: int
@@ -55,30 +65,40 @@ class Polynomial:
     error: Array  # of each output, left out in turn
 
     @classmethod
-    def fit(cls, x: Array, y: Array, degree: int | None = None) -> "Polynomial":
+    def fit(cls, inputs: Inputs, samples: Samples, y: Array, degree: int | None = None) -> "Polynomial":
         """OutputFit the given degree, or else the one that predicts best."""
+        x = _features(inputs, samples)
         centre, scale, fits = x.mean(axis=0), x.std(axis=0) + 1e-300, []
         for order in [degree] if degree else range(1, _degree(x.shape[1]) + 1):
-            left, strengths, right = np.linalg.svd(_basis((x - centre) / scale, order), full_matrices=False)
-            kept = strengths > 1e-9 * strengths[0]
+            left, singular_values, right = np.linalg.svd(_basis((x - centre) / scale, order), full_matrices=False)
+            kept = singular_values > _RANK_TOLERANCE * singular_values[0]
             left, projection = left[:, kept], left[:, kept].T @ y
-            missed = (y - left @ projection) / np.maximum(1 - np.sum(left**2, axis=1, keepdims=True), 1e-9)
-            coefficients = (right[kept].T / strengths[kept]) @ projection
-            fits.append(cls(centre, scale, order, coefficients, np.sqrt(np.mean(missed**2, axis=0))))
+            leverage = np.sum(left**2, axis=1, keepdims=True)
+            missed = (y - left @ projection) / np.maximum(1 - leverage, 1e-9)  # leave-one-out, in closed form
+            coefficients = (right[kept].T / singular_values[kept]) @ projection
+            fits.append(cls(inputs, centre, scale, order, coefficients, np.sqrt(np.mean(missed**2, axis=0))))
         return min(fits, key=lambda fit: float(np.sum(fit.error / (y.std(axis=0) + 1e-300))))
 
-    def __call__(self, x: Array) -> Array:
-        blocks = np.array_split((x - self.centre) / self.scale, len(x) // 2048 + 1)
+    def __call__(self, samples: Samples) -> Array:
+        x = _features(self.inputs, samples)
+        blocks = np.array_split((x - self.centre) / self.scale, len(x) // _BLOCK + 1)
         return np.vstack([_basis(block, self.degree) @ self.coefficients for block in blocks])
 
 
-def shortcut(function: Callable[[Values], Array], inputs: Inputs, training: Values) -> Callable[[Values], Array] | None:
-    """Return a stand-in for ``function``, which gives (rows, outputs); None if it would miss too much."""
-    x, y = features(inputs, training), function(training)
-    known = np.isfinite(y.sum(axis=1))
-    if known.mean() < 0.99:
+def approximate(
+    inputs: Inputs,
+    samples: Samples,
+    exact: Array,
+    *,
+    least_known: float,
+    accept: Callable[[Polynomial, Array], bool] = lambda polynomial, exact: True,
+) -> Polynomial | None:
+    """Return a polynomial through ``exact``, of shape (rows, outputs).
+
+    There is none if under the share ``least_known`` of the rows are finite, or if ``accept`` refuses the fit.
+    """
+    known = np.isfinite(exact.sum(axis=1))
+    if known.mean() < least_known:
         return None
-    fit = Polynomial.fit(x[known], y[known])
-    if (fit.error > np.sqrt(UNEXPLAINED) * y[known].std(axis=0) + 1e-9 * np.abs(y[known]).max(axis=0)).any():
-        return None
-    return lambda values: fit(features(inputs, values))
+    polynomial = Polynomial.fit(inputs, samples.take(np.flatnonzero(known)), exact[known])
+    return polynomial if accept(polynomial, exact[known]) else None

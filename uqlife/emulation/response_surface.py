@@ -1,25 +1,26 @@
-"""A response surface over named variables: a model that stands in for the simulator."""
+"""A response surface over named variables: the model that takes the simulator's place."""
 
 import threading
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from uqlife.arrays import Array, Values
+from uqlife.arrays import Array
 from uqlife.emulation.failed_region import FailedRegion
 from uqlife.errors import Caveat
-from uqlife.model import DRAW, DRAWS, Axis, row_count
+from uqlife.model import ERROR_DRAWS, Axis, Model, Samples
 from uqlife.runs.campaign import Runs
 from uqlife.sampling import stream
 from uqlife.simulators.base import Run
 
-# An extra output: 1 where runs are expected to fail, so that nothing is known; else 0.
-UNKNOWN = "#unknown"
-MOST_RUNS = 5000
-POOR_Q2 = 0.95
-_GOOD_Q2 = 0.99
+MOST_RUNS = 5000  # a Gaussian process through more takes minutes and gigabytes
+POOR_Q2 = 0.95  # the surface's error is then over a fifth of the output's spread
+_GOOD_Q2 = 0.99  # a tenth
+_STATE_OVERRUN = 0.1  # of its axis; a polynomial followed further past its range would run away with the integrator
+# Microseconds a row: of any surface, and for each run behind a Gaussian process, up to this many runs.
+_BASE_COST, _COST_PER_RUN, _MOST_COSTED_RUNS = 0.3, 0.012, 2000
 
 
 @dataclass(frozen=True)
@@ -30,43 +31,58 @@ class OutputFit:
     observed: Array
 
 
-@dataclass
-class ResponseSurface:
-    identity: str
-    axes: Sequence[Axis]
-    fits: Mapping[str, OutputFit]
-    runs: Runs
-    seed: int
-    states: Collection[str] = ()
-    failed_region: FailedRegion | None = None
-    _draws: dict[str, Any] = field(default_factory=dict, init=False, repr=False)
-    _lock: Any = field(default_factory=threading.Lock, init=False, repr=False)
+class ResponseSurface(Model):
+    emulated = True
+
+    def __init__(
+        self,
+        identity: str,
+        axes: Sequence[Axis],
+        fits: Mapping[str, OutputFit],
+        runs: Runs,
+        seed: int,
+        states: Collection[str],
+        failed_region: FailedRegion | None,
+    ) -> None:
+        self.identity, self.axes, self.fits, self.runs = identity, axes, fits, runs
+        self._seed, self._states, self._failed_region = seed, states, failed_region
+        self.has_failed_region = failed_region is not None
+        self._error_functions: dict[str, Any] = {}
+        self._lock = threading.Lock()
 
     @property
     def cost(self) -> float:
         kernels = [fit.estimator.kind_ not in ("pce", "constant") for fit in self.fits.values()]
-        return 0.3 + 0.012 * min(len(self.runs.all), 2000) * sum(kernels) / max(len(kernels), 1)
+        return _BASE_COST + _COST_PER_RUN * min(len(self.runs.all), _MOST_COSTED_RUNS) * sum(kernels) / max(
+            len(kernels), 1
+        )
 
-    def __call__(self, values: Values, outputs: Collection[str]) -> dict[str, Array]:
-        x = coordinates(self.axes, values)
+    def _points(self, samples: Samples) -> tuple[Array, Any]:
+        """Return coordinates that are all finite, and which rows' were."""
+        x = coordinates(self.axes, samples)
         for column, axis in enumerate(self.axes):
-            if axis.name in self.states:  # a polynomial followed far past its range would run away with the integrator
-                np.clip(x[:, column], -0.1, 1.1, out=x[:, column])
+            if axis.name in self._states:
+                np.clip(x[:, column], -_STATE_OVERRUN, 1 + _STATE_OVERRUN, out=x[:, column])
         usable = np.isfinite(x).all(axis=1)
         x[~usable] = 0.5
+        return x, usable
+
+    def __call__(self, samples: Samples, outputs: Collection[str]) -> dict[str, Array]:
+        x, usable = self._points(samples)
         answers = {}
         for name in outputs:
-            if name == UNKNOWN:
-                answers[name] = (self.failed_region.contains(x) if self.failed_region else ~usable).astype(float)
-            elif DRAW in values:
-                answers[name] = self._functions(name)(x, values[DRAW])
-            else:
+            if samples.error_draw is None:
                 answers[name] = self.fits[name].estimator.predict(x)
+            else:
+                answers[name] = self._functions(name)(x, samples.error_draw)
             answers[name][~usable] = np.nan
         return answers
 
+    def in_failed_region(self, samples: Samples) -> Array:
+        x, usable = self._points(samples)
+        return np.where(usable, self._failed_region.contains(x) if self._failed_region else 0.0, np.nan)
+
     def error(self, outputs: Collection[str]) -> float:
-        """Return the largest cross-validated error of these outputs, as a share of their spread."""
         misses = [1 - self.fits[name].estimator.validation_.q2 for name in outputs if name in self.fits]
         return float(np.sqrt(max([1e-30, *misses])))
 
@@ -77,9 +93,9 @@ class ResponseSurface:
             caveats.append(
                 Caveat("unused_runs", f"A response surface is fitted to the first {used:,} good runs at most.")
             )
-        if self.failed_region:
+        if self._failed_region:
             message = (
-                f"Failed runs cluster where {self.failed_region.description}. The response surface is a guess there, "
+                f"Failed runs cluster where {self._failed_region.description}. The response surface is a guess there, "
                 "so any reliability is also given with that region counted as failed, and as safe."
             )
             caveats.append(Caveat("clustered_failures", message))
@@ -98,19 +114,21 @@ class ResponseSurface:
 
     def _functions(self, name: str) -> Any:
         with self._lock:
-            if name not in self._draws:
-                self._draws[name] = self.fits[name].estimator.sample_functions(DRAWS, stream(self.seed, "draws", name))
-            return self._draws[name]
+            if name not in self._error_functions:
+                self._error_functions[name] = self.fits[name].estimator.sample_functions(
+                    ERROR_DRAWS, stream(self._seed, "draws", name)
+                )
+            return self._error_functions[name]
 
 
-def coordinates(axes: Sequence[Axis], values: Values) -> Array:
+def coordinates(axes: Sequence[Axis], samples: Samples) -> Array:
     """Return the surface's inputs, of shape (rows, axes); with no axis, one idle column."""
-    x = np.zeros((row_count(values), max(len(axes), 1)))
+    x = np.zeros((samples.rows, max(len(axes), 1)))
     for column, axis in enumerate(axes):
-        x[:, column] = axis.coordinate(values[axis.name])
+        x[:, column] = axis.coordinate(samples.values[axis.name])
     return x
 
 
 def run_coordinates(axes: Sequence[Axis], runs: Sequence[Run]) -> Array:
     columns = {axis.name: np.array([run.inputs[axis.name] for run in runs], dtype=float) for axis in axes}
-    return coordinates(axes, {"": np.empty(len(runs)), **columns})
+    return coordinates(axes, Samples(columns, len(runs)))

@@ -22,17 +22,17 @@ def complete_plan(
             raise InputError(f"the {name} must lie between 0 and {top:,.0f}; got {value:g}")
     if units is not None and (not 1 <= units < 1e15 or units != int(units)):
         raise InputError(f"the units must be a whole number from 1; got {units}")
-    evidence = math.log(-math.log1p(-confidence))
+    log_hazard = math.log(-math.log1p(-confidence))
     try:
         if reliability is None:
             assert units
             assert test_factor
-            reliability = math.exp(-math.exp(min(evidence - math.log(units) - shape * math.log(test_factor), 700)))
+            reliability = math.exp(-math.exp(min(log_hazard - math.log(units) - shape * math.log(test_factor), 700)))
         elif test_factor is None:
             assert units
-            test_factor = math.exp((evidence - math.log(-units * math.log(reliability))) / shape)
+            test_factor = math.exp((log_hazard - math.log(-units * math.log(reliability))) / shape)
         else:
-            needed = math.exp(evidence - math.log(-math.log(reliability)) - shape * math.log(test_factor))
+            needed = math.exp(log_hazard - math.log(-math.log(reliability)) - shape * math.log(test_factor))
             units = max(1, math.ceil(needed * (1 - 1e-12)))
     except OverflowError:
         raise InputError("no test of any size that can be written down would show this") from None

@@ -1,12 +1,12 @@
 """Weibull fits by maximum likelihood, with right, left and interval censoring.
 
 The work is done in log time, where the log-likelihood is concave in (shape, shape * log scale). Newton's method
-then finds the one maximum, for shapes and ranges of times that overflow the textbook formulas.
+then finds the one maximum, for shapes and ranges of times that overflow the textbook formulas. scipy's
+`weibull_min.fit` takes no counts, and gives no profile likelihood for the limits.
 """
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -14,7 +14,13 @@ from uqlife.arrays import Array
 from uqlife.errors import InputError, RunError
 from uqlife.life_data.reading import LifeData
 
-_STEEPEST = 1e6
+_STEEPEST = 1e6  # a shape at which all failures fall at one time
+_MOST_ITERATIONS, _MOST_HALVINGS = 500, 60  # Newton's method takes tens; 60 halvings leave nothing of a step
+_FURTHEST_LIMIT = 40  # e-folds from the estimate; a limit further out is none
+_BRACKET_GROWTH = 1.6
+_QUANTILES = 1000  # to which simulated lives are thinned; more would not change a descriptive fit
+_FEWEST_ENDED = 10  # of those, for three parameters
+_NO_SPREAD = 1e-5  # relative: the integrator's own error
 
 
 @dataclass(frozen=True)
@@ -74,7 +80,7 @@ class WeibullLikelihood:
         """Climb from ``point`` along the columns of ``directions``."""
         with np.errstate(all="ignore"):
             value, gradient, hessian = self(point)
-            for _ in range(500):
+            for _ in range(_MOST_ITERATIONS):
                 if not directions.size or point[0] > _STEEPEST:
                     return point, value
                 if not np.isfinite(hessian).all():
@@ -84,7 +90,7 @@ class WeibullLikelihood:
                 if abs(gradient @ step) < 1e-16 * (1 + abs(value)):
                     return point + step, value
                 step /= max(1.0, abs(step[1]) / (20 + abs(point[1])))
-                for _ in range(60):
+                for _ in range(_MOST_HALVINGS):
                     if point[0] + step[0] > 0 and (trial := self(point + step))[0] >= value - 1e-13 * abs(value):
                         break
                     step /= 2
@@ -143,11 +149,14 @@ def fit_threshold(data: LifeData, shape: float | None = None) -> tuple[Weibull, 
         return WeibullLikelihood(data, threshold).best(shape)
 
     grid = thresholds(data)
-    heights = np.array([at(threshold).log_likelihood for threshold in grid])
-    peaks = np.flatnonzero((heights[:-1] > heights[1:] + 1e-10) & (heights[:-1] >= np.r_[-np.inf, heights[:-2]]))
+    log_likelihoods = np.array([at(threshold).log_likelihood for threshold in grid])
+    peaks = np.flatnonzero(
+        (log_likelihoods[:-1] > log_likelihoods[1:] + 1e-10)
+        & (log_likelihoods[:-1] >= np.r_[-np.inf, log_likelihoods[:-2]])
+    )
     if not peaks.size:
         return at(0.0), False
-    peak = peaks[heights[peaks].argmax()]
+    peak = peaks[log_likelihoods[peaks].argmax()]
     bounds, options = (grid[max(peak - 1, 0)], grid[peak + 1]), {"xatol": 1e-10 * grid[-1]}
     found = minimize_scalar(lambda t: -at(t).log_likelihood, bounds=bounds, method="bounded", options=options)
     return max(at(grid[peak]), at(float(found.x)), key=lambda fit: fit.log_likelihood), True
@@ -160,19 +169,18 @@ def likelihood_limits(profile: Callable[[float], float], best: float, floor: flo
     limits: list[float | None] = []
     for sign in (-1, 1):
         near, far = best, best + sign * step
-        while abs(far - best) < 40 and profile(far) > floor:
-            near, far = far, best + 1.6 * (far - best)
-        found = abs(far - best) < 40
+        while abs(far - best) < _FURTHEST_LIMIT and profile(far) > floor:
+            near, far = far, best + _BRACKET_GROWTH * (far - best)
+        found = abs(far - best) < _FURTHEST_LIMIT
         limits.append(float(brentq(lambda x: max(profile(x) - floor, -1e6), near, far, xtol=1e-10)) if found else None)
     return limits
 
 
-def describe_sample(lives: Array, horizon: float) -> dict[str, Any] | None:
+def describe_sample(lives: Array, horizon: float) -> Weibull | None:
     """Return the three-parameter Weibull law nearest to simulated lives, or None if too few of them end."""
-    thinned = np.sort(lives)[(np.arange(1000) * 2 + 1) * len(lives) // 2000]
+    thinned = np.sort(lives)[(np.arange(_QUANTILES) * 2 + 1) * len(lives) // (2 * _QUANTILES)]
     ended = thinned[np.isfinite(thinned)]
-    if len(ended) < 10 or ended[0] <= 0 or np.ptp(ended) < 1e-5 * ended[-1]:
+    if len(ended) < _FEWEST_ENDED or ended[0] <= 0 or np.ptp(ended) < _NO_SPREAD * ended[-1]:
         return None
     lower = np.minimum(thinned, min(horizon, 1e300))
-    fit = fit_threshold(LifeData(lower, thinned, np.ones(len(thinned))))[0]
-    return {"shape": fit.shape, "scale": fit.scale, "threshold": fit.threshold}
+    return fit_threshold(LifeData(lower, thinned, np.ones(len(thinned))))[0]

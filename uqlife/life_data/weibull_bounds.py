@@ -17,7 +17,7 @@ from uqlife.life_data.weibull import (
 )
 
 B10 = 0.1
-_FEW = 5
+_FEW = 5  # failures; with fewer, the estimated shape runs high by a quarter or more
 
 
 def analyse(data: LifeData, shape: float | None, three_parameter: bool, confidence: float) -> dict[str, Any]:
@@ -88,24 +88,24 @@ class _ProfileLikelihood:
         self._data, self._fit, self._fixed, self._top = data, fit, fixed_shape, 0.0
         if free_threshold:
             grid = thresholds(data)[thresholds(data) > fit.threshold]
-            heights = [
+            log_likelihoods = [
                 WeibullLikelihood(data, threshold).best(fit.shape if fixed_shape else None).log_likelihood
                 for threshold in grid
             ]
-            self._top = float(grid[np.argmin(heights)])
+            self._top = float(grid[np.argmin(log_likelihoods)])
 
-    def _over_thresholds(self, height: Any, top: float) -> float:
+    def _over_thresholds(self, log_likelihood: Any, top: float) -> float:
         from scipy.optimize import minimize_scalar
 
         if top == 0:
-            return height(WeibullLikelihood(self._data))
+            return log_likelihood(WeibullLikelihood(self._data))
         found = minimize_scalar(
-            lambda t: -height(WeibullLikelihood(self._data, t)),
+            lambda t: -log_likelihood(WeibullLikelihood(self._data, t)),
             bounds=(0, top),
             method="bounded",
             options={"xatol": 1e-6 * top},
         )
-        return max(-found.fun, *(height(WeibullLikelihood(self._data, end)) for end in (0.0, top)))
+        return max(-found.fun, *(log_likelihood(WeibullLikelihood(self._data, end)) for end in (0.0, top)))
 
     def of_b10(self, log_time: float) -> float:
         time = float(np.exp(log_time))

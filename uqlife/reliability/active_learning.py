@@ -4,87 +4,93 @@ A mission is worth a run if it is likely, and if the surface's error leaves open
 function of AK-MCS (Echard, Gayton and Lemaire, 2011), weighted by probability and spread over a batch.
 """
 
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 from scipy.special import ndtr
 
-from uqlife.arrays import Array, Index, take
-from uqlife.model import DRAW
+from uqlife.arrays import Array, Index
+from uqlife.model import Axis, Samples
 from uqlife.reliability.life_model import LifeModel
 from uqlife.reliability.rare_events import find_failures
+from uqlife.reliability.sample_sizes import LEARNING_CANDIDATES
 from uqlife.runs.rounding import rounded
 from uqlife.runs.store import Columns
 from uqlife.sampling import REPLICATES, normal_points
 from uqlife.wear.integrate import follow
 
-_DRAWS = 16
+_ERROR_DRAWS = 16  # of the surface's error, which give its size to a fifth
 _MOMENTS = 9  # along a mission at which a run may be placed
+_WIDE = 2  # standard deviations of the candidates, so that they reach failures that the search has missed
+_ERROR_INFLATION = 2  # keeps an overconfident surface exploring
+_SHORTLIST = 256  # candidates that are compared with each other, pair by pair
+_LIFE_RATIOS = (0.05, 3)  # to the judged duration; lives beyond them are not in doubt, and are not followed
 
 
-def propose(flight: LifeModel, stretch: float, count: int, rng: np.random.Generator) -> Columns:
-    """Return up to ``count`` runs, for one thruster on the mission stretched by ``stretch``."""
-    candidates = flight.affordable(0.2, 256, 4096)
-    scores = 2 * normal_points(candidates, flight.width, rng)
-    if proposal := find_failures(flight, stretch)[0]:
+def propose(life_model: LifeModel, count: int, rng: np.random.Generator) -> Columns:
+    """Return up to ``count`` runs, for one thruster over the judged duration."""
+    width, candidates = life_model.width, LEARNING_CANDIDATES.missions(life_model)
+    scores = _WIDE * normal_points(candidates, width, rng)
+    if proposal := find_failures(life_model, life_model.study.duration_factor)[0]:
         scores = np.vstack([scores, proposal.sample(candidates, rng)[0]])
     log_density = -np.sum(scores**2, axis=1) / 2
-    wide = -np.sum(scores**2, axis=1) / 8 - flight.width * np.log(2)
-    sampled = np.logaddexp(wide, log_density - proposal.log_weight(scores)) if proposal else wide
+    log_wide = log_density / _WIDE**2 - width * np.log(_WIDE)
+    log_sampled = np.logaddexp(log_wide, log_density - proposal.log_weight(scores)) if proposal else log_wide
     replicate = np.arange(len(scores)) % REPLICATES
-    nearness = np.stack([_nearness(flight, scores, replicate, draw, stretch) for draw in range(_DRAWS)])
-    errors = nearness - nearness.mean(axis=0)
-    distance, variance = np.abs(nearness.mean(axis=0)), np.mean(errors**2, axis=0)
+    limit_state = np.stack([_limit_state(life_model, scores, replicate, draw) for draw in range(_ERROR_DRAWS)])
+    errors = limit_state - limit_state.mean(axis=0)
+    distance, variance = np.abs(limit_state.mean(axis=0)), np.mean(errors**2, axis=0)
     chosen: list[int] = []
     for _ in range(count):
-        # Doubling the error keeps an overconfident surface exploring.
-        doubt = np.log(ndtr(-distance / (2 * np.sqrt(variance) + 1e-300)) + 1e-300) + log_density - sampled
-        leading = np.argsort(-doubt)[:256]
-        # A run also settles the missions whose error moves with its own.
+        misclassified = ndtr(-distance / (_ERROR_INFLATION * np.sqrt(variance) + 1e-300))
+        log_worth = np.log(misclassified + 1e-300) + log_density - log_sampled
+        leading = np.argsort(-log_worth)[:_SHORTLIST]
+        # A run also settles the missions nearby whose error moves with its own.
         unit = errors[:, leading] / (np.linalg.norm(errors[:, leading], axis=0) + 1e-300)
-        near = np.exp(-np.sum((scores[leading, None] - scores[leading]) ** 2, axis=2) / (2 * flight.width))
-        gain = ((unit.T @ unit) ** 2 * near + np.eye(len(leading))) @ np.exp(doubt[leading] - doubt[leading[0]])
+        near = np.exp(-np.sum((scores[leading, None] - scores[leading]) ** 2, axis=2) / (2 * width))
+        settles = (unit.T @ unit) ** 2 * near + np.eye(len(leading))
+        gain = settles @ np.exp(log_worth[leading] - log_worth[leading[0]])
         best = int(leading[np.where(np.isin(leading, chosen), -1, gain).argmax()])
         chosen.append(best)
-        variance = variance * (1 - np.exp(-np.sum((scores - scores[best]) ** 2, axis=1) / flight.width))
-    values = flight.values(scores[chosen], replicate[chosen], None)
-    return runs_at(flight.model, [_least_known(flight, take(values, [row]), stretch, rng) for row in range(count)])
+        variance = variance * (1 - np.exp(-np.sum((scores - scores[best]) ** 2, axis=1) / width))
+    samples = life_model.samples(scores[chosen], replicate[chosen])
+    moments = [_least_known(life_model, samples.take(np.array([row])), rng) for row in range(count)]
+    return runs_at(life_model.model.axes, moments)
 
 
-def _nearness(flight: LifeModel, scores: Array, replicate: Index, draw: int, stretch: float) -> Array:
+def _limit_state(life_model: LifeModel, scores: Array, replicate: Index, error_draw: int) -> Array:
     """Return a smooth measure that changes sign where the mission fails."""
-    duration = stretch * flight.duration
-    lives = flight.fly(scores, replicate, np.full(len(scores), draw), stretch, 3 * duration)
-    if flight.timed and lives.life.any():
-        return np.log(np.clip(np.nan_to_num(lives.life / duration), 0.05, 3))
+    factor, draws = life_model.study.duration_factor, np.full(len(scores), error_draw)
+    duration = factor * life_model.duration
+    lives = life_model.lives(scores, replicate, draws, until=_LIFE_RATIOS[1] * duration, duration_factor=factor)
+    if life_model.timed and lives.life.any():
+        return np.log(np.clip(np.nan_to_num(lives.life / duration), *_LIFE_RATIOS))
     return np.nan_to_num(lives.least / np.nanstd(lives.least, axis=0).clip(1e-300)).min(axis=1)
 
 
-def _least_known(flight: LifeModel, values: dict[str, Any], stretch: float, rng: np.random.Generator) -> dict[str, Any]:
+def _least_known(life_model: LifeModel, unit: Samples, rng: np.random.Generator) -> Samples:
     """Return the moment of one mission at which the surface is least sure of the outputs that the life depends on."""
-    dynamics, timeline = flight.dynamics, flight.timeline.stretched(stretch)
-    end = min(
-        float(np.nan_to_num(follow(dynamics, values, timeline, stretch * flight.duration).life[0], nan=0.0)),
-        stretch * flight.duration,
-    )
+    equations, factor = life_model.equations, life_model.study.duration_factor
+    timeline, duration = life_model.timeline.stretched(factor), factor * life_model.duration
+    end = min(float(np.nan_to_num(follow(equations, unit, timeline, duration).life[0], nan=0.0)), duration)
     times = (np.arange(_MOMENTS) + rng.random()) / _MOMENTS * end
-    x = np.nan_to_num(follow(dynamics, values, timeline, end, times=times).states[0])
-    rows = np.tile(np.arange(_MOMENTS), _DRAWS)
-    here = {**take(values, np.zeros(len(rows), dtype=int)), DRAW: np.repeat(np.arange(_DRAWS), _MOMENTS)}
-    known = dynamics.observe(here, timeline, times[rows], x[rows], dynamics.outputs)
+    x = np.nan_to_num(follow(equations, unit, timeline, end, times=times).states[0])
+    moment, draw = np.tile(np.arange(_MOMENTS), _ERROR_DRAWS), np.repeat(np.arange(_ERROR_DRAWS), _MOMENTS)
+    known = equations.observe(
+        unit.take(np.zeros_like(draw)).with_error_draw(draw), timeline, times[moment], x[moment], equations.outputs
+    )
     doubt = np.zeros(_MOMENTS)
-    for name in dynamics.outputs:
-        spread = known[name].reshape(_DRAWS, _MOMENTS, -1).std(axis=0).max(axis=1)
+    for name in equations.outputs:
+        spread = known.values[name].reshape(_ERROR_DRAWS, _MOMENTS, -1).std(axis=0).max(axis=1)
         doubt += spread / (spread.max() + 1e-300)
-    return take(known, [int(doubt.argmax())])
+    return known.take(np.array([doubt.argmax()]))
 
 
-def runs_at(surface: Any, places: Sequence[Mapping[str, Any]]) -> Columns:
-    """Return the runs nearest to these named values, inside the surface's ranges."""
-    values = np.array([[np.ravel(place[axis.name])[0] for axis in surface.axes] for place in places])
+def runs_at(axes: Sequence[Axis], places: Sequence[Samples]) -> Columns:
+    """Return the runs nearest to these single rows, inside the axes."""
+    values = np.array([[np.ravel(place.values[axis.name])[0] for axis in axes] for place in places])
     values = values[~np.isnan(values).any(axis=1)]
     return {
         axis.name: rounded(axis, np.clip(column, axis.low, axis.high))
-        for axis, column in zip(surface.axes, values.T, strict=True)
+        for axis, column in zip(axes, values.T, strict=True)
     }

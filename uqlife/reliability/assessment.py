@@ -1,105 +1,152 @@
 """Everything that is said about one mission: life, reliability, the verdict, and what limits their worth."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
 
 import numpy as np
 
-from uqlife.arrays import Array, Index
-from uqlife.emulation.response_surface import UNKNOWN, ResponseSurface
+from uqlife.emulation.extrapolation import OF_A_FEW_UNITS, extrapolation
 from uqlife.errors import Caveat, RunError
-from uqlife.life_data.weibull import describe_sample
-from uqlife.model import Model
-from uqlife.reliability.estimates import Reliability
-from uqlife.reliability.failure_modes import deterministic_lives, screen_modes
+from uqlife.life_data.weibull import Weibull, describe_sample
+from uqlife.reliability.curves import ReliabilityCurves, reliability_curves
+from uqlife.reliability.estimates import Reliability, RiskEstimator
+from uqlife.reliability.failure_modes import DeterministicLives, ScreenedMode, deterministic_lives, screen_modes
 from uqlife.reliability.life_model import LifeModel, Lives
 from uqlife.reliability.monte_carlo import MonteCarloSample
-from uqlife.reliability.usage import Measure, measures
-from uqlife.statistics import distribution, finite, weighted_quantile
-from uqlife.study.definition import Definition, Limit, ThrottleProfile
-from uqlife.study.input_distribution import InputDistribution
-from uqlife.study.inputs import Term
+from uqlife.reliability.requirement import Verdict, judge
+from uqlife.reliability.sample_sizes import (
+    COMPARISON_EFFORT,
+    FAILED_REGION_EFFORT,
+    SURFACE_SHARE_INNER,
+    SURFACE_SHARE_OUTER,
+    SampleSizes,
+)
+from uqlife.reliability.usage import measures
+from uqlife.statistics import Statistics, weighted_quantile
+from uqlife.wear.equations import NO_FAILURE, InFailedRegion
 
-_CURVE_POINTS = 121
+_FEWEST_SURVIVORS = 100  # in the sample; fewer cannot give a 1 % point of the life that remains
+_NO_VARIANCE = 1e-24  # of a log life: round-off
 
 
-@dataclass
+@dataclass(frozen=True)
+class LifeDistribution:
+    sample: Lives
+    hours: Statistics
+    in_measures: Mapping[str, Statistics]  # the same as throughput, impulse and cycles
+    censored: float  # the share that outlives the horizon
+    horizon: float
+    weibull: Weibull | None
+    mode_shares: Mapping[str, float]  # of the failures that come first; NaN if no unit fails
+
+
+@dataclass(frozen=True)
+class FailedRegionBounds:
+    """The risk with missions that enter the region where simulator runs failed counted both ways."""
+
+    share: float  # of missions that enter it
+    mean_if_failed: float
+    mean_if_safe: float
+    bound_if_failed: float
+
+
+@dataclass(frozen=True)
+class RemainingLife:
+    """Given survival so far. The reliabilities are NaN if too few sampled units survive."""
+
+    elapsed: float
+    survived: float
+    life: Statistics
+    mean_reliability: float
+    reliability_bound: float
+
+
+@dataclass(frozen=True)
 class Assessment:
-    blocks: dict[str, Any]  # of the summary
-    caveats: list[Caveat]
-    life: Array  # of each sampled mission, in hours
-    mode: Index
-    time: Array = field(default_factory=lambda: np.empty(0))
-    curves: dict[str, Array] = field(default_factory=dict)  # reliability against ``time``: mean, low, median, high
+    life: LifeDistribution
+    caveats: Sequence[Caveat]
+    curves: ReliabilityCurves | None
+    reliability: Reliability | None = None  # over the mission as written
+    usage: Mapping[str, float] = field(default_factory=dict)  # of each measure by that mission
+    deterministic: DeterministicLives | None = None
+    verdict: Verdict | None = None
+    surface_share: float | None = None  # of the epistemic variance; NaN if there is none
+    failed_region: FailedRegionBounds | None = None
+    remaining: RemainingLife | None = None
+    failure_modes: Mapping[str, ScreenedMode] | None = None
+    one_thruster: "Assessment | None" = None  # of a string
 
 
-def assess(
-    study: Definition, model: Model, belief: InputDistribution, mission: ThrottleProfile | None, *, brief: bool = False
-) -> Assessment:
-    """Assess ``mission``. A ``brief`` assessment, for comparison, leaves out the requirement and samples less."""
-    flight = LifeModel(study, model, belief, mission, string=study.string)
-    requirement = None if brief else study.requirement
-    reliability = Reliability(flight, requirement, effort=0.15 if brief else 1.0)
-    lives = reliability.plain.lives
+def assess(life_model: LifeModel, sizes: SampleSizes) -> Assessment:
+    study, mission = life_model.study, life_model.mission
+    estimator = RiskEstimator(life_model, study.requirement, sizes)
+    life, usage, caveats = _life(estimator)
+    deterministic = deterministic_lives(life_model) if life_model.timed else None
+    if mission is None and life_model.timed:
+        return Assessment(life, caveats, reliability_curves(estimator, with_band=False), deterministic=deterministic)
+    with_region = None
+    if life_model.model.has_failed_region:
+        wary = replace(life_model, failures=(InFailedRegion(), *study.failures.values()))
+        with_region = RiskEstimator(wary, study.requirement, replace(sizes, effort=FAILED_REGION_EFFORT))
+    verdict = judge(estimator, with_region) if study.requirement else None
+    reliability = estimator.reliability(1.0)
+    caveats += verdict.caveats if verdict else []
+    caveats += _tail_caveats(estimator, caveats)
+    screened = mission and life_model.timed and not life_model.string
+    return Assessment(
+        life,
+        caveats,
+        reliability_curves(estimator, with_band=estimator.has_outer) if life_model.timed else None,
+        reliability,
+        usage,
+        deterministic,
+        verdict,
+        surface_share=_surface_share(life_model) if life_model.model.emulated else None,
+        failed_region=_failed_region_bounds(reliability, with_region) if with_region else None,
+        remaining=_remaining(estimator, mission.elapsed) if mission and mission.elapsed else None,
+        failure_modes=screen_modes(life_model) if screened else None,
+        one_thruster=assess_briefly(replace(life_model, string=None), sizes) if life_model.string else None,
+    )
+
+
+def assess_briefly(life_model: LifeModel, sizes: SampleSizes) -> Assessment:
+    """Return the life and the reliability alone, from smaller samples, for comparison."""
+    estimator = RiskEstimator(life_model, None, replace(sizes, effort=COMPARISON_EFFORT))
+    life, usage, caveats = _life(estimator)
+    curves = reliability_curves(estimator, with_band=False) if life_model.timed else None
+    if life_model.mission is None and life_model.timed:
+        return Assessment(life, caveats, curves)
+    reliability = estimator.reliability(1.0)
+    return Assessment(life, caveats + _tail_caveats(estimator, caveats), curves, reliability, usage)
+
+
+def _life(estimator: RiskEstimator) -> tuple[LifeDistribution, dict[str, float], list[Caveat]]:
+    """Return the distribution of life, what the mission uses of each measure, and doubts about both."""
+    life_model, lives = estimator.life_model, estimator.crude.lives
     if np.isnan(lives.life).all():
         raise RunError("the model gave no finite rate or output for any sampled unit; `uqlife simulate` shows one run")
-    usage, caveats = measures(flight, mission) if mission else ({}, [])
-    result = Assessment(
-        {"life": _life_block(flight, lives, usage)}, caveats + _life_caveats(flight, lives), lives.life, lives.mode
+    by_name, caveats = measures(life_model)
+    known, modes = lives.life[~np.isnan(lives.life)], lives.mode[lives.mode != NO_FAILURE]
+    counts = np.bincount(modes, minlength=len(life_model.study.failures)).tolist()
+    life = LifeDistribution(
+        lives,
+        Statistics.of(known, "h"),
+        {name: Statistics.of(measure.at(known), measure.unit) for name, measure in by_name.items()},
+        float(np.isinf(known).mean()),
+        life_model.horizon,
+        describe_sample(known, life_model.horizon),
+        {name: n / (len(modes) or np.nan) for name, n in zip(life_model.study.failures, counts, strict=True)},
     )
-    blocks = result.blocks
-    if flight.timed and not brief:
-        blocks["life"] |= deterministic_lives(flight, mission)
-    if mission is None and flight.timed:
-        result.time, result.curves = _curves(reliability, nested=False)
-        return result
-    verdict = _verdict(reliability, usage, result.caveats) if requirement else None
-    blocks["reliability"] = reliability.block(1.0)
-    blocks["reliability"] |= {
-        name: float(measure.at(flight, np.array([flight.duration]))[0]) for name, measure in usage.items()
-    }
-    result.caveats += _tail_caveats(reliability, {1.0, requirement.factor if requirement else 1.0}, result.caveats)
-    if verdict:
-        blocks["requirement"] = verdict
-    if flight.timed:
-        result.time, result.curves = _curves(reliability, nested=reliability.has_outer and not brief)
-    if brief:
-        return result
-    if flight.emulated:
-        blocks["reliability"]["surrogate_share"] = _surrogate_share(flight)
-    if isinstance(model, ResponseSurface) and model.failed_region:
-        _bound_both_ways(flight, mission, blocks)
-    if mission and mission.elapsed:
-        blocks["remaining"] = _remaining(reliability, mission.elapsed)
-    if mission and flight.timed and not study.string:
-        blocks["screening"] = screen_modes(flight, mission, requirement.factor if requirement else 1.0)
-    if study.string:
-        alone = assess(replace(study, string=None), model, belief, mission, brief=True)
-        blocks["string"] = {**study.string.model_dump(), "unit": alone.blocks}
-    return result
+    usage = {name: float(measure.at(np.array([life_model.duration]))[0]) for name, measure in by_name.items()}
+    return life, usage, caveats + _life_caveats(life_model, lives)
 
 
-def _life_block(flight: LifeModel, lives: Lives, usage: dict[str, Measure]) -> dict[str, Any]:
-    known = lives.life[~np.isnan(lives.life)]
-    failed = lives.mode[lives.mode >= 0]
-    shares = np.bincount(failed, minlength=len(flight.study.failures)) / max(len(failed), 1)
-    return {
-        **distribution(known, "h"),
-        "censored": float(np.isinf(known).mean()),
-        "horizon": finite(flight.horizon),
-        "weibull": describe_sample(known, flight.horizon),
-        "modes": {
-            name: float(share) if failed.size else None
-            for name, share in zip(flight.study.failures, shares, strict=True)
-        },
-        **{name: distribution(measure.at(flight, known), measure.unit) for name, measure in usage.items()},
-    }
-
-
-def _life_caveats(flight: LifeModel, lives: Lives) -> list[Caveat]:
+def _life_caveats(life_model: LifeModel, lives: Lives) -> list[Caveat]:
     caveats = []
-    if flight.timed and (censored := np.isinf(lives.life).mean()):
-        where = f"outlive the horizon of {flight.horizon:,.0f} h" if np.isfinite(flight.horizon) else "never fail"
+    if life_model.timed and (censored := np.isinf(lives.life).mean()):
+        where = (
+            f"outlive the horizon of {life_model.horizon:,.0f} h" if np.isfinite(life_model.horizon) else "never fail"
+        )
         message = f"{100 * censored:.2g} % of units {where}, so statistics such as the mean life are null."
         caveats.append(Caveat("censored_life", f"{message} Raise analysis.horizon to follow them further."))
     if unknown := np.isnan(lives.life).mean():
@@ -108,169 +155,62 @@ def _life_caveats(flight: LifeModel, lives: Lives) -> list[Caveat]:
             "reliability, and are left out of the life distribution."
         )
         caveats.append(Caveat("failed_runs", message))
-    return caveats + extrapolation(flight.study, flight.model, lives.outside)
+    return caveats + extrapolation(life_model.study, life_model.model, lives.outside)
 
 
-def _tail_caveats(reliability: Reliability, stretches: set[float], known: list[Caveat]) -> list[Caveat]:
+def _tail_caveats(estimator: RiskEstimator, known: Sequence[Caveat]) -> list[Caveat]:
     """A small risk lives in the tails, where a surface or a posterior may say little though the bulk is well served."""
-    flight, caveats, stretch = reliability.flight, [], max(stretches)
-    requirement = flight.study.requirement
-    if any(reliability.mean(one).in_tail for one in stretches) and not (requirement and requirement.confidence):
+    life_model, requirement, caveats = estimator.life_model, estimator.life_model.study.requirement, []
+    factors = {1.0, estimator.requirement.factor if estimator.requirement else 1.0}
+    if any(estimator.mean(factor).in_tail for factor in factors) and not (requirement and requirement.confidence):
         message = (
             "The probability of failure comes from further out than any draw of the posterior, so it is taken from a "
             "smooth law fitted to them, and is good to a factor of a few at best."
         )
         caveats.append(Caveat("posterior_tail", message))
-    trials = reliability.sampled(stretch)
-    if flight.emulated and not any(caveat.code == "extrapolation" for caveat in known):
-        weights = (trials.failed(stretch) * trials.weights).ravel()
-        shares = {name: weights @ left / weights.sum() for name, left in trials.lives.outside.items() if weights.any()}
-        caveats += extrapolation(
-            flight.study, flight.model, {name: share for name, share in shares.items() if share > 0.1}, "failing"
-        )
+    if life_model.model.emulated and not any(caveat.code == "extrapolation" for caveat in known):
+        sample = estimator.pooled(max(factors))
+        weights = (sample.failed(max(factors)) * sample.weights).ravel()
+        shares = {name: weights @ left / weights.sum() for name, left in sample.lives.outside.items() if weights.any()}
+        caveats += extrapolation(life_model.study, life_model.model, shares, "failing", OF_A_FEW_UNITS)
     return caveats
 
 
-def extrapolation(study: Definition, model: Model, outside: dict[str, Any], units: str = "sampled") -> list[Caveat]:
-    """Warn of the axes that more than one unit in a thousand leaves."""
-    shares = {name: float(np.mean(left)) for name, left in outside.items()}
-    left = (
-        [axis for axis in model.axes if shares.get(axis.name, 0) > 1e-3] if isinstance(model, ResponseSurface) else []
+def _surface_share(life_model: LifeModel) -> float:
+    """Return the response surface's share in the variance of the fleet's mean log life."""
+    outer, inner = SURFACE_SHARE_OUTER.missions(life_model), SURFACE_SHARE_INNER.missions(life_model)
+    sample = MonteCarloSample.nested(life_model, outer, inner)
+    with_error, without = sample.mean_log_life(), replace(sample, with_error=False).mean_log_life()
+    of_surface, of_inputs = np.var(with_error - without), np.var(without.reshape(sample.shape[:2]), axis=1).mean()
+    return float(of_surface / (of_surface + of_inputs)) if of_surface + of_inputs > _NO_VARIANCE else np.nan
+
+
+def _failed_region_bounds(reliability: Reliability, with_region: RiskEstimator) -> FailedRegionBounds:
+    lives = with_region.crude.lives
+    failed, entered = lives.failed_by(reliability.duration), lives.mode == 0
+    return FailedRegionBounds(
+        share=float(np.mean(failed & entered)),
+        mean_if_failed=with_region.mean(1.0).risk,
+        mean_if_safe=min(reliability.mean.risk, float(np.mean(failed & ~entered))),
+        bound_if_failed=with_region.bound(1.0, with_region.first_nested).risk,
     )
-    if not left:
-        return []
-    ranges = [
-        f"{shares[axis.name]:.1%} in {axis.name}, {axis.low:.4g} to {axis.high:.4g} {study.units[axis.name] or ''}"
-        for axis in left
-    ]
-    widen = [
-        f"states.{axis.name}.range" for axis in left if axis.name in study.states and not study.interface.spans_itself
-    ]
-    remedy = f"Widen {' and '.join(widen)}." if widen else "Add runs that reach further."
-    listed = "; ".join(map(str.strip, ranges))
-    message = f"Some {units} units leave the range on which the response surface was trained: {listed}. {remedy}"
-    return [Caveat("extrapolation", message)]
 
 
-def _verdict(reliability: Reliability, usage: dict[str, Measure], caveats: list[Caveat]) -> dict[str, Any]:
-    flight = reliability.flight
-    requirement = flight.study.requirement
-    assert requirement
-    judged, allowed = reliability.judged(), 1 - requirement.reliability
-    block = reliability.block(requirement.factor) | {
-        "reliability": requirement.reliability,
-        "factor": requirement.factor,
-        "judged_by": "lower_bound" if requirement.confidence else "mean",
-        "met": judged.clears(allowed),
-        "settled": judged.clears(allowed) or judged.misses(allowed),
-    }
-    if not block["settled"]:
-        key = "analysis.nested" if requirement.confidence and reliability.has_outer else "analysis.samples"
-        message = (
-            f"The reliability lies within sampling error of the requirement, so it is not shown to be met. Raise {key}."
-        )
-        caveats.append(Caveat("unsettled_verdict", message))
-    block |= _margin(reliability, usage)
-    if judged.is_bound and not block["met"]:  # the sample cannot resolve the requirement, so it cannot place its margin
-        block |= dict.fromkeys(key for key in block if key.startswith(("margin", "qualified")))
-    elif flight.timed and block["margin"] is None:
-        message = (
-            "The requirement is still met at the horizon, so the margin is null; raise analysis.horizon to find it."
-        )
-        caveats += [Caveat("censored_life", message)] if flight.duration else []
-    return block
-
-
-def _margin(reliability: Reliability, usage: dict[str, Measure]) -> dict[str, Any]:
-    flight = reliability.flight
-    stretch, error = reliability.largest_stretch() if flight.timed and flight.duration else (np.nan, np.nan)
-    used = {name: measure.at(flight, np.array([flight.duration]))[0] for name, measure in usage.items()}
-    qualified = {
-        f"qualified_{name}": finite(stretch * amount) for name, amount in ({"life": flight.duration} | used).items()
-    }
-    return {"margin": finite(stretch - 1), "margin_error": finite(error), **qualified}
-
-
-def _survival(life: Array, weights: Array, time: Array) -> Array:
-    """Return the reliability at each time for each row of lives, of shape (rows, times)."""
-    first_failed = np.where(life > 0, np.searchsorted(time, life, side="right"), 0)  # NaN counts as failed
-    cells = first_failed + (len(time) + 1) * np.arange(len(life))[:, None]
-    risk = np.bincount(cells.ravel(), np.broadcast_to(weights, life.shape).ravel(), len(life) * (len(time) + 1))
-    return np.clip(1 - np.cumsum(risk.reshape(len(life), -1), axis=1)[:, :-1] / life.shape[1], 0, 1)
-
-
-def _curves(reliability: Reliability, *, nested: bool) -> tuple[Array, dict[str, Array]]:
-    flight, life = reliability.flight, reliability.plain.lives.life
-    factor = flight.study.requirement.factor if flight.study.requirement else 1.0
-    late = distribution(np.minimum(life, flight.horizon), None)["p99"] or 1.0
-    time = np.linspace(0, min(max(late, 1.1 * factor * flight.duration), flight.horizon), _CURVE_POINTS)
-    curves = {"mean": _survival(life[None], np.ones((1, 1)), time)[0]}
-    if nested:
-        trials = reliability.nested
-        lives = trials.lives.life.reshape(trials.shape)
-        weights = np.broadcast_to(trials.weights, (len(lives), 1, trials.shape[2]))
-        weights = weights / weights.mean(axis=2, keepdims=True)  # so that each curve falls all the way to zero
-        each = np.vstack([_survival(life[:1024], weight, time) for life, weight in zip(lives, weights, strict=True)])
-        shares = [1 - reliability.confidence, 0.5, reliability.confidence]
-        curves |= dict(zip(("low", "median", "high"), np.quantile(each, shares, axis=0), strict=True))
-    return time, curves
-
-
-def typical_log_life(trials: MonteCarloSample) -> Array:
-    """Return the fleet's mean log life for each outer point: the figure whose spread is the epistemic uncertainty."""
-    top = min(trials.flight.horizon, 1e9) or 1.0
-    life = np.clip(np.nan_to_num(trials.lives.life, nan=0.0), 1e-6 * min(top, 1e3), top)
-    return np.log(life).reshape(-1, trials.shape[2]).mean(axis=1)
-
-
-def _surrogate_share(flight: LifeModel) -> float | None:
-    trials = MonteCarloSample.nested(flight, flight.affordable(0.02, 64, 256), flight.affordable(0.001, 2, 32))
-    with_error, without = typical_log_life(trials), typical_log_life(replace(trials, with_error=False))
-    surrogate, inputs = np.var(with_error - without), np.var(without.reshape(trials.shape[:2]), axis=1).mean()
-    return float(surrogate / (surrogate + inputs)) if surrogate + inputs > 1e-24 else None
-
-
-def _bound_both_ways(flight: LifeModel, mission: ThrottleProfile | None, blocks: dict[str, Any]) -> None:
-    """Count missions that enter the region where runs failed as failed, and as safe. The verdict takes the worse."""
-    study = flight.study
-    failures = {UNKNOWN: Limit(UNKNOWN, Term(offset=0.5), 1.0), **study.failures}
-    wary = LifeModel(study, flight.model, flight.belief, mission, failures=failures, string=study.string)
-    reliability = Reliability(wary, study.requirement, effort=0.25)
-    lives = reliability.plain.lives
-    failed = lives.failed_by(flight.duration)
-    blocks["reliability"]["failed_region"] = {
-        "share": float(np.mean(failed & (lives.mode == 0))),
-        "mean_if_failed": 1 - reliability.mean(1.0).risk,
-        "mean_if_safe": max(blocks["reliability"]["mean"], 1 - float(np.mean(failed & (lives.mode != 0)))),
-        "lower_bound_if_failed": 1 - reliability.bound(1.0).risk,
-    }
-    if study.requirement:
-        judged = reliability.judged()
-        blocks["requirement"]["if_region_failed"] = 1 - judged.risk
-        if flight.timed and flight.duration:
-            blocks["requirement"] |= _margin(reliability, measures(flight, mission)[0] if mission else {})
-        if blocks["requirement"]["met"] and not judged.clears(1 - study.requirement.reliability):
-            blocks["requirement"] |= {"met": False, "settled": False}
-
-
-def _remaining(reliability: Reliability, elapsed: float) -> dict[str, Any]:
-    """Return life and reliability given survival so far, which is evidence about the epistemic inputs too."""
-    lives, duration = reliability.plain.lives, reliability.flight.duration
+def _remaining(estimator: RiskEstimator, elapsed: float) -> RemainingLife:
+    """Survival is evidence about the epistemic inputs too, so each outer point is weighted by its chance of it."""
+    lives, duration = estimator.crude.lives, estimator.life_model.duration
     alive = ~lives.failed_by(elapsed)
-    block = {
-        "elapsed": elapsed,
-        "survived": float(alive.mean()),
-        "life": distribution(lives.life[alive] - elapsed, "h"),
-    }
-    if alive.sum() < 100:
-        return block | {"life": distribution(np.empty(0), "h"), "mean": None, "lower_bound": None}
-    mean = min(1.0, (1 - reliability.mean(1.0).risk) / float(alive.mean())) if elapsed < duration else 1.0
-    if not reliability.has_outer or elapsed >= duration:
-        return block | {"mean": mean, "lower_bound": mean}
-    trials = reliability.nested
+    survived = float(alive.mean())
+    if alive.sum() < _FEWEST_SURVIVORS:
+        return RemainingLife(elapsed, survived, Statistics.of(np.empty(0), "h"), np.nan, np.nan)
+    life = Statistics.of(lives.life[alive] - elapsed, "h")
+    mean = min(1.0, (1 - estimator.mean(1.0).risk) / survived) if elapsed < duration else 1.0
+    if not estimator.has_outer or elapsed >= duration:
+        return RemainingLife(elapsed, survived, life, mean, mean)
+    sample = estimator.nested
     now, then = (
-        np.clip(1 - trials.risks(trials.lives.failed_by(time).reshape(trials.shape)), 0, 1).ravel()
+        np.clip(1 - sample.risks(sample.lives.failed_by(time).reshape(sample.shape)), 0, 1).ravel()
         for time in (elapsed, duration)
     )
-    bound = weighted_quantile(then[now > 0] / now[now > 0], now[now > 0], 1 - reliability.confidence)
-    return block | {"mean": mean, "lower_bound": bound if bound < 1 else 1 - reliability.bound(1.0).risk}
+    bound = weighted_quantile(then[now > 0] / now[now > 0], now[now > 0], 1 - estimator.confidence)
+    return RemainingLife(elapsed, survived, life, mean, bound if bound < 1 else 1 - estimator.bound(1.0).risk)

@@ -1,21 +1,40 @@
-"""Reliability with aleatory and epistemic inputs nested, and the verdict on a requirement."""
+"""Probabilities of failure with their sampling errors: on average, and at a confidence over what is unknown."""
 
+import itertools
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
-from uqlife.arrays import Array
 from uqlife.reliability.life_model import LifeModel
 from uqlife.reliability.monte_carlo import MonteCarloSample
 from uqlife.reliability.rare_events import Proposal, find_failures
+from uqlife.reliability.sample_sizes import (
+    ENOUGH_FAILURES,
+    MIN_FAILURES,
+    NESTED_GROWTH,
+    NESTED_SECONDS,
+    RULE_OF_THREE,
+    SMOOTH_TAIL_EFFORT,
+    SMOOTH_TAIL_MISSIONS,
+    SampleSizes,
+)
 from uqlife.sampling import REPLICATES, STUDENT, standard_error
-from uqlife.study.schema import Requirement
+from uqlife.study import schema
 
 DEFAULT_CONFIDENCE = 0.95
-_FEW_FAILURES = 400  # with fewer in the plain sample, importance sampling takes over
-_BUDGET = 4.0  # seconds for a default nested sample; an unsettled verdict may take 20 times more
+
+# In a small sample this share of failures, and a few more, is enough: such a risk is not rare.
+_COMMON_RISK, _FEW = 0.01, 10
+_LARGE_RISK = 0.05  # above this an inner sample is never aimed, as plain points see failures enough
+_BOUND_OVER_MEAN = 4  # about how far the risk at a confidence lies above the mean, for sizing the inner sample
+_SURFACE_ONLY_OUTER = 128  # outer points where only the surface's error is unknown, which moves the risk little
+_MOST_OUTER = 2**17
+_COUNTING_ERROR = 0.3  # missions: the standard deviation of rounding to a whole number
+# The smooth law is consulted for risks within this factor of what the posterior's draws can resolve. It is used where
+# it exceeds what the draws show by this factor, and is trusted to this share of itself.
+_NEAR_RESOLUTION, _TAIL_EXCESS, _TAIL_ERROR = 10, 1.5, 0.5
 
 
 @dataclass(frozen=True)
@@ -34,208 +53,164 @@ class Estimate:
         return not self.is_bound and self.risk - STUDENT * self.error > allowed
 
 
+@dataclass(frozen=True)
 class Reliability:
-    """Estimates for one flight at any stretch, from samples that are drawn when first needed."""
+    """Over one duration."""
 
-    def __init__(
-        self, flight: LifeModel, requirement: Requirement | None, effort: float = 1.0, samples: int | None = None
-    ) -> None:
-        self.flight, self._requirement, self._effort = flight, requirement, effort
+    duration: float
+    mean: Estimate
+    bound: Estimate  # not exceeded at the confidence
+    confidence: float
+    importance_sampled: bool
+
+
+class RareEvents(NamedTuple):
+    """What the search for failure regions found at one duration factor."""
+
+    proposal: Proposal | None
+    sample: MonteCarloSample | None  # drawn from it
+    bound: float  # on the risk, if it found none
+
+
+class RiskEstimator:
+    """Estimates for one life model at any duration factor. Each sample is drawn once, when first needed."""
+
+    def __init__(self, life_model: LifeModel, requirement: schema.Requirement | None, sizes: SampleSizes) -> None:
+        self.life_model, self.requirement, self._sizes = life_model, requirement, sizes
         self.confidence = (requirement and requirement.confidence) or DEFAULT_CONFIDENCE
-        self.plain = MonteCarloSample.flat(flight, samples or flight.study.samples)
-        self._factor = requirement.factor if requirement else 1.0
-        self._searches: dict[float, tuple[MonteCarloSample | None, Proposal | None, float]] = {}
-        self._nested: MonteCarloSample | None = None
+        self.allowed = 1 - requirement.reliability if requirement else 1.0
+        self.has_outer = life_model.epistemic > 0 or life_model.model.emulated
+        self.crude = MonteCarloSample.pooled(life_model, sizes.missions)
+        self._rare_events: dict[float, RareEvents] = {}
 
-    def _search(self, stretch: float) -> tuple[MonteCarloSample | None, Proposal | None, float]:
-        if stretch not in self._searches:
-            proposal, bound = find_failures(self.flight, stretch) if self.flight.width else (None, 0.0)
-            count = self.flight.affordable(_BUDGET * self._effort / 4, 2**11, 2**17)
-            trials = (
-                MonteCarloSample.flat(self.flight, count, proposal.widened(slice(None), keep=0.7)) if proposal else None
-            )
-            self._searches[stretch] = trials, proposal, bound
-        return self._searches[stretch]
+    def rare_events(self, duration_factor: float) -> RareEvents:
+        if duration_factor not in self._rare_events:
+            life_model = self.life_model
+            proposal, bound = find_failures(life_model, duration_factor) if life_model.width else (None, 0.0)
+            count = self._sizes.importance(life_model)
+            sample = MonteCarloSample.pooled(life_model, count, proposal.for_pooled_sample()) if proposal else None
+            self._rare_events[duration_factor] = RareEvents(proposal, sample, bound)
+        return self._rare_events[duration_factor]
 
-    def sampled(self, stretch: float) -> MonteCarloSample:
-        if self.plain.failed(stretch).sum() >= min(_FEW_FAILURES, 0.01 * self.plain.size + 10):
-            return self.plain
-        return self._search(stretch)[0] or self.plain
+    def pooled(self, duration_factor: float) -> MonteCarloSample:
+        """Return the crude sample if enough of it fails, and otherwise one by importance sampling."""
+        if self.crude.failed(duration_factor).sum() >= min(ENOUGH_FAILURES, _COMMON_RISK * self.crude.size + _FEW):
+            return self.crude
+        return self.rare_events(duration_factor).sample or self.crude
 
-    def method(self, stretch: float) -> str:
-        return "quasi-Monte Carlo" if self.sampled(stretch) is self.plain else "importance sampling"
-
-    def mean(self, stretch: float) -> Estimate:
-        estimate = _mean(self.sampled(stretch), stretch)
+    def mean(self, duration_factor: float) -> Estimate:
+        estimate = mean_risk(self.pooled(duration_factor), duration_factor)
         if estimate.risk == 0:
-            estimate = Estimate(min(3 / self.plain.size, self._search(stretch)[2]), 0.0, is_bound=True)
-        # Posterior draws say nothing of a tail that holds none of them. A smooth law does, and it holds this at most.
-        unseen = 3 / self.flight.belief.effective
-        if self._smooth is None or estimate.risk > 10 * unseen:
+            bound = min(RULE_OF_THREE / self.crude.size, self.rare_events(duration_factor).bound)
+            estimate = Estimate(bound, 0.0, is_bound=True)
+        if self.smooth_tail is None or estimate.risk > _NEAR_RESOLUTION * self.unseen_tail:
             return estimate
-        smooth, seen = self._smooth.mean(stretch), 0.0 if estimate.is_bound else estimate.risk
+        smooth, seen = self.smooth_tail.mean(duration_factor), 0.0 if estimate.is_bound else estimate.risk
         if smooth.is_bound:
             return min(estimate, smooth, key=lambda one: one.risk) if estimate.is_bound else estimate
-        risk = min(smooth.risk, seen + unseen)
-        return Estimate(risk, risk / 2, in_tail=True) if risk > 1.5 * seen + STUDENT * estimate.error else estimate
-
-    @cached_property
-    def _smooth(self) -> "Reliability | None":
-        flight = self.flight
-        if not flight.belief.learnt or flight.belief.smooth:
-            return None
-        smooth = LifeModel(
-            flight.study,
-            flight.model,
-            replace(flight.belief, smooth=True),
-            flight.mission,
-            failures=flight.dynamics.failures,
-            string=flight.string,
-        )
-        return Reliability(smooth, self._requirement, self._effort / 8, samples=min(4096, self.plain.size))
-
-    @cached_property
-    def has_outer(self) -> bool:
-        return self.flight.epistemic > 0 or self.flight.emulated
+        risk = min(smooth.risk, seen + self.unseen_tail)
+        exceeds = risk > _TAIL_EXCESS * seen + STUDENT * estimate.error
+        return Estimate(risk, _TAIL_ERROR * risk, in_tail=True) if exceeds else estimate
 
     @property
+    def unseen_tail(self) -> float:
+        """The most probability that can lie beyond the posterior's last draw."""
+        return RULE_OF_THREE / self.life_model.distribution.effective
+
+    @cached_property
+    def smooth_tail(self) -> "RiskEstimator | None":
+        """The same on a smooth law fitted to the posterior's draws, which say nothing of a tail that holds none."""
+        distribution = self.life_model.distribution
+        if not distribution.learnt or distribution.smooth:
+            return None
+        smooth = replace(self.life_model, distribution=replace(distribution, smooth=True))
+        sizes = SampleSizes(min(SMOOTH_TAIL_MISSIONS, self.crude.size), self._sizes.effort * SMOOTH_TAIL_EFFORT)
+        return RiskEstimator(smooth, self.requirement, sizes)
+
+    @cached_property
+    def first_nested(self) -> MonteCarloSample:
+        return self._draw_nested(NESTED_GROWTH[0])
+
+    @cached_property
     def nested(self) -> MonteCarloSample:
-        if self._nested is None:
-            self._nested = self._draw_nested(1.0)
-        return self._nested
+        """The nested sample, grown until it settles a requirement at a confidence, or can grow no more."""
+        sample, requirement = self.first_nested, self.requirement
+        if requirement is None or requirement.confidence is None or self.life_model.study.analysis.nested:
+            return sample
+        for before, growth in itertools.pairwise(NESTED_GROWTH):
+            estimate = self.bound(requirement.factor, sample)
+            seconds = 1e-6 * growth / before * sample.size * self.life_model.cost
+            if estimate.clears(self.allowed) or estimate.misses(self.allowed) or seconds > NESTED_SECONDS:
+                break
+            sample = self._draw_nested(growth)
+        return sample
 
-    def _draw_nested(self, budgets: float) -> MonteCarloSample:
-        flight = self.flight
-        risk = self.mean(1.0).risk
-        allowed = 1 - self._requirement.reliability if self._requirement else 1.0
-        total = (
-            flight.affordable(_BUDGET * self._effort, int(2**13 * self._effort), int(2**21 * self._effort)) * budgets
-        )
-        # Small risks need the inner sample, and large ones the outer.
-        inner = np.sqrt(total) * (2 if min(risk, allowed) < 0.01 else 0.5) if flight.epistemic else total / 128
-        inner = 2 ** round(np.log2(inner)) if flight.aleatory else 1
-        outer, asked = min(2 ** int(np.log2(total / inner)), 2**17), flight.study.analysis.nested or (0, 0)
+    def _draw_nested(self, growth: int) -> MonteCarloSample:
+        life_model, risk = self.life_model, self.mean(1.0).risk
+        total = self._sizes.nested(life_model) * growth
+        if life_model.epistemic:  # small risks need the inner sample, and large ones the outer
+            inner = np.sqrt(total) * (2 if min(risk, self.allowed) < _COMMON_RISK else 0.5)
+        else:
+            inner = total / _SURFACE_ONLY_OUTER
+        inner = 2 ** round(np.log2(inner)) if life_model.aleatory else 1
+        outer = min(2 ** int(np.log2(total / inner)), _MOST_OUTER)
         # A loop of one is how a study says that it has no such inputs; the surface's error may still need it.
-        outer, inner = (given if given >= 8 else usual for given, usual in zip(asked, (outer, inner), strict=True))
-        proposal = self._search(1.0)[1] if min(4 * risk, allowed) * inner < 30 and risk < 0.05 else None
-        return MonteCarloSample.nested(
-            flight, outer, inner, proposal and proposal.widened(slice(flight.epistemic, None), keep=0.1)
-        )
+        asked = life_model.study.analysis.nested or (0, 0)
+        outer, inner = (n if n >= REPLICATES else usual for n, usual in zip(asked, (outer, inner), strict=True))
+        expected_failures = min(_BOUND_OVER_MEAN * risk, self.allowed) * inner
+        proposal = self.rare_events(1.0).proposal if expected_failures < MIN_FAILURES and risk < _LARGE_RISK else None
+        return MonteCarloSample.nested(life_model, outer, inner, proposal and proposal.for_inner_sample(life_model))
 
-    def bound(self, stretch: float) -> Estimate:
-        """Return the risk that is not exceeded at the confidence, over epistemic inputs and surrogate error."""
-        mean = self.mean(stretch)
+    def bound(self, duration_factor: float, nested: MonteCarloSample | None = None) -> Estimate:
+        """Return the risk that is not exceeded at the confidence, over epistemic inputs and the surface's error."""
+        mean = self.mean(duration_factor)
         if not self.has_outer:
             return mean
-        markov = Estimate(min(1.0, (mean.risk + STUDENT * mean.error) / (1 - self.confidence)), 0.0, is_bound=True)
+        by_markovs_inequality = min(1.0, (mean.risk + STUDENT * mean.error) / (1 - self.confidence))
         if mean.is_bound:
-            return markov
-        estimate = _quantile(self.nested, stretch, self.confidence)
-        if estimate.risk > 0 or not self.flight.aleatory:
+            return Estimate(by_markovs_inequality, 0.0, is_bound=True)
+        nested = nested or self.nested
+        estimate = risk_quantile(nested, duration_factor, self.confidence)
+        if estimate.risk > 0 or not self.life_model.aleatory:
             return estimate
-        return Estimate(min(markov.risk, 3 / self.nested.shape[2]), 0.0, is_bound=True)
+        return Estimate(min(by_markovs_inequality, RULE_OF_THREE / nested.shape[2]), 0.0, is_bound=True)
 
-    def judged(self) -> Estimate:
-        """Return the risk that the requirement is about, with as many samples as it takes to settle it."""
-        assert self._requirement
-        allowed = 1 - self._requirement.reliability
-        if self._requirement.confidence is None:
-            return self.mean(self._factor)
-        for budgets in (4, 16, None):
-            estimate = self.bound(self._factor)
-            settled = estimate.clears(allowed) or estimate.misses(allowed)
-            fixed = self.flight.study.analysis.nested or not self.has_outer
-            if settled or fixed or budgets is None or 4e-6 * self.nested.size * self.flight.cost > 20 * _BUDGET:
-                break
-            self._nested = self._draw_nested(budgets)
-        return estimate
+    def requirement_estimate(self) -> Estimate:
+        """Return the risk that the requirement is about."""
+        assert self.requirement
+        return (self.bound if self.requirement.confidence else self.mean)(self.requirement.factor)
 
-    def largest_stretch(self) -> tuple[float, float]:
-        """Return the largest stretch that meets the requirement, and its error; infinity if past the horizon."""
-        assert self._requirement
-        allowed = 1 - self._requirement.reliability
-        by_quantile = self._requirement.confidence is not None and self.has_outer
-        trials = self.nested if by_quantile else self.sampled(self._factor)
-        stretch, error = self._bisect(trials, by_quantile)
-        # A sample drawn for the mission as written may hold too few failures at the stretch that was found.
-        enough = allowed * trials.shape[2] >= 30 if by_quantile else allowed * self.plain.size >= _FEW_FAILURES
-        aimed = trials.weights.size > 1 and abs(np.log(max(stretch, 1e-9) / self._factor)) < 0.5
-        if not enough and not aimed and 0 < stretch < np.inf and (proposal := self._search(stretch)[1]):
-            inner = proposal.widened(slice(self.flight.epistemic, None), keep=0.1)
-            outer = REPLICATES * trials.shape[1]
-            trials = (
-                MonteCarloSample.nested(self.flight, outer, trials.shape[2], inner)
-                if by_quantile
-                else self._search(stretch)[0] or trials
-            )
-            stretch, error = self._bisect(trials, by_quantile)
-        if not by_quantile and self._smooth and allowed < 3 / self.flight.belief.effective:
-            return min((stretch, error), self._smooth.largest_stretch())
-        return stretch, error
-
-    def _bisect(self, trials: MonteCarloSample, by_quantile: bool) -> tuple[float, float]:
-        assert self._requirement
-        allowed = 1 - self._requirement.reliability
-
-        def risk(stretch: float) -> Estimate:
-            if by_quantile:
-                return _quantile(trials, stretch, self.confidence, assume_monotone=True)
-            return _mean(trials, stretch, assume_monotone=True)
-
-        trials.failed(self._factor)
-        limit = self.flight.horizon / self.flight.duration
-        low, high = (self._factor, self._factor) if risk(self._factor).risk <= allowed else (0.0, self._factor)
-        while low == high:
-            if low >= limit:
-                return np.inf, np.inf
-            high = min(2 * low, limit)
-            low = high if risk(high).risk <= allowed else low
-        while high - low > 2e-4 * high and high > 1e-6:
-            middle = (low + high) / 2
-            low, high = (middle, high) if risk(middle).risk <= allowed else (low, middle)
-        if low == 0:
-            return 0.0, 0.0
-        slope = (risk(1.02 * high).risk - risk(0.98 * low).risk) / (1.02 * high - 0.98 * low)
-        return low, max(risk(high).error / slope, high - low) if slope > 0 else high - low
-
-    def block(self, stretch: float) -> dict[str, Any]:
-        mean, bound = self.mean(stretch), self.bound(stretch)
-        return {
-            "duration": stretch * self.flight.duration,
-            "mean": 1 - mean.risk,
-            "mean_error": mean.error,
-            "failure_probability": mean.risk,
-            "failure_probability_is_bound": mean.is_bound,
-            "method": self.method(stretch),
-            "confidence": self.confidence,
-            "lower_bound": 1 - bound.risk,
-            "lower_bound_error": bound.error,
-            "lower_bound_is_floor": bound.is_bound,
-        }
+    def reliability(self, duration_factor: float) -> Reliability:
+        return Reliability(
+            duration_factor * self.life_model.duration,
+            self.mean(duration_factor),
+            self.bound(duration_factor),
+            self.confidence,
+            importance_sampled=self.pooled(duration_factor) is not self.crude,
+        )
 
 
-def _mean(trials: MonteCarloSample, stretch: float, *, assume_monotone: bool = False) -> Estimate:
-    risks = trials.risks(trials.failed(stretch, assume_monotone=assume_monotone)).mean(axis=1)
-    return Estimate(min(1.0, float(risks.mean())), float(np.hypot(standard_error(risks), _grain(trials, trials.size))))
+def mean_risk(sample: MonteCarloSample, duration_factor: float, *, assume_monotone: bool = False) -> Estimate:
+    risks = sample.risks(sample.failed(duration_factor, assume_monotone=assume_monotone)).mean(axis=1)
+    error = np.hypot(standard_error(risks), _counting_error(sample, sample.size))
+    return Estimate(min(1.0, float(risks.mean())), float(error))
 
 
-def _quantile(
-    trials: MonteCarloSample, stretch: float, confidence: float, *, assume_monotone: bool = False
+def risk_quantile(
+    sample: MonteCarloSample, duration_factor: float, confidence: float, *, assume_monotone: bool = False
 ) -> Estimate:
-    risks = np.minimum(trials.risks(trials.failed(stretch, assume_monotone=assume_monotone)), 1.0)
-    if trials.flight.aleatory:
-        error = np.hypot(standard_error(_upper(risks, confidence, axis=1)), _grain(trials, trials.shape[2]))
-        return Estimate(float(_upper(risks, confidence)), float(error))
+    """Double-loop Monte Carlo: the quantile, over outer points, of the risk over inner points."""
+    risks = np.minimum(sample.risks(sample.failed(duration_factor, assume_monotone=assume_monotone)), 1.0)
+    if sample.life_model.aleatory:
+        by_replicate = np.quantile(risks, confidence, axis=1, method="hazen")
+        error = np.hypot(standard_error(by_replicate), _counting_error(sample, sample.shape[2]))
+        return Estimate(float(np.quantile(risks, confidence, method="hazen")), float(error))
     # Every unit is alike, so each outer point's risk is 0 or 1. What is in doubt is on which side the quantile falls.
     shares = risks.mean(axis=1)
     doubtful = abs(shares.mean() - (1 - confidence)) <= STUDENT * standard_error(shares)
     return Estimate(float(shares.mean() > 1 - confidence), 0.5 if doubtful else 0.0)
 
 
-def _upper(risks: Array, confidence: float, axis: int | None = None) -> Any:
-    return np.quantile(risks, confidence, axis=axis, method="hazen")
-
-
-def _grain(trials: MonteCarloSample, count: int) -> float:
+def _counting_error(sample: MonteCarloSample, count: int) -> float:
     """Return the error of counting whole missions, which replicates that all count the same would hide."""
-    return 0.3 / count if trials.weights.size == 1 and trials.flight.width else 0.0
+    return _COUNTING_ERROR / count if sample.weights.size == 1 and sample.life_model.width else 0.0

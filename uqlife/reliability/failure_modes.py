@@ -1,88 +1,99 @@
 """Deterministic lives, and the screening of failure modes by margin (Zhang, Zhang and Li, 2022)."""
 
-from dataclasses import replace
-from typing import Any
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from uqlife.arrays import Array, Index
 from uqlife.reliability.life_model import LifeModel
 from uqlife.reliability.monte_carlo import MonteCarloSample
+from uqlife.reliability.sample_sizes import SCREENING
 from uqlife.sampling import REPLICATES, normal_points, stream
-from uqlife.statistics import distribution, finite
-from uqlife.study.definition import Segment, ThrottleProfile
+from uqlife.statistics import Statistics
+from uqlife.study.definition import Segment
 from uqlife.study.input_distribution import InputDistribution
 
-_BOUNDED = ("uniform", "loguniform", "triangular", "beta", "empirical")
-_CLASSES = ((1.0, "insufficient"), (1.2, "key"), (1.5, "engineering"), (np.inf, "general"))
+# An input's end is its bound, which this score reaches to round-off; or, if it has none, three standard deviations.
+_BOUND_SCORE, _END_SCORE = 8.0, 3.0
+_END_SHARES = (0.00135, 0.5, 0.99865)  # the same in probability, for a posterior
+_POSTERIOR_POINTS = 2**13  # eleven of which lie beyond each end
+_CLASSES = ((1.0, "insufficient"), (1.2, "key"), (1.5, "engineering"), (np.inf, "general"))  # the paper's
 
 
-def _corners(belief: InputDistribution, seed: int) -> tuple[InputDistribution, Array]:
-    """Return the inputs as independent, and the scores of each one's low end, median and high end.
+@dataclass(frozen=True)
+class DeterministicLives:
+    nominal: float  # with every input at its median
+    worst_case: float  # with every input at whichever end is worse
 
-    An end is a bound where the law has one, and otherwise three standard deviations, or their equal in probability.
-    """
-    inputs = belief.inputs
-    corners = np.outer([-1, 0, 1], [8.0 if inputs.uncertain[name].dist in _BOUNDED else 3.0 for name in inputs.names])
-    if belief.learnt:
-        scores = normal_points(2**13, len(inputs.names), stream(seed, "corners"))
-        scores = belief.prior_scores(scores, np.arange(2**13) % REPLICATES) @ inputs.copula.T
-        columns = [inputs.names.index(name) for name in belief.learnt]
-        corners[:, columns] = np.quantile(scores[:, columns], [0.00135, 0.5, 0.99865], axis=0)
+
+@dataclass(frozen=True)
+class ScreenedMode:
+    """One failure of one thruster, as if it were the only one. A life beyond the horizon is infinite."""
+
+    nominal_life: float
+    worst_level_life: float
+    margin: float  # that life over the required one
+    category: str | None
+    low_life: float  # the 1 % point
+    margin_to_uncertainty: float
+
+
+def _corners(distribution: InputDistribution, seed: int) -> tuple[InputDistribution, Array]:
+    """Return the inputs as independent, and the scores of each one's low end, median and high end."""
+    inputs = distribution.inputs
+    ends = [_BOUND_SCORE if inputs.uncertain[name].family.bounded else _END_SCORE for name in inputs.names]
+    corners = np.outer([-1, 0, 1], ends)
+    if distribution.learnt:
+        scores = normal_points(_POSTERIOR_POINTS, len(inputs.names), stream(seed, "corners"))
+        scores = distribution.prior_scores(scores, np.arange(_POSTERIOR_POINTS) % REPLICATES) @ inputs.copula.T
+        columns = [inputs.names.index(name) for name in distribution.learnt]
+        corners[:, columns] = np.quantile(scores[:, columns], _END_SHARES, axis=0)
     return InputDistribution(replace(inputs, ranks={})), corners
 
 
-def deterministic_lives(flight: LifeModel, mission: ThrottleProfile | None) -> dict[str, float | None]:
-    """Return the life with every input at its median, and with every input at whichever end is worse."""
-    belief, corners = _corners(flight.belief, flight.study.seed)
-    units = flight.string.units - flight.string.lost if flight.string else 1
-    corners = np.hstack([corners[:, : flight.epistemic], np.tile(corners[:, flight.epistemic :], units)])
-    flight = LifeModel(flight.study, flight.model, belief, mission, string=flight.string)
+def deterministic_lives(life_model: LifeModel) -> DeterministicLives:
+    independent, corners = _corners(life_model.distribution, life_model.study.seed)
+    shared, own = np.split(corners, [life_model.epistemic], axis=1)
+    corners = np.hstack([shared, np.tile(own, life_model.thrusters)])
+    life_model, width = replace(life_model, distribution=independent), life_model.width
 
-    def lives(scores: Array) -> tuple[Array, Index]:
-        flown = flight.fly(scores, 0, None, 1.0, flight.horizon)
-        life = np.nan_to_num(flown.life, nan=np.inf, posinf=np.inf)
-        return life, np.lexsort([flown.least.min(axis=1), life])  # among censored lives, the nearest to failing leads
+    def ranked_lives(scores: Array) -> tuple[Array, Index]:
+        lives = life_model.lives(scores, until=life_model.horizon)
+        life = np.nan_to_num(lives.life, nan=np.inf, posinf=np.inf)
+        return life, np.lexsort([lives.least.min(axis=1), life])  # among censored lives, the nearest to failing leads
 
     worst = corners[1]
-    nominal = shortest = lives(worst[None])[0][0]
-    for _ in range(2 * flight.width):  # change one input at a time, for as long as that shortens the life
-        moves = np.tile(worst, (3, flight.width, 1))
-        moves[:, np.arange(flight.width), np.arange(flight.width)] = corners
-        trial = np.vstack([worst, moves.reshape(-1, flight.width)])
-        life, order = lives(trial)
+    nominal = shortest = ranked_lives(worst[None])[0][0]
+    for _ in range(2 * width):  # coordinate descent: change one input at a time, for as long as that shortens the life
+        moves = np.tile(worst, (3, width, 1))
+        moves[:, np.arange(width), np.arange(width)] = corners
+        trial = np.vstack([worst, moves.reshape(-1, width)])
+        life, order = ranked_lives(trial)
         if order[0] == 0:
             break
         worst, shortest = trial[order[0]], life[order[0]]
-    return {"nominal": finite(nominal), "worst_case": finite(shortest)}
+    return DeterministicLives(nominal, shortest)
 
 
-def screen_modes(flight: LifeModel, mission: ThrottleProfile, factor: float) -> dict[str, dict[str, Any]]:
-    """Judge each failure of one thruster as if it were the only one."""
-    study, required = flight.study, factor * mission.duration
-    belief, corners = _corners(flight.belief, study.seed)
-    cycles = sum(segment.cycles for segment in mission.segments)
-    steady = [
-        replace(mission, segments=(Segment(level, mission.duration, cycles),)) for level in flight.timeline.levels
+def screen_modes(life_model: LifeModel) -> dict[str, ScreenedMode]:
+    study, mission = life_model.study, life_model.mission
+    assert mission
+    required, cycles = study.duration_factor * mission.duration, sum(segment.cycles for segment in mission.segments)
+    independent, corners = _corners(life_model.distribution, study.seed)
+    at_one_level = [
+        replace(mission, segments=(Segment(level, mission.duration, cycles),)) for level in life_model.timeline.levels
     ]
     screened = {}
     for name, failure in study.failures.items():
+        alone = replace(life_model, failures=(failure,))
         nominal, *at_levels = (
-            LifeModel(study, flight.model, belief, profile, failures={name: failure})
-            .fly(corners[1:2], 0, None, 1.0, flight.horizon)
-            .life[0]
-            for profile in (mission, *steady)
+            replace(alone, distribution=independent, mission=profile).lives(corners[1:2], until=alone.horizon).life[0]
+            for profile in (mission, *at_one_level)
         )
-        alone = LifeModel(study, flight.model, flight.belief, mission, failures={name: failure})
-        low = distribution(MonteCarloSample.flat(alone, alone.affordable(1, 2**9, 2**13)).lives.life, "h")["p01"]
+        low = Statistics.of(MonteCarloSample.pooled(alone, SCREENING.missions(alone)).lives.life, "h").percentiles[1]
         margin = np.min(at_levels) / required
-        spread = nominal - low if low is not None else np.inf
-        screened[name] = {
-            "nominal_life": finite(nominal),
-            "worst_level_life": finite(np.min(at_levels)),
-            "margin": finite(margin),
-            "class": next((label for top, label in _CLASSES if margin < top), "general" if margin > 0 else None),
-            "p01": low,
-            "margin_to_uncertainty": (low - required) / spread if 0 < spread < np.inf else None,
-        }
+        category = next((label for top, label in _CLASSES if margin < top), "general" if margin > 0 else None)
+        uncertainty = nominal - low if np.isfinite(low) else np.inf
+        ratio = (low - required) / uncertainty if 0 < uncertainty < np.inf else np.nan
+        screened[name] = ScreenedMode(nominal, np.min(at_levels), margin, category, low, ratio)
     return screened

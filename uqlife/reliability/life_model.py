@@ -1,126 +1,159 @@
-"""Flies a mission with one thruster, or with a string of thrusters and their spares."""
+"""The life of one thruster on a mission, or of a string of thrusters and their spares, as a function of its inputs."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
-from uqlife.arrays import Array, Index, Mask, take
-from uqlife.emulation.response_surface import ResponseSurface
-from uqlife.model import DRAW, Model
+from uqlife.arrays import Array, Index, Mask
+from uqlife.model import Model, Samples
 from uqlife.sampling import normal_points, stream
-from uqlife.study.definition import CumulativeDamage, Definition, Limit, Segment, ThrottleProfile
+from uqlife.study import schema
+from uqlife.study.definition import CumulativeDamage, Definition, Failure, Segment, ThrottleProfile
 from uqlife.study.input_distribution import InputDistribution
-from uqlife.study.schema import ThrusterString
-from uqlife.wear.equations import WearEquations
+from uqlife.wear.equations import NO_FAILURE, InFailedRegion, WearEquations
 from uqlife.wear.integrate import follow
-from uqlife.wear.timeline import Timeline
+from uqlife.wear.timeline import JUST_BEFORE, Timeline
+
+_PILOT = 32  # missions on which the work of one is counted
+# Rough microseconds of numpy's own work: for one evaluation of the rates, and more for each
+# state and margin; for one pass of the exact solver's bisection, doubled by this many terms; and for each input.
+_PER_EVALUATION, _PER_COLUMN, _PER_PASS, _TERMS_PER_PASS, _PER_INPUT = 0.1, 0.03, 0.2, 25, 0.03
 
 
-@dataclass
+@dataclass(frozen=True)
 class Lives:
     life: Array  # hours; infinite if past the end, NaN if the model gave no number
-    mode: Index
-    least: Array  # (rows, ways to fail): how near each came, positive until it happens
-    outside: dict[str, Mask]  # by state or input: left the range on which the surface was trained
+    mode: Index  # see `History`
+    least: Array  # (rows, ways to fail): the least margin of each, positive until it happens
+    outside: Mapping[str, Mask]  # by state or input: left the range on which the surface was trained
 
     def failed_by(self, time: float) -> Mask:
         """A limit met just as the next repeat begins does not fail a finished mission; an unknown life does."""
-        return ~(self.life >= time * (1 - 1e-12)) | (self.life == 0)
+        return ~(self.life >= time * JUST_BEFORE) | (self.life == 0)
 
 
+@dataclass(frozen=True, eq=False)
 class LifeModel:
-    """Maps scores to lives. The epistemic columns come first, and then the aleatory ones of each thruster."""
+    """Maps standard normal scores to lives. The epistemic columns come first, then each thruster's aleatory ones."""
 
-    def __init__(
-        self,
-        study: Definition,
-        model: Model,
-        belief: InputDistribution,
-        mission: ThrottleProfile | None,
-        *,
-        failures: Mapping[str, Limit | CumulativeDamage] | None = None,
-        string: ThrusterString | None = None,
-    ) -> None:
-        self.study, self.model, self.belief, self.string = study, model, belief, string
-        self.mission = mission
-        self.duration = mission.duration if mission else 0.0
-        self.horizon = study.horizon(mission)
-        level, environment = study.first_point
-        self.timeline = Timeline.of(mission or ThrottleProfile((Segment(level, 0.0),), environment))
-        self.dynamics = WearEquations(study, model, study.failures if failures is None else failures)
-        self.emulated = isinstance(model, ResponseSurface)
-        self.epistemic, self._per_unit = len(study.inputs.epistemic), len(study.inputs.aleatory)
-        self.aleatory = self._per_unit * (string.units - string.lost if string else 1)
-        self.width = self.epistemic + self.aleatory
+    study: Definition
+    model: Model
+    distribution: InputDistribution
+    mission: ThrottleProfile | None
+    failures: Sequence[Failure | InFailedRegion] | None = None  # by default, the study's
+    string: schema.ThrusterString | None = None
+
+    @cached_property
+    def equations(self) -> WearEquations:
+        failures = self.study.failures.values() if self.failures is None else self.failures
+        return WearEquations(self.study, self.model, failures)
+
+    @cached_property
+    def timeline(self) -> Timeline:
+        level, environment = self.study.first_point
+        return Timeline.of(self.mission or ThrottleProfile((Segment(level, 0.0),), environment))
+
+    @property
+    def duration(self) -> float:
+        return self.mission.duration if self.mission else 0.0
+
+    @property
+    def horizon(self) -> float:
+        return self.study.horizon(self.mission)
+
+    @property
+    def thrusters(self) -> int:
+        return self.string.units - self.string.lost if self.string else 1
+
+    @property
+    def epistemic(self) -> int:
+        """The number of epistemic columns."""
+        return len(self.study.inputs.epistemic)
+
+    @property
+    def aleatory(self) -> int:
+        return len(self.study.inputs.aleatory) * self.thrusters
+
+    @property
+    def width(self) -> int:
+        return self.epistemic + self.aleatory
 
     @property
     def timed(self) -> bool:
         """Whether a failure can come at any time but zero."""
-        used = any(isinstance(failure, CumulativeDamage) for failure in self.dynamics.failures.values())
-        return bool(self.study.states) or used or len(self.timeline.levels) > 1
+        damage = any(isinstance(failure, CumulativeDamage) for failure in self.equations.failures)
+        return bool(self.study.states) or damage or len(self.timeline.levels) > 1
 
     @cached_property
     def cost(self) -> float:
-        """Roughly, the microseconds that a mission takes. It is counted, not timed, so that sample sizes repeat."""
-        dynamics, pilot = self.dynamics, 32
-        dynamics.readings = dynamics.evaluations = 0
-        self.fly(normal_points(pilot, self.width, stream(self.study.seed, "cost")), 0, None, 1.0, self.horizon)
-        size = dynamics.width + len(dynamics.mode_of)
-        search = (
-            np.log2(2 * len(self.timeline.level)) * (1 + size * self.timeline.channels / 25) if dynamics.constant else 0
-        )
-        handling = (0.1 + 0.03 * size) * dynamics.readings / pilot + 0.2 * search + 0.03 * self.width
-        return float(handling + self.model.cost * dynamics.evaluations / pilot)
+        """Roughly, the microseconds that a mission takes."""
+        pilot = replace(self)  # with equations of its own, which have counted nothing yet
+        pilot.lives(normal_points(_PILOT, self.width, stream(self.study.seed, "cost")), until=self.horizon)
+        equations = pilot.equations
+        columns = equations.width + len(equations.mode_of)
+        passes = np.log2(2 * len(self.timeline.level)) if equations.constant else 0
+        bisection = passes * (1 + columns * self.timeline.channels / _TERMS_PER_PASS)
+        integration = (_PER_EVALUATION + _PER_COLUMN * columns) * equations.rate_evaluations / _PILOT
+        handling = integration + _PER_PASS * bisection + _PER_INPUT * self.width
+        return float(handling + self.model.cost * equations.output_evaluations / _PILOT)
 
-    def affordable(self, seconds: float, fewest: int, most: int) -> int:
-        """Return a number of missions, a power of two between these, that takes about so long."""
-        return int(np.clip(2 ** np.floor(np.log2(1e6 * seconds / self.cost)), fewest, most))
+    def samples(
+        self, scores: Array, replicate: Index | int = 0, error_draw: Index | None = None, thruster: int = 0
+    ) -> Samples:
+        """Return the inputs of one thruster."""
+        count = len(self.study.inputs.aleatory)
+        own = scores[:, self.epistemic + thruster * count :][:, :count]
+        values = self.distribution.values(np.hstack([scores[:, : self.epistemic], own]), replicate)
+        return Samples(values, len(scores), error_draw if self.model.emulated else None)
 
-    def values(self, scores: Array, replicate: Index | int, draw: Index | None, unit: int = 0) -> dict[str, Any]:
-        own = scores[:, self.epistemic + unit * self._per_unit :][:, : self._per_unit]
-        values = self.belief.values(np.hstack([scores[:, : self.epistemic], own]), replicate)
-        values["#rows"] = np.empty(len(scores))  # a study may have no uncertain input to give the number of rows
-        return values if draw is None or not self.emulated else {**values, DRAW: draw}
-
-    def fly(self, scores: Array, replicate: Index | int, draw: Index | None, stretch: float, end: float) -> Lives:
-        """Fly the mission, stretched, for at most ``end`` hours. ``draw`` picks each row's surrogate error."""
+    def lives(
+        self,
+        scores: Array,
+        replicate: Index | int = 0,
+        error_draw: Index | None = None,
+        *,
+        until: float,
+        duration_factor: float = 1.0,
+    ) -> Lives:
+        """Follow the mission, with each segment ``duration_factor`` times as long, for at most ``until`` hours."""
         if self.string is None:
-            return self.fly_one(self.values(scores, replicate, draw), stretch, None, end)
+            return self.thruster_lives(self.samples(scores, replicate, error_draw), until, duration_factor)
         # Each spare takes over from the first thruster to fail. The string ends when one fails with no spare left.
         rows, active = np.arange(len(scores)), self.string.active
-        ends, modes = np.zeros((len(scores), active)), np.full((len(scores), active), -1)
+        ends, modes = np.zeros((len(scores), active)), np.full((len(scores), active), NO_FAILURE)
         outside: dict[str, Mask] = {}
-        for unit in range(self.string.units - self.string.lost):
-            place = np.full(len(rows), unit) if unit < active else ends.argmin(axis=1)
-            going = np.flatnonzero(ends[rows, place] <= end)
-            values = take(self.values(scores, replicate, draw, unit), going)
+        for thruster in range(self.thrusters):
+            place = np.full(len(rows), thruster) if thruster < active else ends.argmin(axis=1)
+            going = np.flatnonzero(ends[rows, place] <= until)
             if going.size:
-                lives = self.fly_one(values, stretch, ends[going, place[going]], end)
+                samples = self.samples(scores, replicate, error_draw, thruster).take(going)
+                lives = self.thruster_lives(samples, until, duration_factor, start=ends[going, place[going]])
                 ends[going, place[going]], modes[going, place[going]] = lives.life, lives.mode
                 for name, left in lives.outside.items():
                     outside.setdefault(name, np.zeros(len(rows), dtype=bool))[going] |= left
         life = ends.min(axis=1)
-        return Lives(
-            life, modes[rows, ends.argmin(axis=1)], np.minimum(life, end)[:, None] - stretch * self.duration, outside
-        )
+        hours_to_spare = np.minimum(life, until) - duration_factor * self.duration
+        return Lives(life, modes[rows, ends.argmin(axis=1)], hours_to_spare[:, None], outside)
 
-    def fly_one(self, values: dict[str, Any], stretch: float, start: Array | None, end: float) -> Lives:
-        timeline = self.timeline.stretched(stretch)
-        history = follow(self.dynamics, values, timeline, end, start=start)
+    def thruster_lives(
+        self, samples: Samples, until: float, duration_factor: float = 1.0, start: Array | None = None
+    ) -> Lives:
+        """Return the times at which thrusters fail that enter the mission, new, at ``start``."""
+        timeline = self.timeline.stretched(duration_factor)
+        history = follow(self.equations, samples, timeline, until, start=start)
         outside = {}
-        for axis in self.model.axes if isinstance(self.model, ResponseSurface) else ():
+        for axis in self.model.axes:
             if axis.name in self.study.states:
-                column = self.dynamics.columns[axis.name].start
-                outside[axis.name] = axis.excludes(history.lowest[:, column]) | axis.excludes(
-                    history.highest[:, column]
-                )
+                column = self.equations.columns[axis.name].start
+                taken = [history.lowest[:, column], history.highest[:, column]]
+            elif axis.name in self.study.condition_names:
+                levels = range(len(timeline.levels))
+                taken = [self.equations.at_level(samples, timeline, level).values[axis.name] for level in levels]
             else:
-                levels = range(len(timeline.levels)) if axis.name in self.study.condition_names else range(0)
-                taken = [self.dynamics.at_level(values, timeline, level)[axis.name] for level in levels]
-                outside[axis.name] = np.zeros(len(history.life), dtype=bool)
-                for value in taken or [values[axis.name]]:
-                    outside[axis.name] |= axis.excludes(value)
+                taken = [samples.values[axis.name]]
+            outside[axis.name] = np.zeros(samples.rows, dtype=bool)
+            for value in taken:
+                outside[axis.name] |= axis.excludes(value)
         return Lives(history.life, history.mode, history.least, outside)

@@ -1,54 +1,63 @@
-"""A fixed sample of missions, and which of them fail when the mission is stretched."""
+"""A fixed sample of missions, and which of them fail when every segment is made longer by a factor."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import joblib
 import numpy as np
 
 from uqlife.arrays import Array, Index, Mask
-from uqlife.model import DRAWS
+from uqlife.model import ERROR_DRAWS, Samples
 from uqlife.reliability.life_model import LifeModel, Lives
 from uqlife.reliability.rare_events import Proposal
-from uqlife.sampling import REPLICATES, normal_points, stream
+from uqlife.sampling import REPLICATES, ROWS_AT_ONCE, normal_points, stream
 
-CHUNK = 16384
+_MOST_THREADS = 4  # beyond this the interpreter's lock, taken between numpy's calls, lets no more work be done
+_FEWEST_ROWS = 1024  # of a thread's share; with fewer, Python's overhead outweighs it
+_LONGEST_LIFE, _SHORTEST_SHARE = 1e9, 1e-6  # hours, and a share of 1,000 h: bounds that keep a mean logarithm finite
 
 
 @dataclass
 class MonteCarloSample:
-    """Every outer point of a replicate is flown with every inner point of it.
+    """Every outer point of a replicate is combined with every inner point of it.
 
     Outer points hold the leading columns of the scores, and inner points the rest. Weights are those of importance
     sampling, and have a mean of one.
     """
 
-    flight: LifeModel
+    life_model: LifeModel
     outer: Array  # (replicates, outer points, columns)
     inner: Array  # (replicates, inner points, columns)
     weights: Array  # broadcasts to ``shape``
-    with_error: bool = True  # fly on draws of the surface's error, rather than on its mean
+    with_error: bool = True  # use draws of the surface's error, rather than on its mean
 
     def __post_init__(self) -> None:
         self.shape = (REPLICATES, self.outer.shape[1], self.inner.shape[1])
         self.size = int(np.prod(self.shape))
         self._lives: Lives | None = None
-        self._survives_to = np.zeros(self.size, dtype=np.float32)  # stretches that bracket each mission's own limit
+        self._survives_to = np.zeros(
+            self.size, dtype=np.float32
+        )  # duration factors that bracket each mission's own limit
         self._fails_from = np.full(self.size, np.inf, dtype=np.float32)
         self._known: dict[float, Mask] = {}
 
     @classmethod
-    def flat(cls, flight: LifeModel, count: int, proposal: Proposal | None = None) -> "MonteCarloSample":
+    def pooled(cls, life_model: LifeModel, count: int, proposal: Proposal | None = None) -> "MonteCarloSample":
         """Draw everything uncertain afresh for each mission."""
-        points, weights = _points(flight, -(-count // REPLICATES), flight.width, "flat", proposal)
-        return cls(flight, points, np.empty((REPLICATES, 1, 0)), weights[:, :, None])
+        points, weights = _points(life_model, -(-count // REPLICATES), life_model.width, "flat", proposal)
+        return cls(life_model, points, np.empty((REPLICATES, 1, 0)), weights[:, :, None])
 
     @classmethod
-    def nested(cls, flight: LifeModel, outer: int, inner: int, proposal: Proposal | None = None) -> "MonteCarloSample":
+    def nested(
+        cls, life_model: LifeModel, outer: int, inner: int, proposal: Proposal | None = None
+    ) -> "MonteCarloSample":
         """Draw epistemic inputs and surrogate error outside, and aleatory inputs inside."""
-        epistemic, _ = _points(flight, -(-outer // REPLICATES), flight.epistemic, "outer", None)
-        aleatory, weights = _points(flight, inner if flight.aleatory else 1, flight.aleatory, "inner", proposal)
-        return cls(flight, epistemic, aleatory, weights[:, None, :])
+        epistemic, _ = _points(life_model, -(-outer // REPLICATES), life_model.epistemic, "outer", None)
+        aleatory, weights = _points(
+            life_model, inner if life_model.aleatory else 1, life_model.aleatory, "inner", proposal
+        )
+        return cls(life_model, epistemic, aleatory, weights[:, None, :])
 
     def scores(self, rows: Index) -> tuple[Array, Index, Index | None]:
         """Return these missions' scores, replicates and draws of surrogate error."""
@@ -56,63 +65,78 @@ class MonteCarloSample:
         scores = np.hstack([self.outer[replicate, outer], self.inner[replicate, inner]], dtype=float)
         # Neighbouring rows share a draw, which is how draws are quick to evaluate.
         count = REPLICATES * self.shape[1]
-        draw = (replicate * self.shape[1] + outer) * min(DRAWS, count) // count
+        draw = (replicate * self.shape[1] + outer) * min(ERROR_DRAWS, count) // count
         return scores, replicate, draw if self.with_error else None
 
-    def _fly(self, rows: Index, stretch: float, end: float) -> Iterator[tuple[Index, Lives]]:
-        size = int(np.clip(-(-len(rows) // 4), 1024, CHUNK))
+    def samples(self, rows: Index) -> Samples:
+        return self.life_model.samples(*self.scores(rows))
+
+    def _follow(self, rows: Index, duration_factor: float, until: float) -> Iterator[tuple[Index, Lives]]:
+        size = int(np.clip(-(-len(rows) // _MOST_THREADS), _FEWEST_ROWS, ROWS_AT_ONCE))
         chunks = [rows[first : first + size] for first in range(0, len(rows), size)]
 
-        def fly(chunk: Index) -> tuple[Index, Lives]:
-            return chunk, self.flight.fly(*self.scores(chunk), stretch, end)
+        def follow_chunk(chunk: Index) -> tuple[Index, Lives]:
+            return chunk, self.life_model.lives(*self.scores(chunk), until=until, duration_factor=duration_factor)
 
         # A surface spends its time in numpy, outside the interpreter's lock. A user's function may not bear threads.
-        if self.flight.emulated and len(chunks) > 1:
-            threads = joblib.Parallel(min(joblib.cpu_count(), 4), backend="threading", return_as="generator")
-            return threads(map(joblib.delayed(fly), chunks))
-        return map(fly, chunks)
+        if self.life_model.model.emulated and len(chunks) > 1:
+            threads = joblib.Parallel(
+                min(joblib.cpu_count(), _MOST_THREADS), backend="threading", return_as="generator"
+            )
+            return threads(map(joblib.delayed(follow_chunk), chunks))
+        return map(follow_chunk, chunks)
 
     @property
     def lives(self) -> Lives:
         """The lives on the mission as written, followed to the horizon."""
         if self._lives is None:
-            lives = Lives(np.empty(self.size), np.empty(self.size, dtype=np.int16), np.empty((0, 0)), {})
-            for rows, flown in self._fly(np.arange(self.size), 1.0, self.flight.horizon):
-                lives.life[rows], lives.mode[rows] = flown.life, flown.mode
-                for name, outside in flown.outside.items():
-                    if outside.any():
-                        lives.outside.setdefault(name, np.zeros(self.size, dtype=bool))[rows] = outside
-            self._lives = lives
+            life = np.empty(self.size)
+            mode: Any = np.empty(self.size, dtype=np.int16)  # a nested sample can have 67 million rows
+            outside: dict[str, Mask] = {}
+            for rows, found in self._follow(np.arange(self.size), 1.0, self.life_model.horizon):
+                life[rows], mode[rows] = found.life, found.mode
+                for name, left in found.outside.items():
+                    if left.any():
+                        outside.setdefault(name, np.zeros(self.size, dtype=bool))[rows] = left
+            self._lives = Lives(life, mode, np.empty((0, 0)), outside)
         return self._lives
 
-    def failed(self, stretch: float, *, assume_monotone: bool = False) -> Mask:
-        """Return which missions fail with every segment stretched.
+    def failed(self, duration_factor: float, *, assume_monotone: bool = False) -> Mask:
+        """Return which missions fail with every segment this many times as long.
 
-        If more wear can be assumed to follow from more stretch, only missions still in doubt are flown again.
+        If more wear can be assumed to follow from a longer mission, only those still in doubt are followed again.
         """
-        duration = stretch * self.flight.duration
-        if self.flight.timeline.uniform:
+        duration = duration_factor * self.life_model.duration
+        if self.life_model.timeline.uniform:
             return self.lives.failed_by(duration).reshape(self.shape)
-        if stretch in self._known:
-            return self._known[stretch]
-        level = np.float32(stretch)
-        failed = self.lives.failed_by(duration) if stretch == 1 else self._fails_from <= level
+        if duration_factor in self._known:
+            return self._known[duration_factor]
+        level = np.float32(duration_factor)
+        failed = self.lives.failed_by(duration) if duration_factor == 1 else self._fails_from <= level
         doubtful = (self._survives_to < level) & ~failed if assume_monotone else np.ones(self.size, dtype=bool)
-        for rows, flown in self._fly(np.flatnonzero(doubtful & (stretch != 1)), stretch, duration):
-            failed[rows] = flown.failed_by(duration)
+        for rows, found in self._follow(np.flatnonzero(doubtful & (duration_factor != 1)), duration_factor, duration):
+            failed[rows] = found.failed_by(duration)
         np.minimum(self._fails_from, level, out=self._fails_from, where=failed)
         np.maximum(self._survives_to, level, out=self._survives_to, where=~failed)
         if not assume_monotone:
-            self._known[stretch] = failed.reshape(self.shape)
+            self._known[duration_factor] = failed.reshape(self.shape)
         return failed.reshape(self.shape)
+
+    def mean_log_life(self) -> Array:
+        """Return the fleet's mean log life for each outer point. Its spread is the epistemic uncertainty."""
+        longest = min(self.life_model.horizon, _LONGEST_LIFE) or 1.0
+        life = np.clip(np.nan_to_num(self.lives.life, nan=0.0), _SHORTEST_SHARE * min(longest, 1e3), longest)
+        return np.log(life).reshape(-1, self.shape[2]).mean(axis=1)
 
     def risks(self, failed: Mask) -> Array:
         """Return the failure probability over the inner points, for each replicate and outer point."""
         return np.mean(failed * self.weights if self.weights.size > 1 else failed, axis=2)
 
 
-def _points(flight: LifeModel, count: int, width: int, purpose: str, proposal: Proposal | None) -> tuple[Array, Array]:
-    rngs = [stream(flight.study.seed, purpose, replicate) for replicate in range(REPLICATES)]
+def _points(
+    life_model: LifeModel, count: int, width: int, purpose: str, proposal: Proposal | None
+) -> tuple[Array, Array]:
+    rngs = [stream(life_model.study.seed, purpose, replicate) for replicate in range(REPLICATES)]
     if proposal is None or width == 0:
         return np.stack([normal_points(count, width, rng).astype(np.float32) for rng in rngs]), np.ones((1, 1))
     points, weights = zip(*(proposal.sample(count, rng) for rng in rngs), strict=True)

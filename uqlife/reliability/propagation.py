@@ -1,159 +1,153 @@
 """The model's outputs at the start of the mission, and the wear along it, over all that is uncertain."""
 
-from collections.abc import Collection
-from dataclasses import dataclass
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from uqlife.arrays import Array, take
-from uqlife.emulation.response_surface import ResponseSurface
+from uqlife.arrays import Array, Values
+from uqlife.emulation.extrapolation import extrapolation
 from uqlife.errors import Caveat, RunError
-from uqlife.model import Model
-from uqlife.reliability.assessment import extrapolation
+from uqlife.model import Samples
 from uqlife.reliability.life_model import LifeModel
-from uqlife.reliability.monte_carlo import CHUNK, MonteCarloSample
-from uqlife.statistics import distribution
-from uqlife.study.definition import Definition, Limit, ThrottleProfile
-from uqlife.study.input_distribution import InputDistribution
+from uqlife.reliability.monte_carlo import MonteCarloSample
+from uqlife.reliability.sample_sizes import WEAR_BANDS, SampleSizes
+from uqlife.sampling import ROWS_AT_ONCE
+from uqlife.statistics import Statistics
+from uqlife.study.definition import Limit
 from uqlife.wear.equations import History
 from uqlife.wear.integrate import follow
 
-KEPT = 2**17  # samples of each quantity that are handed back
-_PROFILE_SAMPLES = 2**13
+KEPT = 2**17  # samples of each quantity that are handed back: a megabyte each
 BAND = (0.05, 0.5, 0.95)
+_PROFILE_SAMPLES = 2**13  # behind a profile's band, which is only drawn
+_WEAR_TIMES = 61  # enough for a smooth line across half a page
+_LEAST_FOLLOWED = 0.9  # of the units; a band of fewer would be bent by the survivors
 
 
 @dataclass(frozen=True)
-class Outputs:
-    inputs: dict[str, Array]  # samples, row for row with the outputs and with the lives
-    samples: dict[str, Array]  # of outputs that are numbers
-    profiles: dict[str, Array]  # the BAND of each profile, (3, points)
-    block: dict[str, Any]
-    caveats: list[Caveat]
+class OutputDistribution:
+    statistics: Statistics  # of its peak, for a profile
+    sample: Array | None  # of a number
+    band: Array | None  # of a profile: the BAND, (3, points)
 
 
-def at_start(flight: LifeModel, values: dict[str, Any], outputs: tuple[str, ...]) -> dict[str, Any]:
-    dynamics = flight.dynamics
-    return dynamics.named(dynamics.at_level(values, flight.timeline, 0), dynamics.initial(values), outputs)
+@dataclass(frozen=True)
+class Propagation:
+    inputs: Mapping[str, Array]  # samples, row for row with the outputs and with the lives
+    outputs: Mapping[str, OutputDistribution]
+    caveats: Sequence[Caveat]
 
 
-def propagate(flight: LifeModel) -> Outputs:
-    study = flight.study
-    trials = MonteCarloSample.flat(flight, study.samples)
-    axes = flight.model.axes if isinstance(flight.model, ResponseSurface) else []
+def at_start(life_model: LifeModel, samples: Samples, outputs: Collection[str]) -> Values:
+    """Return all that is known of new units at the mission's first level."""
+    equations = life_model.equations
+    at_level = equations.at_level(samples, life_model.timeline, 0)
+    return equations.evaluate(at_level, equations.initial(samples), outputs).values
+
+
+def propagate(life_model: LifeModel, sizes: SampleSizes) -> Propagation:
+    study, axes = life_model.study, life_model.model.axes
+    pooled = MonteCarloSample.pooled(life_model, sizes.missions)
     parts: dict[str, list[Array]] = {name: [] for name in study.outputs}
-    inputs: dict[str, list[Array]] = {name: [] for name in study.inputs.uncertain if name[0] != "#"}
+    inputs: dict[str, list[Array]] = {name: [] for name in study.inputs.declared}
     outside = dict.fromkeys((axis.name for axis in axes), 0.0)
     wanted = study.outputs
-    for first in range(0, trials.size, CHUNK):
-        values = flight.values(*trials.scores(np.arange(first, min(first + CHUNK, trials.size))))
-        known = at_start(flight, values, wanted)
+    for first in range(0, pooled.size, ROWS_AT_ONCE):
+        samples = pooled.samples(np.arange(first, min(first + ROWS_AT_ONCE, pooled.size)))
+        known = at_start(life_model, samples, wanted)
         for name in wanted:
             parts[name].append(known[name])
         for name in inputs if first < KEPT else ():
-            inputs[name].append(values[name])
+            inputs[name].append(samples.values[name])
         for axis in axes:
-            outside[axis.name] += axis.excludes(known[axis.name]).mean() * len(values["#rows"]) / trials.size
+            outside[axis.name] += axis.excludes(known[axis.name]).mean() * samples.rows / pooled.size
         wanted = tuple(name for name in wanted if known[name].ndim == 1)  # the first chunk is enough for a profile
-    block, samples, profiles = {}, {}, {}
-    caveats = [] if study.failures else extrapolation(study, flight.model, outside)
+    outputs = {}
+    caveats = [] if study.failures else extrapolation(study, life_model.model, outside)
     for name, chunks in parts.items():
-        sample = np.concatenate(chunks)
+        sample, unit, wears = np.concatenate(chunks), study.units.get(name), name in life_model.equations.outputs
         good = np.isfinite(sample).reshape(len(sample), -1).all(axis=1)
         if not good.any() and not study.failures:
             raise RunError(f"the model gave no finite {name!r} for any sampled unit; `uqlife simulate` shows one run")
-        if not good.all() and name not in flight.dynamics.outputs:
+        if not good.all() and not wears:
             message = f"The model gave no finite {name} for {1 - good.mean():.2%} of the samples, which are left out."
             caveats.append(Caveat("failed_runs", message))
         if sample.ndim == 1:
-            samples[name] = sample[:KEPT]
-            block[name] = distribution(
-                np.where(good | (name in flight.dynamics.outputs), sample, np.nan), study.units.get(name)
-            )
+            statistics = Statistics.of(np.where(good | wears, sample, np.nan), unit)
+            outputs[name] = OutputDistribution(statistics, sample[:KEPT], None)
         elif good.any():
-            profiles[name] = np.quantile(sample[good][:_PROFILE_SAMPLES], BAND, axis=0)
-            block[name] = distribution(sample[good].max(axis=1), study.units.get(name)) | {
-                "of": "peak",
-                "points": sample.shape[1],
-            }
-    return Outputs({name: np.concatenate(chunks) for name, chunks in inputs.items()}, samples, profiles, block, caveats)
+            band = np.quantile(sample[good][:_PROFILE_SAMPLES], BAND, axis=0)
+            outputs[name] = OutputDistribution(Statistics.of(sample[good].max(axis=1), unit), None, band)
+    return Propagation({name: np.concatenate(chunks) for name, chunks in inputs.items()}, outputs, caveats)
 
 
-def _observe(
-    flight: LifeModel, values: dict[str, Any], times: Array, outputs: Collection[str]
-) -> tuple[dict[str, Any], History]:
+def _observe(life_model: LifeModel, samples: Samples, times: Array, outputs: Collection[str]) -> tuple[Values, History]:
     """Return all that is known of each unit at each time, the times of one unit together; and its history."""
-    history = follow(flight.dynamics, values, flight.timeline, times[-1], times=times)
-    rows = np.repeat(np.arange(len(history.life)), len(times))
-    x = history.states.reshape(len(rows), flight.dynamics.width)
-    return flight.dynamics.observe(
-        take(values, rows), flight.timeline, np.tile(times, len(history.life)), x, outputs
-    ), history
+    equations, timeline = life_model.equations, life_model.timeline
+    history = follow(equations, samples, timeline, times[-1], times=times)
+    rows = np.repeat(np.arange(samples.rows), len(times))
+    x = history.states.reshape(len(rows), equations.width)
+    return equations.observe(samples.take(rows), timeline, np.tile(times, samples.rows), x, outputs).values, history
 
 
 def along_mission(
-    flight: LifeModel, values: dict[str, Any], times: Array
-) -> tuple[dict[str, Array], dict[str, Array], History]:
-    """Return each state and limited output at the ``times``, each failure's limit, and the history.
+    life_model: LifeModel, samples: Samples, times: Array
+) -> tuple[dict[str, Array], dict[Limit, Array], History]:
+    """Return each state and limited output at the ``times``, each limit, and the history.
 
     A profile is given by the point that is nearest to its limit, or else by its peak.
     """
-    dynamics, study = flight.dynamics, flight.study
-    limits = {name: failure for name, failure in dynamics.failures.items() if isinstance(failure, Limit)}
-    known, history = _observe(flight, values, times, dynamics.limited_outputs)
+    equations = life_model.equations
+    limits = [failure for failure in equations.failures if isinstance(failure, Limit)]
+    known, history = _observe(life_model, samples, times, equations.limited_outputs)
 
     def series(value: Any, sign: float) -> Array:
-        worst = (
-            sign * np.max(sign * value, axis=1)
-            if np.ndim(value) == 2
-            else np.broadcast_to(value, len(history.life) * len(times))
-        )
-        return worst.reshape(-1, len(times))
+        worst = sign * np.max(sign * value, axis=1) if np.ndim(value) == 2 else value
+        return np.broadcast_to(worst, samples.rows * len(times)).reshape(-1, len(times))
 
-    signs = {name: 1.0 for name in study.states if name[0] != "#"} | {
-        limit.quantity: limit.sign for limit in limits.values()
-    }
+    signs = dict.fromkeys(life_model.study.declared_states, 1.0) | {limit.quantity: limit.sign for limit in limits}
     quantities = {name: series(known[name], sign) for name, sign in signs.items()}
-    return quantities, {name: series(limit.limit(known), -limit.sign) for name, limit in limits.items()}, history
+    return quantities, {limit: series(limit.limit(known), -limit.sign) for limit in limits}, history
 
 
-def trajectories(
-    study: Definition, model: Model, belief: InputDistribution, mission: ThrottleProfile, times: Array, count: int
-) -> dict[str, Array]:
+def trajectories(life_model: LifeModel, times: Array, count: int) -> dict[str, Array]:
     """Return each state and output, of shape (units, times) or (units, times, points), with no regard to failure."""
-    flight = LifeModel(study, model, belief, mission, failures={})
-    trials = MonteCarloSample.flat(flight, count)
-    known = _observe(flight, flight.values(*trials.scores(np.arange(count))), times, study.outputs)[0]
-    names = [name for name in (*study.states, *study.outputs) if name[0] != "#"]
+    study, unfailing = life_model.study, replace(life_model, failures=())
+    samples = MonteCarloSample.pooled(unfailing, count).samples(np.arange(count))
+    known = _observe(unfailing, samples, times, study.outputs)[0]
+    names = (*study.declared_states, *study.outputs)
     return {name: known[name].reshape(count, len(times), *known[name].shape[1:]) for name in names}
 
 
 @dataclass(frozen=True)
-class Wear:
+class WearBands:
     time: Array
-    quantities: dict[str, Array]  # the BAND of each against time
-    limits: dict[str, Array]  # by failure
+    quantities: Mapping[str, Array]  # the BAND of each against time
+    limits: Mapping[Limit, Array]
 
 
-def wear_bands(flight: LifeModel, end: float) -> Wear:
+def wear_bands(life_model: LifeModel, end: float) -> WearBands:
     """Return the spread of the wear along the mission.
 
     A unit that has failed counts as past the limit that it met. Its other wear is unknown from then on, and is left
-    out; a band ends when that is so of a tenth of the units, before the survivors would bend it.
+    out; a band ends when that is so of too many units.
     """
-    trials, time = MonteCarloSample.flat(flight, flight.affordable(0.5, 256, 1024)), np.linspace(0, end, 61)
-    quantities, limits, history = along_mission(flight, flight.values(*trials.scores(np.arange(trials.size))), time)
+    pooled, time = (
+        MonteCarloSample.pooled(life_model, WEAR_BANDS.missions(life_model)),
+        np.linspace(0, end, _WEAR_TIMES),
+    )
+    quantities, limits, history = along_mission(life_model, pooled.samples(np.arange(pooled.size)), time)
 
     def band(series: Array, name: str | None) -> Array:
-        for mode, failure in enumerate(flight.dynamics.failures.values()):
+        for mode, failure in enumerate(life_model.equations.failures):
             if isinstance(failure, Limit) and failure.quantity == name:
                 series = np.where(np.isnan(series) & (history.mode == mode)[:, None], failure.sign * np.inf, series)
         known = np.sum(~np.isnan(series), axis=0)
-        found = np.take_along_axis(
-            np.sort(series, axis=0), np.outer(BAND, np.maximum(known - 1, 0)).round().astype(int), axis=0
-        )
-        return np.where(np.isfinite(found) & (known > 0.9 * len(series)), found, np.nan)
+        ranks = np.outer(BAND, np.maximum(known - 1, 0)).round().astype(int)
+        found = np.take_along_axis(np.sort(series, axis=0), ranks, axis=0)
+        return np.where(np.isfinite(found) & (known > _LEAST_FOLLOWED * len(series)), found, np.nan)
 
     bands = {name: band(series, name) for name, series in quantities.items()}
-    return Wear(time, bands, {name: band(series, None) for name, series in limits.items()})
+    return WearBands(time, bands, {limit: band(series, None) for limit, series in limits.items()})

@@ -8,7 +8,6 @@ import numpy as np
 
 from uqlife.arrays import Array
 from uqlife.life_data.degradation import Forecast
-from uqlife.report.life_figures import weibull_axes, weibull_paper
 from uqlife.report.style import (
     BLUE,
     GREY,
@@ -21,6 +20,8 @@ from uqlife.report.style import (
     shared_legend,
     short,
     styled,
+    weibull_axes,
+    weibull_paper,
 )
 
 

@@ -9,27 +9,18 @@ from typing import Any
 import jinja2
 from matplotlib.figure import Figure
 
-from uqlife.report import life_figures, model_figures, wording
-from uqlife.report.style import MOST_PANELS, styled, to_svg
+from uqlife.report import wording
+from uqlife.report.json_values import Document
+from uqlife.report.sections import SECTIONS
+from uqlife.report.style import styled, to_svg
 
-_FIGURES = (
-    life_figures.reliability,
-    life_figures.mission,
-    life_figures.missions,
-    life_figures.wear,
-    life_figures.life,
-    model_figures.sobol,
-    model_figures.sobol_along,
-    model_figures.posterior,
-    model_figures.tests,
-    model_figures.outputs,
-    model_figures.surrogates,
-)
+_TEMPLATES = Path(__file__).parent / "templates"
 
 
-def draw_figures(summary: wording.Summary, data: Any) -> dict[str, Figure]:
+def draw_figures(summary: Document, data: Any) -> dict[str, Figure]:
+    drawers = {name: draw for section in SECTIONS for name, draw in section.figures.items()}
     with styled():
-        return {draw.__name__: figure for draw in _FIGURES if (figure := draw(summary, data))}
+        return {name: figure for name, draw in drawers.items() if (figure := draw(summary, data))}
 
 
 def _unbroken(value: Any) -> Any:
@@ -38,10 +29,10 @@ def _unbroken(value: Any) -> Any:
 
 
 def render(
-    summary: wording.Summary, figures: Mapping[str, Figure], seconds: Mapping[str, float], template: str = "page.html"
+    summary: Document, figures: Mapping[str, Figure], seconds: Mapping[str, float], *, brief: bool = False
 ) -> str:
     environment = jinja2.Environment(
-        loader=jinja2.FileSystemLoader(Path(__file__).parent / "templates"),
+        loader=jinja2.FileSystemLoader(_TEMPLATES),
         autoescape=True,
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,
@@ -56,13 +47,17 @@ def render(
         name: "data:image/svg+xml;base64," + base64.b64encode(to_svg(figure)).decode()
         for name, figure in figures.items()
     }
-    return environment.get_template(template).render(
-        s=summary,
-        images=images,
-        seconds=seconds,
-        verdict=wording.verdict(summary),
-        lines=wording.key_lines(summary),
-        advice=wording.advice(summary),
-        target=wording.main_target(summary),
-        most_panels=MOST_PANELS,
-    )
+    context = {
+        "s": summary,
+        "images": images,
+        "seconds": seconds,
+        "verdict": wording.verdict(summary),
+        "lines": wording.key_lines(summary),
+        "advice": wording.advice(summary),
+        "target": wording.main_target(summary),
+    }
+    if brief:
+        return environment.get_template("brief.html").render(context)
+    macros = (_TEMPLATES / "macros.html").read_text(encoding="utf-8")
+    sections = [environment.from_string(macros + section.html).render(context) for section in SECTIONS]
+    return environment.get_template("page.html").render(context, sections=sections)

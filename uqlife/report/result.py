@@ -2,26 +2,25 @@
 
 import json
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from uqlife.errors import InputError, RunError
 from uqlife.files import replacing
 from uqlife.report import wording
-from uqlife.report.dataset import build_dataset
-from uqlife.report.study_results import FORMAT, StudyResults
 
 if TYPE_CHECKING:
     import xarray
     from matplotlib.figure import Figure
 
+FORMAT = 1
 SUMMARY, ARRAYS, REPORT = "summary.json", "results.nc", "report.html"
 
 
 @dataclass(frozen=True, repr=False)
 class Result:
-    """The outcome of a study, or of one of its steps.
+    """The outcome of a study, or of one of its steps. uqlife makes these; the constructor is private.
 
     Attributes:
         summary: the content of ``summary.json``.
@@ -32,7 +31,6 @@ class Result:
     summary: dict[str, Any]
     data: "xarray.Dataset"
     folder: Path | None = None
-    _findings: StudyResults | None = field(default=None, compare=False)
 
     def figures(self) -> dict[str, "Figure"]:
         """Return the report's figures by name, as matplotlib figures."""
@@ -50,16 +48,11 @@ class Result:
         from uqlife.report.page import render
 
         return render(
-            self.summary, {name: one for name, one in self.figures().items() if name == "reliability"}, {}, "brief.html"
+            self.summary, {name: one for name, one in self.figures().items() if name == "reliability"}, {}, brief=True
         )
 
 
-def result_of(findings: StudyResults, folder: Path | None = None) -> Result:
-    summary = findings.summary()
-    return Result(summary, build_dataset(findings, summary), folder, findings)
-
-
-def write(result: Result, folder: Path, seconds: Mapping[str, float]) -> None:
+def write_result(result: Result, folder: Path, seconds: Mapping[str, float]) -> None:
     """Write all three files before any takes its place, so that a failure leaves the last set whole."""
     from uqlife.report.page import render
 

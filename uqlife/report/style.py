@@ -9,10 +9,12 @@ from pathlib import Path
 from typing import Any
 
 import matplotlib as mpl
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
+from uqlife.arrays import Array
 from uqlife.errors import InputError
 
 # Okabe and Ito's palette, which stays distinct under the common kinds of colour blindness.
@@ -112,3 +114,19 @@ def save_figure(figure: Figure, path: Path) -> None:
     check_figure_path(path)
     with styled():
         figure.savefig(path, dpi=150)
+
+
+def hours_axis(axes: Axes) -> None:
+    axes.set_xlabel("Operating time (h)")
+    plain_ticks(axes.xaxis)
+
+
+def weibull_paper(axes: Axes, times: Array, shares: Array, **style: Any) -> None:
+    axes.plot(times, np.log(-np.log1p(-shares)), **style)
+
+
+def weibull_axes(axes: Axes, lowest: float) -> None:
+    ticks = np.array([share for share in (1e-4, 0.001, 0.01, 0.1, 0.5, 0.9, 0.999) if share >= lowest / 3])
+    axes.set_yticks(np.log(-np.log1p(-ticks)), [f"{100 * share:g}" for share in ticks])
+    axes.set(xscale="log", ylabel="Failed (%)")
+    log_ticks(axes.xaxis, float(np.ptp(np.log10(axes.get_xlim()))))

@@ -1,9 +1,10 @@
 """The sentences in which the terminal and the report state a result. They are made from the summary alone."""
 
 import math
-from typing import Any
 
-Summary = dict[str, Any]
+from uqlife.report.json_values import Document
+
+_NEGLIGIBLE = 0.02  # a narrowing that cannot be told from its estimate's own noise
 
 
 def number(value: float | None, digits: int = 4) -> str:
@@ -30,7 +31,7 @@ def probability(value: float | None) -> str:
     return f"{math.floor(value * 10**places + 1e-7) / 10**places:.{places}f}"
 
 
-def figure(block: Summary, key: str) -> str:
+def figure(block: Document, key: str) -> str:
     """Write a reliability, saying so if no failure was seen and it is only known to be that high."""
     text, is_floor = (
         probability(block[key]),
@@ -43,7 +44,7 @@ def percent(share: float, signed: bool = False) -> str:
     return f"{100 * share:{'+' if signed else ''}.{0 if abs(share) >= 0.095 or signed else 1}f} %"
 
 
-def confidence(block: Summary) -> str:
+def confidence(block: Document) -> str:
     return f"{100 * block['confidence']:g} % confidence"
 
 
@@ -53,11 +54,11 @@ def _down(value: float) -> float:
     return math.floor(value / step + 1e-9) * step
 
 
-def _over(block: Summary) -> str:
+def _over(block: Document) -> str:
     return f" over {amount(block['duration'], 'h', 6)}" if block["duration"] else ""
 
 
-def verdict(summary: Summary) -> str:
+def verdict(summary: Document) -> str:
     if block := summary.get("requirement"):
         word = "MET" if block["met"] else "NOT MET" if block["settled"] else "NOT SHOWN TO BE MET"
         stretched = f" ({block['factor']:g} x the mission)" if block["factor"] != 1 else ""
@@ -75,12 +76,12 @@ def verdict(summary: Summary) -> str:
     return "No failure is defined, so there is no verdict."
 
 
-def _reliability(block: Summary) -> str:
+def _reliability(block: Document) -> str:
     mean, bound = figure(block, "mean"), figure(block, "lower_bound")
     return mean if mean == bound else f"{mean} on average, and {bound} at {confidence(block)}"
 
 
-def _spread(block: Summary) -> str:
+def _spread(block: Document) -> str:
     if block["p50"] is None and block.get("horizon"):
         return f"median beyond {amount(block['horizon'], 'h')}" + (
             f", 1 % fail by {amount(block['p01'], 'h', 3)}" if block["p01"] is not None else ""
@@ -90,18 +91,18 @@ def _spread(block: Summary) -> str:
     return f"median {median}{unit} (5-95 %: {low} to {high})"
 
 
-def main_target(summary: Summary) -> str | None:
+def main_target(summary: Document) -> str | None:
     """Return the Sobol target that says most about the result."""
     sobol = summary.get("sobol", {})
     return next((name for name in ("log_life", "life", "failure") if name in sobol), next(iter(sobol), None))
 
 
-def advice(summary: Summary) -> str | None:
+def advice(summary: Document) -> str | None:
     """Return what to measure next, in one sentence."""
     if not (block := summary.get("next_test")):
         return None
     best = block["candidates"][0]
-    if best["narrowing"] < 0.02:
+    if best["narrowing"] < _NEGLIGIBLE:
         return "None of the candidate tests is expected to narrow what is unknown about the life."
     chance = ""
     if best["chance_met"] is not None:
@@ -111,7 +112,7 @@ def advice(summary: Summary) -> str | None:
     return f'"{best["name"]}" gives most for its cost: {narrowing}{chance}.'
 
 
-def key_lines(summary: Summary) -> list[tuple[str, str]]:
+def key_lines(summary: Document) -> list[tuple[str, str]]:
     """Return the few labelled lines that follow the verdict."""
     lines = []
     requirement, life = summary.get("requirement"), summary.get("life")
@@ -173,3 +174,7 @@ def key_lines(summary: Summary) -> list[tuple[str, str]]:
             ("Simulator runs", f"{runs['total']} ({runs['new']} new, {runs['failed']} failed); lowest Q2 {q2}")
         )
     return lines
+
+
+def warning_lines(document: Document) -> list[str]:
+    return [f"warning [{warning['code']}]: {warning['message']}" for warning in document.get("warnings", [])]

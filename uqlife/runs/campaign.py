@@ -4,6 +4,7 @@ import threading
 from collections import Counter
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, field, replace
+from pathlib import Path
 
 from uqlife.errors import Caveat, InputError, RunError, UqlifeError
 from uqlife.model import Progress
@@ -13,7 +14,7 @@ from uqlife.runs.rounding import rounded_otherwise
 from uqlife.runs.store import RunStore
 from uqlife.simulators.base import Failed, Point, Run, RunOutputs, Simulator
 
-GIVE_UP_AFTER = 8
+GIVE_UP_AFTER = 8  # failures at the start; a solver that fails every other run is then given up once in 256 campaigns
 
 
 @dataclass(frozen=True)
@@ -30,10 +31,6 @@ class Runs:
 
     def __add__(self, other: "Runs") -> "Runs":
         return Runs([*self.all, *other.all], self.new + other.new, self.other_servers | other.other_servers)
-
-    def counts(self) -> dict[str, int]:
-        total = len(self.all)
-        return {"total": total, "new": self.new, "reused": total - self.new, "failed": total - len(self.good)}
 
     def caveats(self) -> list[Caveat]:
         caveats = []
@@ -59,8 +56,16 @@ class Campaign:
     reread: bool = False
     _planned: int = field(default=0, init=False)
 
+    @property
+    def folder(self) -> Path:
+        return self.store.folder
+
     def run(
-        self, simulator: Simulator, design: Design, check: Callable[[RunOutputs], None], most: int | None = None
+        self,
+        simulator: Simulator,
+        design: Design,
+        check: Callable[[RunOutputs], None] = lambda outputs: None,
+        most: int | None = None,
     ) -> Runs:
         """Return a run for each point. ``check`` sees the first good run's outputs, and may stop the campaign.
 
@@ -91,15 +96,15 @@ class Campaign:
         }
         keys = keys[:most]
         jobs = list({key: point for key, point in zip(keys, points, strict=False) if key not in runs}.items())
-        watch = _Watch(self, simulator, runs, keys, check, may_give_up=not proven)
-        watch.fallback = fallback
+        monitor = _Monitor(self, simulator, runs, keys, check, may_give_up=not proven)
+        monitor.fallback = fallback
         if good := next((run for run in runs.values() if run.reason is None), None):
-            watch.first_success(good)
-        if jobs and watch.error is None:
+            monitor.first_success(good)
+        if jobs and monitor.error is None:
             self.progress("Simulator runs", len(runs), len(runs) + len(jobs))
-            self.executor(simulator, jobs, self.store.folder, watch.finished)
-        if watch.error:
-            raise watch.error
+            self.executor(simulator, jobs, self.folder, monitor.finished)
+        if monitor.error:
+            raise monitor.error
         servers = frozenset(runs[key].origin for key in keys) - {simulator.origin, ""}
         return Runs([runs[key] for key in keys], len(jobs), servers)
 
@@ -127,14 +132,14 @@ class Campaign:
             return run
         again = replace(run, outputs={}, reason=None, reader=simulator.reader)
         try:
-            if not simulator.read(again, self.store.folder):
+            if not simulator.read(again, self.folder):
                 return run if run.reason or run.reader == simulator.reader else None
         except Failed as failure:
             again.reason = str(failure)
         return again
 
 
-class _Watch:
+class _Monitor:
     """Stores each run as it finishes, and stops a campaign that is going nowhere."""
 
     def __init__(

@@ -1,5 +1,6 @@
 """Where to run the simulator: the axes of the response surface, and a design over them."""
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -18,13 +19,16 @@ from uqlife.study.definition import Conditions, Definition
 from uqlife.study.inputs import Inputs, Term
 from uqlife.units import conversion
 
+# The default design: the usual ten runs for each axis, and enough more for a few axes to be cross-validated.
+_RUNS_PER_AXIS, _EXTRA_RUNS = 10, 20
+_WIDE_RATIO = 20  # a condition or a state whose ends are further apart than this is spanned in its logarithm
 _ON_A_LEVEL = 0.6  # the share of runs made exactly at a level, where missions call the surface
 
 
 def span(study: Definition, name: str) -> Axis:
     """Return the range that an input, a condition or a state can take. It may be a single value."""
     (low, high), law = study.extent(name), study.inputs.uncertain.get(name)
-    return Axis(name, low, high, law.family.logarithmic if law else low > 0 and high > 20 * low)
+    return Axis(name, low, high, law.family.logarithmic if law else low > 0 and high > _WIDE_RATIO * low)
 
 
 def spans(study: Definition) -> list[Axis]:
@@ -40,7 +44,7 @@ def axes(study: Definition) -> list[Axis]:
 
 def run_count(study: Definition) -> int:
     width = len(axes(study))
-    return (study.surrogate.runs or 20 + 10 * width) if width else 1
+    return (study.surrogate.runs or _EXTRA_RUNS + _RUNS_PER_AXIS * width) if width else 1
 
 
 @dataclass(frozen=True)
@@ -54,7 +58,7 @@ class Design:
     def at(cls, study: Definition, axes: Sequence[Axis], columns: Columns) -> "Design":
         """Return runs at these values of the axes, with every other argument at its one value."""
         count = min(map(len, columns.values()), default=1)
-        start = study.at_start(study.inputs.nominal(), *study.first_point)
+        start = study.nominal_start()
         lists = {name: columns.get(name, [start[name]] * count) for name in study.arguments}
         return cls(axes, [{name: column[row] for name, column in lists.items()} for row in range(count)])
 
@@ -126,7 +130,7 @@ def _sobol_design(study: Definition, count: int) -> Columns:
 
 
 def outside_validity(study: Definition, ranges: list[Axis]) -> list[Caveat]:
-    """Warn of each argument that leaves the range in which a builtin model holds."""
+    """Warn of each argument that leaves the range in which a declared model holds."""
     caveats = []
     for axis in ranges:
         argument = study.interface.arguments.get(axis.name)
@@ -134,8 +138,9 @@ def outside_validity(study: Definition, ranges: list[Axis]) -> list[Caveat]:
             continue
         scale, offset = conversion(study.units[axis.name], argument.unit)
         low, high = argument.valid
+        round_off = 1e-9 * max((abs(end) for end in (low, high) if math.isfinite(end)), default=0.0)
         for end in (axis.low * scale + offset, axis.high * scale + offset):
-            if not low - 1e-9 * (high - low) <= end <= high + 1e-9 * (high - low):
+            if not low - round_off <= end <= high + round_off:
                 unit = f" {argument.unit}".rstrip()
                 message = f"{axis.name} reaches {end:.4g}{unit}; the model holds from {low:g} to {high:g}{unit}."
                 caveats.append(Caveat("outside_validity", message))

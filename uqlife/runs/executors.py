@@ -16,6 +16,9 @@ Job = tuple[str, Point]  # a run's key and its arguments
 Finished = Callable[[str, Run], bool]  # is told of each run at once; returns False to start no more
 
 
+_DISK_FULL = 2**20  # bytes left, at which a failure is put down to the disk
+
+
 class Executor(Protocol):
     def __call__(self, simulator: Simulator, jobs: Sequence[Job], root: Path, finished: Finished) -> None: ...
 
@@ -36,7 +39,7 @@ def attempt(simulator: Simulator, slot: Slot, job: Job, root: Path) -> Run:
             break
         if re.search(r"signal (1|2|15) |status (129|130|143)$", run.reason):
             time.sleep(1)  # a queue may signal the children a moment before uqlife; the run is then not kept as failed
-        if shutil.disk_usage(root).free < 2**20:  # not the fault of this point, so it must not be kept as failed
+        if shutil.disk_usage(root).free < _DISK_FULL:  # not the fault of this point, so it must not be kept as failed
             raise RunError(f"{root}: the disk is full. Finished runs are safe; free some space and repeat the command.")
     return run
 

@@ -6,14 +6,11 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from uqlife.errors import Caveat, InputError, RunError, suggest
-from uqlife.model import Axis
+from uqlife.errors import InputError, RunError, suggest
 from uqlife.runs.campaign import describe_failure
-from uqlife.runs.design import outside_validity
 from uqlife.runs.executors import attempt
 from uqlife.simulators.base import Point, Run
-from uqlife.simulators.registry import Binding
-from uqlife.simulators.run_table import TableSimulator
+from uqlife.simulators.binding import BoundStudy
 from uqlife.study.definition import Definition
 from uqlife.study.reading.mission import choose
 from uqlife.units import parse_quantity
@@ -38,10 +35,11 @@ def nominal_point(study: Definition, level: str | None, environment: str | None,
     return {name: start[name] for name in study.arguments}
 
 
-def run_once(binding: Binding, point: Point, keep_in: Path | None = None) -> tuple[Run, list[Caveat]]:
-    simulator = binding.simulator
-    if isinstance(simulator, TableSimulator):
-        raise InputError(f"{binding.study.source}: its model is a table of finished runs, which cannot make a new one")
+def run_once(bound: BoundStudy, point: Point, keep_in: Path | None = None) -> tuple[BoundStudy, Run]:
+    """Return the study as checked against the run, and the run."""
+    simulator = bound.simulator
+    if not simulator.makes_runs:
+        raise InputError(f"{bound.study.source}: its model is a table of finished runs, which cannot make a new one")
     point = simulator.as_written(point)
     with tempfile.TemporaryDirectory() as scratch, contextlib.closing(simulator.open_slot()) as slot:
         root = keep_in or Path(scratch)
@@ -50,6 +48,4 @@ def run_once(binding: Binding, point: Point, keep_in: Path | None = None) -> tup
     run.folder = str(keep_in / run.folder) if keep_in and run.folder else None
     if run.reason:
         raise RunError(f"the run failed: {describe_failure(run, lines=20)}")
-    binding.learn_outputs(run.outputs)
-    ranges = [Axis(name, value, value) for name, value in point.items() if not isinstance(value, str)]
-    return run, outside_validity(binding.study, ranges)
+    return bound.with_outputs(run.outputs), run

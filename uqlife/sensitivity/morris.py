@@ -1,6 +1,7 @@
 """Morris screening on the simulator itself: which of many inputs are worth keeping uncertain."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -15,14 +16,31 @@ from uqlife.runs.store import Columns, RunStore
 from uqlife.sampling import stream
 from uqlife.study.definition import Definition
 
-_LEVELS = 4
+_LEVELS = 4  # of Morris's grid: his own choice, and the usual one
 _TAIL = 0.02  # the grid runs between these quantiles, as the ends of an unbounded law are infinite
 
 
-def screen(study: Definition, trajectories: int, store: RunStore, run: Callable[[Design], Runs]) -> dict[str, Any]:
+@dataclass(frozen=True)
+class ElementaryEffects:
+    """Of one axis on one output, in the output's unit, for a change across the whole axis."""
+
+    mean_absolute: float
+    mean_absolute_error: float  # at 95 %
+    mean: float
+    std: float
+
+
+@dataclass(frozen=True)
+class Screening:
+    runs: Runs
+    trajectories: int  # without a failed run
+    effects: Mapping[str, Mapping[str, ElementaryEffects]]  # by output, then by axis from the largest down
+
+
+def screen(study: Definition, trajectories: int, store: RunStore, run: Callable[[Design], Runs]) -> Screening:
     """Return each output's elementary effects, for every axis that a response surface would have.
 
-    Effects are in the output's unit, for a change across the whole axis. More trajectories reuse the earlier ones.
+    More trajectories reuse the earlier ones.
     """
     from SALib.analyze import morris as analysis
     from SALib.sample import morris as sampling
@@ -61,8 +79,9 @@ def screen(study: Definition, trajectories: int, store: RunStore, run: Callable[
         )
         ranked = np.argsort(-np.asarray(found["mu_star"]), kind="stable")
         effects[output] = {
-            varying[place].name: {key: float(found[key][place]) for key in ("mu_star", "mu_star_conf", "mu", "sigma")}
+            varying[place].name: ElementaryEffects(
+                *(float(found[key][place]) for key in ("mu_star", "mu_star_conf", "mu", "sigma"))
+            )
             for place in ranked
         }
-    warnings = [vars(caveat) for caveat in runs.caveats()]
-    return {"runs": runs.counts(), "trajectories": int(whole.sum()), "morris": effects, "warnings": warnings}
+    return Screening(runs, int(whole.sum()), effects)

@@ -1,18 +1,21 @@
 """Sobol indices of any function of independent standard normal scores, by SALib's estimators."""
 
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from uqlife.arrays import Array, Index
-from uqlife.reliability.monte_carlo import CHUNK
-from uqlife.sampling import REPLICATES, STUDENT, normal_points, standard_error, stream
+from uqlife.sampling import REPLICATES, ROWS_AT_ONCE, STUDENT, normal_points, standard_error, stream
 
 # scores, replicate and draw of surrogate error (or None) to named targets; NaN where a target has no value
-Targets = Callable[[Array, int, Index | None], dict[str, Array]]
+Targets = Callable[[Array, int, Index | None], Mapping[Any, Array]]
 _ROUND_OFF = 1e-11  # a relative spread below this is no spread
+_ERROR_DIVISOR, _FEWEST_FOR_ERROR = 8, 32  # an eighth of the base points shows what the surface's error does, in pairs
+_FEWEST_WHOLE = 8  # base points with a value in every column, below which no variance is estimated
+_KNOTS = 12  # of a broken line: enough for a hump, and few beside the hundreds of points behind it
 
 
 @dataclass(frozen=True)
@@ -39,22 +42,22 @@ def estimate(
     second_order: bool = False,
     with_error: bool = False,
     regressors: Callable[[Array, int], Sequence[Array]] = lambda scores, replicate: (),
-) -> dict[str, Indices | None]:
+) -> dict[Any, Indices | None]:
     """Return the indices of each target for the ``factors``, which are sets of columns; None for a constant target.
 
     Each replicate uses ``count`` base points. The intervals come from the spread of the replicates: a bootstrap
     would treat quasi-random points as random, and overstate them. ``regressors`` gives inputs that depend on others,
     whose first-order index ("alone") is found by regression.
     """
-    results: dict[str, list[dict[str, Array] | None]] = {}
-    errors: dict[str, list[dict[str, Array]]] = {}
-    dropped: dict[str, float] = {}
+    results: dict[Hashable, list[dict[str, Array] | None]] = {}
+    errors: dict[Hashable, list[dict[str, Array]]] = {}
+    dropped: dict[Hashable, float] = {}
     for replicate in range(REPLICATES):
         base = normal_points(count, 2 * width, stream(seed, "sobol", replicate))
         sample = _cross(base[:, :width], base[:, width:], factors, second_order)
         given = regressors(np.vstack([sample[:, 0], sample[:, -1]]), replicate)
         values = _evaluate(targets, sample, replicate, None)
-        few = sample[: max(count // 8, 32)]
+        few = sample[: max(count // _ERROR_DIVISOR, _FEWEST_FOR_ERROR)]
         perturbed = _evaluate(targets, few, replicate, replicate) if with_error else {}
         for name, value in values.items():
             results.setdefault(name, []).append(_analyse(value, len(factors), second_order, given))
@@ -76,9 +79,9 @@ def _cross(a: Array, b: Array, factors: Sequence[Sequence[int]], second_order: b
     return np.stack([a, *crossed, b], axis=1)
 
 
-def _evaluate(targets: Targets, sample: Array, replicate: int, draw: int | None) -> dict[str, Array]:
+def _evaluate(targets: Targets, sample: Array, replicate: int, draw: int | None) -> dict[Hashable, Array]:
     rows = sample.reshape(-1, sample.shape[2])
-    chunks = [rows[first : first + CHUNK] for first in range(0, len(rows), CHUNK)]
+    chunks = [rows[first : first + ROWS_AT_ONCE] for first in range(0, len(rows), ROWS_AT_ONCE)]
     parts = [targets(chunk, replicate, None if draw is None else np.full(len(chunk), draw)) for chunk in chunks]
     return {name: np.concatenate([part[name] for part in parts]).reshape(sample.shape[:2]) for name in parts[0]}
 
@@ -88,7 +91,7 @@ def _analyse(values: Array, factors: int, second_order: bool, given: Sequence[Ar
 
     # SALib answers zero for every index if one value is NaN, and standardises round-off into large indices.
     whole = np.isfinite(values).all(axis=1)
-    if whole.sum() < 8 or is_constant(values[whole][:, [0, -1]]):
+    if whole.sum() < _FEWEST_WHOLE or is_constant(values[whole][:, [0, -1]]):
         return None
     kept = values[whole] - np.median(values[whole])
     kept /= np.abs(kept).max()
@@ -101,14 +104,14 @@ def _analyse(values: Array, factors: int, second_order: bool, given: Sequence[Ar
     return indices
 
 
-def _explained(x: Array, y: Array, knots: int = 12) -> float:
+def _explained(x: Array, y: Array) -> float:
     """Return Var(E[y | x]) / Var(y), from a broken line in the normal score of x, corrected for overfitting."""
     from scipy.special import ndtri
     from scipy.stats import rankdata
 
     score = ndtri((rankdata(x) - 0.5) / len(x))
-    bends = ndtri(np.arange(1, knots) / knots)
-    basis = np.column_stack([np.ones(len(x)), score, np.maximum(score[:, None] - bends, 0)])
+    knots = ndtri(np.arange(1, _KNOTS) / _KNOTS)
+    basis = np.column_stack([np.ones(len(x)), score, np.maximum(score[:, None] - knots, 0)])
     left = y - basis @ np.linalg.lstsq(basis, y, rcond=None)[0]
     return float(1 - np.sum(left**2) / max(len(y) - basis.shape[1], 1) / np.var(y, ddof=1))
 

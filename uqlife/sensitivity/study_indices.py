@@ -1,234 +1,288 @@
 """Sobol indices of a study: of its life, its failure, its outputs, and its wear in time and along a profile."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from enum import Enum, auto
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from uqlife.arrays import Array, Index, Values
-from uqlife.emulation.polynomial import COSTLY, UNEXPLAINED
+from uqlife.arrays import Array, Index
 from uqlife.errors import Caveat
+from uqlife.model import Samples
 from uqlife.reliability.life_model import LifeModel
-from uqlife.reliability.life_surrogate import quick, quickened
+from uqlife.reliability.life_surrogate import (
+    COSTLY,
+    UNEXPLAINED,
+    approximate_along,
+    for_the_bulk,
+    is_worth_approximating,
+)
 from uqlife.reliability.propagation import along_mission, at_start
-from uqlife.sampling import normal_points, stream
+from uqlife.reliability.sample_sizes import SOBOL_PILOT
+from uqlife.sampling import REPLICATES, normal_points, stream
 from uqlife.sensitivity.sobol import Indices, estimate, is_constant
+from uqlife.study.definition import Definition
+from uqlife.study.inputs import Inputs
 
-_BUDGET = 3e6  # microseconds of LifeModel.cost
+_BUDGET = 3e6  # microseconds for one set of indices
+# Base points of each replicate, as powers of two: 512 give intervals of about 0.02. Where one base point costs over
+# this many microseconds, 128 must do.
+_FEWEST_BITS, _FEWEST_BITS_IF_COSTLY, _COSTLY_POINT = 9, 7, 1e4
+_MOST_BITS, _MOST_BITS_IF_BRIEF = 12, 11
 _MOST_CENSORED = 0.01  # with more, the life's variance is not known, and it gets no indices
-_STATIONS = 8  # times along the mission, or points along a profile
+_MOST_STILLBORN = 0.001  # lives of zero, which have no logarithm
+_RAREST_OUTCOME = 0.005  # failure or survival; a rarer one leaves too few events in the sample
+_MOST_DROPPED = 0.02  # of a sample; leaving out more may bias its indices by more than their interval
+_ZERO = 1e-6  # an index that is round-off
+_STATIONS = 8  # times along the mission; a profile gets twice as many points
+_STATION_DIVISOR, _FEWEST_AT_STATIONS = 8, 128  # indices at stations are only drawn, so they get fewer base points
+_TOO_COSTLY_FOR_STATIONS = 10 * COSTLY  # they would take longer than the rest of the study
 
 
-@dataclass
-class Sensitivity:
-    blocks: dict[str, Any] = field(default_factory=dict)
-    caveats: list[Caveat] = field(default_factory=list)
+class _OfLife(Enum):
+    """The targets that are not outputs."""
+
+    LIFE = auto()
+    LOG_LIFE = auto()
+    FAILURE = auto()
 
 
-def analyse(flight: LifeModel, *, brief: bool = False) -> Sensitivity:
-    """Return the ``sobol`` block for one thruster and, unless ``brief``, those of groups, pairs and stations."""
-    study, belief, result = flight.study, flight.belief, Sensitivity()
-    if not study.inputs.uncertain:
-        return result
-    slow, flight = flight, quick(flight) if study.failures else flight
-    columns = {name: column for column, name in enumerate(study.inputs.names)}
-    groups = _with_discrepancy_together(belief.groups)
-    factors = {_label(group): [columns[name] for name in group] for group in groups}
-    dependent = [name for group in groups if len(group) > 1 for name in group if name[0] != "#"]
-    wanted = _wanted(flight, result.caveats)
+_Target = str | _OfLife
+
+
+class Interval(NamedTuple):
+    """An index, with the ends of its 95 % interval."""
+
+    value: float
+    low: float
+    high: float
+
+
+@dataclass(frozen=True)
+class FactorIndices:
+    first: Interval
+    total: Interval | None  # None for an input that depends on others, whose total is their group's
+
+    @property
+    def distinct_from_zero(self) -> bool:
+        return (self.total or self.first).low > _ZERO
+
+
+ByFactor = Mapping[str, FactorIndices]
+
+
+@dataclass(frozen=True)
+class StationIndices:
+    in_time: bool  # or else along a profile
+    at: Sequence[float]
+    indices: Sequence[ByFactor | None]  # None where nothing varies
+    factors: Sequence[str]
+
+
+@dataclass(frozen=True)
+class SobolIndices:
+    """Each by target. What was not asked for, or has no variance to share out, is None."""
+
+    caveats: Sequence[Caveat] = ()
+    inputs: Mapping[str, ByFactor] | None = None
+    pairs: Mapping[str, Mapping[tuple[str, str], Interval]] | None = None
+    groups: Mapping[str, ByFactor] | None = None
+    stations: Mapping[str, StationIndices] | None = None
+
+
+def sobol_indices(exact: LifeModel, *, brief: bool = False) -> SobolIndices:
+    """Return the indices of each input for one thruster and, unless ``brief``, those of groups, pairs and stations."""
+    study, distribution, inputs = exact.study, exact.distribution, exact.study.inputs
+    if not inputs.uncertain:
+        return SobolIndices()
+    life_model = for_the_bulk(exact) if study.failures else exact
+    wanted, caveats = _varying_targets(life_model)
     if not wanted:
-        return result
-    second_order = study.sensitivity.second_order and not brief and len(factors) > 1
-    cost = (flight.cost + len(study.outputs) * flight.model.cost) * (len(factors) + 2) * 8
-    count = study.sensitivity.samples or 2 ** int(
-        np.clip(np.log2(_BUDGET / cost), 7 if cost > 1e4 else 9, 11 if brief else 12)
-    )
-    run = partial(estimate, width=flight.width, seed=study.seed, with_error=flight.emulated)
-    targets = partial(_targets, flight, wanted)
+        return SobolIndices(caveats)
+    groups = _with_discrepancy_together(inputs, distribution.groups)
+    labels = [_label(inputs, group) for group in groups]
+    dependent = [name for group in groups if len(group) > 1 for name in group if name in inputs.declared]
+    second_order = study.sensitivity.second_order and not brief and len(groups) > 1
+    count = study.sensitivity.samples or _base_points(life_model, len(groups), brief)
+    targets, with_error = partial(_targets, life_model, wanted), life_model.model.emulated
+    run = partial(estimate, targets, width=life_model.width, count=count, seed=study.seed, with_error=with_error)
 
     def regressors(scores: Array, replicate: int) -> list[Array]:
-        correlated = belief.prior_scores(scores, replicate) @ study.inputs.copula.T
-        return [correlated[:, columns[name]] for name in dependent]
+        correlated = distribution.prior_scores(scores, replicate) @ inputs.copula.T
+        return [correlated[:, inputs.names.index(name)] for name in dependent]
 
-    found = run(targets, list(factors.values()), count=count, second_order=second_order, regressors=regressors)
-    known = {target: indices for target, indices in found.items() if indices}
-    for target in {"life", "log_life", "failure"} & set(known) if flight is not slow else ():
-        known[target].width.update({order: width + UNEXPLAINED for order, width in known[target].width.items()})
-    result.blocks["sobol"] = {target: _block(indices, list(factors), dependent) for target, indices in known.items()}
-    for target, indices in known.items():
-        if indices.dropped > 0.02:
-            message = (
-                f"The Sobol indices of {target} may be biased: {indices.dropped:.0%} of their sample has no value."
-            )
-            result.caveats.append(Caveat("failed_runs", message))
+    found = {}
+    for target, indices in run(_columns(inputs, groups), second_order=second_order, regressors=regressors).items():
+        if indices and life_model is not exact and isinstance(target, _OfLife):
+            indices = replace(indices, width={order: width + UNEXPLAINED for order, width in indices.width.items()})
+        if indices:
+            found[_name(target)] = indices
+    for name, indices in found.items():
+        if indices.dropped > _MOST_DROPPED:
+            message = f"The Sobol indices of {name} may be biased: {indices.dropped:.0%} of their sample has no value."
+            caveats.append(Caveat("failed_runs", message))
+    by_input = {name: _by_factor(indices, labels, dependent) for name, indices in found.items()}
     if brief:
-        return result
-    if joined := [
-        label
-        for label, group in zip(factors, groups, strict=True)
-        if len(group) > 1 and not set(group) & set(belief.learnt) and group[0][0] != "#"
-    ]:
-        message = f"Correlated inputs have overlapping first-order indices, and one total: {', '.join(joined)}."
-        result.caveats.append(Caveat("correlated_inputs", message))
-    if second_order:
-        result.blocks["sobol_pairs"] = {target: _pairs(indices, list(factors)) for target, indices in known.items()}
-    if sets := _sets(flight, groups):
-        found = run(targets, [[columns[name] for name in names] for names in sets.values()], count=count)
-        result.blocks["sobol_groups"] = {
-            target: _block(indices, list(sets), []) for target, indices in found.items() if indices
-        }
-    if stations := _along(
-        slow, partial(run, factors=list(factors.values()), count=max(count // 8, 128)), list(factors)
-    ):
-        result.blocks["sobol_along"] = stations
-    return result
-
-
-def _with_discrepancy_together(groups: list[list[str]]) -> list[list[str]]:
-    hidden = [group for group in groups if group[0][0] == "#"]
-    return [group for group in groups if group not in hidden] + (
-        [[name for group in hidden for name in group]] if hidden else []
+        return SobolIndices(caveats, by_input)
+    correlated = [
+        group for group in groups if len(group) > 1 and set(group) <= {*inputs.declared} - {*distribution.learnt}
+    ]
+    if correlated:
+        joined = ", ".join(_label(inputs, group) for group in correlated)
+        message = f"Correlated inputs have overlapping first-order indices, and one total: {joined}."
+        caveats.append(Caveat("correlated_inputs", message))
+    by_pair = {name: _by_pair(indices, labels) for name, indices in found.items()} if second_order else None
+    by_group = None
+    if sets := _sets(study, groups):
+        of_sets = run(_columns(inputs, sets.values())).items()
+        by_group = {_name(target): _by_factor(indices, list(sets)) for target, indices in of_sets if indices}
+    stations = _at_stations(
+        exact, _columns(inputs, groups), labels, max(count // _STATION_DIVISOR, _FEWEST_AT_STATIONS)
     )
+    return SobolIndices(caveats, by_input, by_pair, by_group, stations or None)
 
 
-def _label(group: list[str]) -> str:
-    return "+".join(dict.fromkeys("discrepancy" if name[0] == "#" else name for name in group))
+def _base_points(life_model: LifeModel, factors: int, brief: bool) -> int:
+    row = life_model.cost + len(life_model.study.outputs) * life_model.model.cost
+    cost = row * (factors + 2) * REPLICATES
+    fewest = _FEWEST_BITS_IF_COSTLY if cost > _COSTLY_POINT else _FEWEST_BITS
+    return 2 ** int(np.clip(np.log2(_BUDGET / cost), fewest, _MOST_BITS_IF_BRIEF if brief else _MOST_BITS))
+
+
+def _name(target: _Target) -> str:
+    return target if isinstance(target, str) else target.name.lower()
+
+
+def _columns(inputs: Inputs, groups: Iterable[Sequence[str]]) -> list[list[int]]:
+    return [[inputs.names.index(name) for name in group] for group in groups]
+
+
+def _with_discrepancy_together(inputs: Inputs, groups: list[list[str]]) -> list[list[str]]:
+    terms = [name for group in groups if group[0] not in inputs.declared for name in group]
+    return [group for group in groups if group[0] in inputs.declared] + ([terms] if terms else [])
+
+
+def _label(inputs: Inputs, group: Sequence[str]) -> str:
+    return "+".join(dict.fromkeys(name if name in inputs.declared else "discrepancy" for name in group))
 
 
 def _targets(
-    flight: LifeModel, wanted: list[str], scores: Array, replicate: int, draw: Index | None
-) -> dict[str, Array]:
-    study = flight.study
-    outputs = tuple(name for name in study.outputs if name in wanted)
-    known = at_start(flight, flight.values(scores, replicate, draw), outputs) if outputs else {}
-    targets = {name: known[name] if known[name].ndim == 1 else known[name].max(axis=1) for name in outputs}
-    if {"#life", "#log_life", "#failure"} & set(wanted):
-        lives = flight.fly(scores, replicate, draw, 1.0, flight.horizon)
-        life = np.minimum(lives.life, flight.horizon)
-        of_life = {
-            "life": life,
-            "log_life": np.log(np.where(life > 0, life, np.nan)),
-            "failure": 1.0 * lives.failed_by(flight.duration),
+    life_model: LifeModel, wanted: Sequence[_Target], scores: Array, replicate: int, error_draw: Index | None
+) -> dict[_Target, Array]:
+    targets: dict[_Target, Array] = {}
+    if of_life := [target for target in _OfLife if target in wanted]:
+        lives = life_model.lives(scores, replicate, error_draw, until=life_model.horizon)
+        life = np.minimum(lives.life, life_model.horizon)
+        values = {
+            _OfLife.LIFE: life,
+            _OfLife.LOG_LIFE: np.log(np.where(life > 0, life, np.nan)),
+            _OfLife.FAILURE: 1.0 * lives.failed_by(life_model.duration),
         }
-        targets = {name: value for name, value in of_life.items() if f"#{name}" in wanted} | {
-            name: value for name, value in targets.items() if f"#{name}" not in wanted
-        }
-    return {name: np.where(np.isfinite(value), value, np.nan) for name, value in targets.items()}
+        targets |= {target: values[target] for target in of_life}
+    # An output that is itself called "life" gives way.
+    if outputs := [name for name in life_model.study.outputs if name in wanted and name not in map(_name, of_life)]:
+        known = at_start(life_model, life_model.samples(scores, replicate, error_draw), outputs)
+        targets |= {name: known[name] if known[name].ndim == 1 else known[name].max(axis=1) for name in outputs}
+    return {target: np.where(np.isfinite(value), value, np.nan) for target, value in targets.items()}
 
 
-def _wanted(flight: LifeModel, caveats: list[Caveat]) -> list[str]:
-    """Return the targets that have a variance to share out, from a pilot sample. Those of the life start with #."""
-    study = flight.study
-    scores = normal_points(flight.affordable(1, 512, 2048), flight.width, stream(study.seed, "sobol pilot"))
-    samples = _targets(flight, list(study.outputs), scores, 0, None)
+def _varying_targets(life_model: LifeModel) -> tuple[list[_Target], list[Caveat]]:
+    """Return the targets that have a variance to share out, from a pilot sample."""
+    study, caveats = life_model.study, []
+    scores = normal_points(SOBOL_PILOT.missions(life_model), life_model.width, stream(study.seed, "sobol pilot"))
+    samples = _targets(life_model, study.outputs, scores, 0, None)
     if study.failures:
-        lives = flight.fly(scores, 0, None, 1.0, flight.horizon)
-        censored = np.isinf(lives.life).mean()
-        if flight.timed and censored <= _MOST_CENSORED:
-            samples["#life"] = lives.life
-            if np.mean(lives.life == 0) <= 0.001 and not is_constant(lives.life):
-                samples["#log_life"] = lives.life
-        elif flight.timed:
-            caveats.append(
-                Caveat(
-                    "censored_life", "Too many lives are censored to give them Sobol indices; raise analysis.horizon."
-                )
-            )
-        if 0.005 < lives.failed_by(flight.duration).mean() < 0.995 and (flight.duration or not flight.timed):
-            samples["#failure"] = lives.failed_by(flight.duration).astype(float)
+        lives = life_model.lives(scores, until=life_model.horizon)
+        if life_model.timed and np.isinf(lives.life).mean() <= _MOST_CENSORED:
+            samples[_OfLife.LIFE] = lives.life
+            if np.mean(lives.life == 0) <= _MOST_STILLBORN and not is_constant(lives.life):
+                samples[_OfLife.LOG_LIFE] = lives.life
+        elif life_model.timed:
+            message = "Too many lives are censored to give them Sobol indices; raise analysis.horizon."
+            caveats.append(Caveat("censored_life", message))
+        failed = lives.failed_by(life_model.duration)
+        if _RAREST_OUTCOME < failed.mean() < 1 - _RAREST_OUTCOME and (life_model.duration or not life_model.timed):
+            samples[_OfLife.FAILURE] = failed.astype(float)
     # An output may be the same for all new units and yet change as they wear.
     expected = {test.along for test in study.tests} | set(study.outputs if study.model_states else ())
-    constant = [name for name, sample in samples.items() if is_constant(sample) and np.isfinite(sample).any()]
-    if reported := [name.lstrip("#") for name in constant if name not in expected]:
+    constant = [target for target, sample in samples.items() if is_constant(sample) and np.isfinite(sample).any()]
+    if reported := [_name(target) for target in constant if target not in expected]:
         message = f"No Sobol indices for {', '.join(reported)}, which no uncertain input changes."
         caveats.append(Caveat("constant_output", message))
-    return [name for name, sample in samples.items() if not is_constant(sample)]
+    return [target for target, sample in samples.items() if not is_constant(sample)], caveats
 
 
-def _entry(indices: Indices, order: str, place: Any, key: str | None = None) -> dict[str, Any]:
+def _interval(indices: Indices, order: str, place: Any) -> Interval:
     value, width = float(indices.value[order][place]), float(indices.width[order][place])
-    low, value, high = np.clip([value - width, value, value + width], 0, 1).tolist()
-    return {key or order: value, f"{key or order}_interval": [low, high]}
+    return Interval(*np.clip([value, value - width, value + width], 0, 1).tolist())
 
 
-def _block(indices: Indices, labels: list[str], dependent: list[str]) -> dict[str, Any]:
-    block = {}
+def _by_factor(indices: Indices, labels: Sequence[str], dependent: Sequence[str] = ()) -> ByFactor:
+    by_factor = {}
     for place, label in enumerate(labels):
-        entry = _entry(indices, "first", place) | _entry(indices, "total", place)
+        first, total = _interval(indices, "first", place), _interval(indices, "total", place)
         # The total bounds the first-order index, and is the better estimated of the two when they are small.
-        entry["first"] = min(entry["first"], entry["total"])
-        entry["first_interval"] = [
-            min(entry["first_interval"][0], entry["first"]),
-            min(entry["first_interval"][1], entry["total_interval"][1]),
-        ]
-        block[label] = entry | {"distinct_from_zero": entry["total_interval"][0] > 1e-6}
+        value = min(first.value, total.value)
+        by_factor[label] = FactorIndices(Interval(value, min(first.low, value), min(first.high, total.high)), total)
     for place, name in enumerate(dependent):
-        entry = _entry(indices, "alone", place, "first") | {"total": None, "total_interval": None}
-        block[name] = entry | {"distinct_from_zero": entry["first_interval"][0] > 1e-6}
-    return block
+        by_factor[name] = FactorIndices(_interval(indices, "alone", place), None)
+    return by_factor
 
 
-def _pairs(indices: Indices, labels: list[str]) -> dict[str, Any]:
+def _by_pair(indices: Indices, labels: Sequence[str]) -> dict[tuple[str, str], Interval]:
     places = [(first, second) for second in range(len(labels)) for first in range(second)]
-    return {f"{labels[first]}*{labels[second]}": _entry(indices, "second", (first, second)) for first, second in places}
+    return {(labels[first], labels[second]): _interval(indices, "second", (first, second)) for first, second in places}
 
 
-def _sets(flight: LifeModel, groups: list[list[str]]) -> Mapping[str, list[str]]:
+def _sets(study: Definition, groups: list[list[str]]) -> Mapping[str, list[str]]:
     """Return the two kinds and the study's own groups. One that splits dependent inputs takes in all of them."""
-    inputs = flight.study.inputs
+    inputs = study.inputs
     sets = {"epistemic": inputs.epistemic, "aleatory": inputs.aleatory} if inputs.epistemic and inputs.aleatory else {}
-    for label, names in flight.study.sensitivity.groups.items():
+    for label, names in study.sensitivity.groups.items():
         whole = [name for group in groups if set(group) & set(names) for name in group]
         added = [name for name in whole if name not in names]
-        sets["+".join(filter(None, [label, _label(added)]))] = whole
+        sets["+".join(filter(None, [label, _label(inputs, added)]))] = whole
     return sets
 
 
-def _along(flight: LifeModel, run: Any, labels: list[str]) -> dict[str, Any]:
-    """Return first-order and total indices at stations in time for each state, and in space for each profile."""
-    study = flight.study
-    times = np.linspace(0, flight.duration, _STATIONS + 1)[1:]
-    wear = (
-        LifeModel(study, flight.model, flight.belief, study.mission, failures={})
-        if study.states and flight.duration
-        else None
-    )
-    nominal = at_start(flight, flight.values(np.zeros((1, flight.width)), 0, None), study.outputs)
+def _at_stations(
+    life_model: LifeModel, factors: list[list[int]], labels: Sequence[str], count: int
+) -> dict[str, StationIndices]:
+    """Return indices at stations in time for each state, and in space for each profile."""
+    study, unfailing = life_model.study, replace(life_model, failures=())
+    nominal = at_start(life_model, life_model.samples(np.zeros((1, life_model.width))), study.outputs)
     points = {
         name: np.unique(np.linspace(0, nominal[name].shape[1] - 1, 2 * _STATIONS).round().astype(int))
         for name in study.outputs
         if nominal[name].ndim == 2
     }
-    stations: dict[str, Any] = {name: ("point", place + 1) for name, place in points.items()}
-    stations |= {name: ("time", times) for name in study.states if wear and name[0] != "#"}
-
+    times = np.linspace(0, life_model.duration, _STATIONS + 1)[1:]
+    states = study.declared_states if life_model.duration else []
+    stations = {name: place + 1 for name, place in points.items()} | dict.fromkeys(states, times)
     if not stations:
         return {}
 
-    def series(values: Values) -> Array:
-        known = at_start(flight, dict(values), tuple(points))
+    def exact(samples: Samples) -> Array:
+        known = at_start(life_model, samples, tuple(points))
         tables = {name: known[name][:, place] for name, place in points.items()}
-        tables |= along_mission(wear, dict(values), times)[0] if wear else {}
+        tables |= along_mission(unfailing, samples, times)[0] if states else {}
         return np.hstack([tables[name] for name in stations])
 
-    keys = [f"{name} {place}" for name, (_, places) in stations.items() for place in range(len(places))]
-    table = quickened(series, flight)
-    if table is series and flight.cost > 10 * COSTLY and not study.sensitivity.samples:
-        return {}  # it would take longer than the rest of the study; sensitivity.samples asks for it anyway
+    polynomial = approximate_along(life_model, exact) if is_worth_approximating(life_model) else None
+    if polynomial is None and life_model.cost > _TOO_COSTLY_FOR_STATIONS and not study.sensitivity.samples:
+        return {}
+    keys = [(name, place) for name, at in stations.items() for place in range(len(at))]
 
-    def targets(scores: Array, replicate: int, draw: Index | None) -> dict[str, Array]:
-        return dict(zip(keys, table(flight.values(scores, replicate, draw)).T, strict=True))
+    def targets(scores: Array, replicate: int, error_draw: Index | None) -> dict[tuple[str, int], Array]:
+        return dict(zip(keys, (polynomial or exact)(life_model.samples(scores, replicate)).T, strict=True))
 
-    found = run(targets, with_error=False)
-    block = {}
-    for name, (against, places) in stations.items():
-        each = [found[f"{name} {place}"] for place in range(len(places))]
+    found = estimate(targets, factors, life_model.width, count, study.seed)
+    by_name = {}
+    for name, at in stations.items():
+        each = [found[name, place] for place in range(len(at))]
         if any(each):
-            blocks = [indices and _block(indices, labels, []) for indices in each]
-            block[name] = {"against": against, "at": places.tolist()} | {
-                order: {label: [one and one[label][order] for one in blocks] for label in labels}
-                for order in ("first", "total")
-            }
-    return block
+            indices = [_by_factor(one, labels) if one else None for one in each]
+            by_name[name] = StationIndices(name in states, at.tolist(), indices, labels)
+    return by_name

@@ -1,14 +1,20 @@
-"""The two things that the rest of uqlife knows about a user's code: a model to call, and a simulator to run."""
+"""What the rest of uqlife knows of a user's code: a simulator, and its runs."""
 
 import hashlib
 import json
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from types import MappingProxyType
-from typing import Any, Protocol
+from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
+
+from uqlife.errors import Caveat
+from uqlife.model import Axis, Model
+
+if TYPE_CHECKING:  # a worker process imports this module, and should start at once
+    from uqlife.study.definition import Definition
 
 Point = Mapping[str, float | str]  # the arguments of one run
 RunOutputs = dict[str, float | list[float]]
@@ -28,6 +34,15 @@ class Run:
     origin: str = ""  # the server that made it
 
 
+@dataclass(frozen=True)
+class FinishedRuns:
+    """Runs that were made elsewhere, and the ranges that they span."""
+
+    runs: Sequence[Run]
+    axes: Sequence[Axis]
+    caveats: Sequence[Caveat]
+
+
 class Failed(Exception):
     """Fails one run, and no more than that."""
 
@@ -43,7 +58,7 @@ class Slot(Protocol):
 
 
 class Simulator:
-    """Base of the adapters. They are pickled to reach the workers of a cluster."""
+    """Base of the simulators. They are pickled to reach the workers of a cluster."""
 
     identity = ""
     format_1_identity = ""  # under which a run store of format 1 holds the same model's runs, if that differs
@@ -52,6 +67,8 @@ class Simulator:
     origin = ""
     retries = 0
     cores = 1
+    makes_runs = True  # if not, it has `finished_runs`
+    plot: Callable[[Point], Any] | None = None  # returns a matplotlib figure of the solution at a point
 
     def key(self, point: Point) -> str:
         """Return the name of the run at ``point``. A model that gains a parameter with a default keeps its keys."""
@@ -60,6 +77,17 @@ class Simulator:
 
     def open_slot(self) -> Slot:
         raise TypeError(f"{type(self).__name__} starts no runs")
+
+    def finished_runs(self, study: "Definition", arguments: Sequence[str]) -> FinishedRuns:
+        raise TypeError(f"{type(self).__name__} holds no finished runs")
+
+    def as_model(self) -> Model:
+        """Return the code itself as a model. Only an interface that is not ``emulated_only`` is asked for this."""
+        raise TypeError(f"{type(self).__name__} cannot be called directly")
+
+    def call_directly(self, point: Point) -> Run:
+        """Make one run of that model, in this process. Its outputs need not be finite."""
+        raise TypeError(f"{type(self).__name__} cannot be called directly")
 
     def check_unchanged(self) -> None:
         """Raise RunError if a file that identifies the runs has been edited since it was hashed."""

@@ -13,7 +13,7 @@ from typing import IO, Any
 from uqlife.simulators.base import Failed
 
 _THREAD_SETTINGS = ("OMP", "OPENBLAS", "MKL", "BLIS", "NUMBA", "NUMEXPR")
-_LOG_BYTES = 8000
+_LOG_BYTES = 8000  # a hundred lines, which is where a solver says why it stopped
 # Holds the id of the process group in flight, and kills it if the pipe from uqlife closes.
 _REAPER = """
 import os, sys

@@ -3,16 +3,19 @@
 import re
 from collections.abc import Collection, Sequence
 from pathlib import Path
+from typing import Any, ClassVar
 
 import numpy as np
+from pydantic import Field
 
 from uqlife.arrays import Array
 from uqlife.errors import Caveat, InputError, suggest
 from uqlife.model import Axis
-from uqlife.runs.campaign import Runs
-from uqlife.simulators.base import Run, Simulator
+from uqlife.simulators.base import FinishedRuns, Run, Simulator
+from uqlife.study import schema
 from uqlife.study.definition import Argument, Definition, Interface
-from uqlife.study.schema import MAX_RUNS, TableModel
+from uqlife.study.fields import Decimal
+from uqlife.study.schema import MAX_RUNS
 from uqlife.tables.cells import fold, split_header
 from uqlife.tables.table import Table
 from uqlife.units import conversion
@@ -55,8 +58,20 @@ class _NetCDF:
         return variable.transpose(self._runs, ...).to_numpy().astype(float) * scale + offset
 
 
+class RunTable(schema.ModelTable):
+    table: str
+    outputs: list[str] = Field(min_length=1)
+    inputs: list[str] | None = None
+    columns: dict[str, str] = Field(default={})
+    header: list[str] | None = None
+    decimal: Decimal | None = None
+
+
 class TableSimulator(Simulator):
-    def __init__(self, table: TableModel, folder: Path, declared: Collection[str]) -> None:
+    table_type: ClassVar[type[Any]] = RunTable
+    makes_runs = False
+
+    def __init__(self, table: RunTable, folder: Path, declared: Collection[str]) -> None:
         self._spec, self._path = table, folder / table.table
         self._table: Table | _NetCDF | None = None
         self._columns: dict[str, int] = {}
@@ -83,7 +98,7 @@ class TableSimulator(Simulator):
     def simulator(self, study: Definition, arguments: Sequence[str]) -> "TableSimulator":
         return self
 
-    def finished_runs(self, study: Definition, arguments: Sequence[str]) -> tuple[Runs, list[Axis], list[Caveat]]:
+    def finished_runs(self, study: Definition, arguments: Sequence[str]) -> FinishedRuns:
         table = self._table
         if table is None:
             raise InputError(f"{self._path}: no such file; `uqlife design` lists the runs to make for it")
@@ -111,7 +126,7 @@ class TableSimulator(Simulator):
         ]:
             names = ", ".join(map(repr, spare))
             unmatched = [
-                name for name in (*study.states, *sorted(study.condition_names)) if name not in (*arguments, "#time")
+                name for name in (*study.declared_states, *sorted(study.condition_names)) if name not in arguments
             ]
             if unmatched and self._spec.inputs is None:
                 raise InputError(
@@ -120,7 +135,7 @@ class TableSimulator(Simulator):
                 )
             message = f"{self._path.name}: no use is made of {names}. An input among them acts as noise."
             caveats.append(Caveat("unused_columns", message))
-        return Runs(runs), [axis for axis in found if axis], caveats
+        return FinishedRuns(runs, [axis for axis in found if axis], caveats)
 
     def _input(self, table: Table | _NetCDF, name: str, unit: str | None) -> Array:
         if name not in self._columns:

@@ -9,22 +9,34 @@ import itertools
 import json
 import socket
 import threading
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 from urllib.parse import urlsplit
+
+from pydantic import Field
 
 from uqlife.errors import InputError, RunError
 from uqlife.simulators.base import Failed, Run, Simulator, finite_outputs
 from uqlife.simulators.identity import Contents, digest
+from uqlife.study import schema
 from uqlife.study.definition import Argument, Definition, Interface
-from uqlife.study.schema import UmbridgeModel
 
 _ANSWER_WITHIN = 30.0  # seconds, for anything but a run
 
 
+class UmbridgeTable(schema.RunnableModel):
+    umbridge: str
+    name: str | None = None
+    inputs: list[str] | None = None
+    outputs: list[str] = Field(min_length=1)
+    config: dict[str, Any] = Field(default={})
+
+
 class UmbridgeSimulator(Simulator):
-    def __init__(self, table: UmbridgeModel, folder: Path) -> None:
+    table_type: ClassVar[type[Any]] = UmbridgeTable
+
+    def __init__(self, table: UmbridgeTable, folder: Path, declared: Collection[str]) -> None:
         try:
             address = urlsplit(table.umbridge)
             valid = address.scheme in ("http", "https") and address.hostname and address.port != 0

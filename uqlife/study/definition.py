@@ -11,14 +11,18 @@ from uqlife.arrays import Array, Index
 from uqlife.errors import Caveat
 from uqlife.study import schema
 from uqlife.study.discrepancy import Discrepancy
+from uqlife.study.fields import Section
 from uqlife.study.inputs import Inputs, Term
+from uqlife.study.noise import Noise
 
 Conditions = Mapping[str, Term]
+
+_HORIZON_MISSIONS = 10  # a life beyond this many has no bearing on a mission, and costs time to follow
 
 
 @dataclass(frozen=True)
 class Argument:
-    """One thing that a model takes. Only builtin models state more than whether it is required."""
+    """One thing that a model takes. Only declared models state more than whether it is required."""
 
     required: bool = True
     unit: str | None = None
@@ -46,6 +50,7 @@ class State:
     range: tuple[float, float] | None = None
     per_cycle: Term = field(default_factory=Term)
     factor: Term = field(default_factory=lambda: Term(offset=1.0))  # of both
+    internal: bool = False  # the clock of a discrepancy in time, which the user did not declare
 
 
 @dataclass(frozen=True)
@@ -59,10 +64,13 @@ class Limit:
 
 @dataclass(frozen=True)
 class CumulativeDamage:
-    """Fails when the shares of a life that each segment uses add up to one."""
+    """Miner's rule: fails when the shares of a life that each segment uses add up to one."""
 
     life: Term  # in hours, or in on-off cycles
     in_cycles: bool = False
+
+
+Failure = Limit | CumulativeDamage
 
 
 @dataclass(frozen=True)
@@ -101,14 +109,6 @@ class Measurements:
     values: Mapping[str, Array]  # measured states and outputs
     spreads: Mapping[str, Array]  # their standard deviations, where a column gives them
     position: Array | None  # along a profile
-
-
-@dataclass(frozen=True)
-class Noise:
-    """A standard deviation: in the quantity's unit, "relative" to its value, or of its logarithm for a "factor"."""
-
-    kind: str
-    size: Any  # a number, or one for each row
 
 
 @dataclass(frozen=True)
@@ -165,7 +165,7 @@ class Definition:
     levels: Mapping[str, Conditions]
     environments: Mapping[str, Conditions]
     states: Mapping[str, State]
-    failures: Mapping[str, Limit | CumulativeDamage]
+    failures: Mapping[str, Failure]
     mission: ThrottleProfile | None
     missions: Mapping[str, ThrottleProfile]  # others, for comparison
     string: schema.ThrusterString | None
@@ -179,13 +179,18 @@ class Definition:
     cluster: schema.Cluster | None
     modes: tuple[schema.RegisteredMode, ...]
     outputs: tuple[str, ...] = ()  # those that are analysed
-    cheap: LowFidelity | None = None
+    low_fidelity: LowFidelity | None = None
     discrepancies: Mapping[str, Discrepancy] = field(default_factory=dict)
     caveats: tuple[Caveat, ...] = ()
 
     @property
-    def samples(self) -> int:
-        return self.analysis.samples or 100_000
+    def duration_factor(self) -> float:
+        """How many times as long as written each segment is when the requirement is judged."""
+        return self.requirement.factor if self.requirement else 1.0
+
+    @cached_property
+    def declared_states(self) -> list[str]:
+        return [name for name, state in self.states.items() if not state.internal]
 
     @cached_property
     def condition_names(self) -> set[str]:
@@ -198,12 +203,12 @@ class Definition:
 
     def horizon(self, mission: ThrottleProfile | None) -> float:
         """Return how long a life is followed, in hours."""
-        factor = self.requirement.factor if self.requirement else 1.0
-        return self.analysis.horizon or (max(10, 2 * factor) * mission.duration if mission else float("inf"))
+        missions = max(_HORIZON_MISSIONS, 2 * self.duration_factor)
+        return self.analysis.horizon or (missions * mission.duration if mission else float("inf"))
 
     def fingerprint(self, *parts: str) -> str:
         """Return a hash of these fields, or of all that a result depends on but the model. No file's place counts."""
-        skipped = ("source", "model", "interface", "cheap", "cluster", "surrogate", "caveats")
+        skipped = ("source", "model", "interface", "low_fidelity", "cluster", "surrogate", "caveats")
         names = parts or [one.name for one in fields(self) if one.name not in skipped]
         return hashlib.sha256(repr(_content([getattr(self, name) for name in names])).encode()).hexdigest()[:32]
 
@@ -230,6 +235,10 @@ class Definition:
         ends = [end for term in terms for end in self.inputs.extent(term)]
         return min(ends), max(ends)
 
+    def nominal_start(self) -> dict[str, Any]:
+        """Return the inputs at their medians, with the conditions and states at the start of the mission."""
+        return self.at_start(self.inputs.nominal(), *self.first_point)
+
     def conditions(self, level: str | None, environment: str | None) -> Conditions:
         return {**self.levels.get(level or "", {}), **self.environments.get(environment or "", {})}
 
@@ -251,7 +260,7 @@ def _content(part: Any) -> Any:
     if is_dataclass(part):
         values = {one: _content(getattr(part, one.name)) for one in fields(part) if one.compare}
         return {one.name: value for one, value in values.items() if value != _content(_default(one))}
-    if isinstance(part, schema.Section):
+    if isinstance(part, Section):
         return part.model_dump(exclude_defaults=True)
     if isinstance(part, Mapping):
         return [(key, _content(value)) for key, value in part.items()]

@@ -11,8 +11,11 @@ import numpy as np
 from uqlife.arrays import Array, Values
 from uqlife.errors import InputError
 
-CLOCK = "#time"  # the state that counts operating hours, for a discrepancy in time
-MAX_TERMS = 24
+# The state that counts operating hours, for a discrepancy in time. No name that a user declares holds a space.
+CLOCK = "clock of the discrepancy"
+MAX_TERMS = 24  # each is one more parameter for the sampler; this many resolve a twentieth of the range
+_KEPT_VARIANCE = 0.999  # what the series leaves out is then 3 % of the discrepancy's size
+_INTERVALS = 256  # of the grid, so that the shortest length spans a dozen
 
 
 @dataclass(frozen=True)
@@ -28,11 +31,11 @@ class Discrepancy:
     def expand(
         cls, output: str, over: str, ends: tuple[float, float], length: float, std: float, relative: bool
     ) -> "Discrepancy":
-        """Return the Karhunen-Loeve series of a squared-exponential process, with 99.9 % of its variance."""
-        grid = np.linspace(*ends, 257)
+        """Return the Karhunen-Loeve series of a squared-exponential process."""
+        grid = np.linspace(*ends, _INTERVALS + 1)
         variances, modes = np.linalg.eigh(np.exp(-(((grid[:, None] - grid) / length) ** 2) / 2))
         variances, modes = variances[::-1], modes[:, ::-1]
-        count = int(np.argmax(np.cumsum(variances) >= 0.999 * variances.sum())) + 1
+        count = int(np.argmax(np.cumsum(variances) >= _KEPT_VARIANCE * variances.sum())) + 1
         if count > MAX_TERMS:
             raise InputError(
                 f"length must be at least {(ends[1] - ends[0]) / 20:.3g}; anything shorter is better taken for noise"
@@ -41,7 +44,7 @@ class Discrepancy:
         modes *= std / np.linalg.norm(modes, axis=1, keepdims=True)
         return cls(
             over,
-            tuple(f"#discrepancy of {output} {term:02d}" for term in range(count)),
+            tuple(f"discrepancy of {output} {term:02d}" for term in range(count)),
             (*ends, length, std),
             grid,
             modes,
@@ -50,10 +53,12 @@ class Discrepancy:
 
     def added(self, output: Array, values: Values) -> Array:
         place = np.clip(
-            np.nan_to_num((np.atleast_1d(values[self.over]) - self.grid[0]) / (self.grid[1] - self.grid[0])), 0, 256
+            np.nan_to_num((np.atleast_1d(values[self.over]) - self.grid[0]) / (self.grid[1] - self.grid[0])),
+            0,
+            _INTERVALS,
         )
         # A parabola through the three nearest points, as corners would shorten the integrator's steps.
-        middle = np.clip(np.rint(place).astype(int), 1, 255)
+        middle = np.clip(np.rint(place).astype(int), 1, _INTERVALS - 1)
         left, centre, right, step = (
             self.modes[middle - 1],
             self.modes[middle],

@@ -1,4 +1,4 @@
-"""What is believed about the inputs: their stated distributions, or those after wear tests."""
+"""The joint distribution of the inputs: as the study states it, or after wear tests."""
 
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -11,7 +11,14 @@ from uqlife.arrays import Array, Index
 from uqlife.sampling import REPLICATES
 from uqlife.study.inputs import Inputs
 
-_KNOTS = np.r_[-32.5, np.linspace(-2.5, 2.5, 11), 32.5]
+# The smooth law follows the draws' quantiles out to 2.5 standard deviations, beyond which too few of them lie.
+_FITTED_SCORES = np.linspace(-2.5, 2.5, 11)
+_TAIL_LENGTH = 30  # standard deviations for which it then goes on straight: further than any sample reaches
+_TAIL_KNOTS = 3  # intervals at each end over which that line's slope is taken, to steady it
+_KNOTS = np.r_[_FITTED_SCORES[0] - _TAIL_LENGTH, _FITTED_SCORES, _FITTED_SCORES[-1] + _TAIL_LENGTH]
+# The quantile at 2.5 has a standard error of 4.5 / sqrt(draws), so a gap of under two of those shows nothing.
+_AS_IF_NORMAL = 10
+_BITS = 30  # of a probability, from which the way down a k-d tree is read
 
 
 @dataclass(frozen=True)
@@ -46,20 +53,18 @@ class InputDistribution:
         return [list(group) for group in dict.fromkeys(groups)]
 
     @cached_property
-    def _fitted(self) -> tuple[Array, Array, Array]:
+    def _smooth_law(self) -> tuple[Array, Array, Array]:
         """The draws' mean and principal axes, and their quantiles along each, continued in straight lines."""
         draws = self.draws.reshape(-1, len(self.learnt))
-        white, strengths, axes = np.linalg.svd(draws - draws.mean(axis=0), full_matrices=False)
-        inner = np.quantile(white * np.sqrt(len(draws)), ndtr(_KNOTS[1:-1]), axis=0)
-        slopes = np.array([inner[3] - inner[0], inner[-1] - inner[-4]]) / (_KNOTS[-2] - _KNOTS[-5])
-        quantiles = np.vstack([inner[0] - 30 * slopes[0], inner, inner[-1] + 30 * slopes[1]])
+        whitened, singular_values, axes = np.linalg.svd(draws - draws.mean(axis=0), full_matrices=False)
+        inner = np.quantile(whitened * np.sqrt(len(draws)), ndtr(_FITTED_SCORES), axis=0)
+        rises = np.array([inner[_TAIL_KNOTS] - inner[0], inner[-1] - inner[-1 - _TAIL_KNOTS]])
+        slopes = rises / (_FITTED_SCORES[_TAIL_KNOTS] - _FITTED_SCORES[0])
+        quantiles = np.vstack([inner[0] - _TAIL_LENGTH * slopes[0], inner, inner[-1] + _TAIL_LENGTH * slopes[1]])
         # Where the draws cannot be told from normal, that law places the tail better than the outermost of them do.
-        normal = np.abs(inner - _KNOTS[1:-1, None]).max(axis=0) < 10 / np.sqrt(self.effective)
-        return (
-            draws.mean(axis=0),
-            strengths[:, None] * axes / np.sqrt(len(draws)),
-            np.where(normal, _KNOTS[:, None], quantiles).T,
-        )
+        normal = np.abs(inner - _FITTED_SCORES[:, None]).max(axis=0) < _AS_IF_NORMAL / np.sqrt(self.effective)
+        root = singular_values[:, None] * axes / np.sqrt(len(draws))
+        return draws.mean(axis=0), root, np.where(normal, _KNOTS[:, None], quantiles).T
 
     def prior_scores(self, scores: Array, replicate: Index | int = 0) -> Array:
         """Return the scores that give the same inputs under the stated distributions."""
@@ -68,16 +73,16 @@ class InputDistribution:
         columns = [self.inputs.names.index(name) for name in self.learnt]
         scores = scores.copy()
         if self.smooth:
-            centre, root, quantiles = self._fitted
+            centre, root, quantiles = self._smooth_law
             white = np.column_stack(
                 [np.interp(scores[:, column], _KNOTS, known) for column, known in zip(columns, quantiles, strict=True)]
             )
             scores[:, columns] = centre + white @ root
             return scores
-        digits = (np.minimum(ndtr(scores[:, columns]), 1 - 1e-9) * 2**30).astype(np.int64)
+        digits = (np.minimum(ndtr(scores[:, columns]), 1 - 1e-9) * 2**_BITS).astype(np.int64)
         leaf = np.zeros(len(scores), dtype=np.int64)
         for depth in range(self.draws.shape[1].bit_length() - 1):
-            leaf = 2 * leaf + (digits[:, depth % len(columns)] >> (29 - depth // len(columns)) & 1)
+            leaf = 2 * leaf + (digits[:, depth % len(columns)] >> (_BITS - 1 - depth // len(columns)) & 1)
         scores[:, columns] = self.draws[replicate, leaf]
         return scores
 

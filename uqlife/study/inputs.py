@@ -10,10 +10,12 @@ from scipy.special import ndtri
 
 from uqlife.arrays import Array, Values
 from uqlife.sampling import sobol_points, stream
-from uqlife.study.families import FAMILIES, Family
+from uqlife.study.distributions import FAMILIES
+from uqlife.study.distributions.family import Family
 
 # Standard deviations out to which an unbounded input is checked and emulated: 3e-7 lies beyond on each side.
 REACH = 5.0
+_MARGINAL_POINTS = 4096  # behind the marginal of an input with uncertain parameters; designs depend on this number
 
 
 @dataclass(frozen=True)
@@ -46,6 +48,7 @@ class Uncertain:
     epistemic: bool
     source: str | None = None
     sample: tuple[float, ...] = ()  # sorted values of an empirical law
+    internal: bool = False  # a term of a discrepancy, which the user did not declare
 
     @property
     def family(self) -> Family:
@@ -74,11 +77,17 @@ class Inputs:
 
     @cached_property
     def epistemic(self) -> list[str]:
-        return sorted(name for name, law in self.uncertain.items() if law.epistemic)
+        names = [name for name, law in self.uncertain.items() if law.epistemic]
+        return sorted(names, key=lambda name: (not self.uncertain[name].internal, name))
 
     @cached_property
     def aleatory(self) -> list[str]:
         return sorted(name for name, law in self.uncertain.items() if not law.epistemic)
+
+    @cached_property
+    def declared(self) -> list[str]:
+        """The uncertain inputs that the user declared, in the file's order."""
+        return [name for name, law in self.uncertain.items() if not law.internal]
 
     @cached_property
     def names(self) -> list[str]:
@@ -90,7 +99,7 @@ class Inputs:
         matrix = np.eye(len(self.names))
         for pair, rank in self.ranks.items():
             first, second = map(self.names.index, pair)
-            matrix[first, second] = matrix[second, first] = 2 * np.sin(np.pi * rank / 6)
+            matrix[first, second] = matrix[second, first] = 2 * np.sin(np.pi * rank / 6)  # Pearson's formula
         return np.asarray(np.linalg.cholesky(matrix), dtype=float)
 
     @cached_property
@@ -124,12 +133,13 @@ class Inputs:
         values: dict[str, Any] = {name: fixed.value for name, fixed in self.fixed.items()}
         if not parents:
             return law.quantile(scores, values)
-        cloud = ndtri(sobol_points(4096, len(parents) + 1, stream(0, "marginal")))
+        cloud = ndtri(sobol_points(_MARGINAL_POINTS, len(parents) + 1, stream(0, "marginal")))
+        # The same points, moved out to the sphere of radius REACH, find the two ends.
         cloud = np.vstack([cloud, REACH * cloud / np.linalg.norm(cloud, axis=1, keepdims=True)])
         for column, parent in enumerate(parents, 1):
             values[parent] = self.uncertain[parent].quantile(cloud[:, column], values)
         bulk, shell = np.split(law.quantile(cloud[:, 0], values), 2)
-        knots = np.r_[-REACH, ndtri((np.arange(4096) + 0.5) / 4096), REACH]
+        knots = np.r_[-REACH, ndtri((np.arange(_MARGINAL_POINTS) + 0.5) / _MARGINAL_POINTS), REACH]
         return np.interp(scores, knots, np.sort(np.r_[shell.min(), bulk, shell.max()]))
 
     def extent(self, term: Term) -> tuple[float, float]:

@@ -1,65 +1,30 @@
-"""The tables of a study file, and the type of each key. What depends on other tables is checked in the readers."""
+"""The tables of a study file, and the type of each key. What depends on other tables is checked in the readers.
 
-from collections.abc import Callable
+Each distribution, noise law and adapter declares its own keys.
+"""
+
 from typing import Annotated, Any, Literal
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, PlainValidator
+from pydantic import Field
 
-from uqlife.errors import InputError
-from uqlife.numbers import starts_with_number
-from uqlife.units import Quantity, check_unit, parse_quantity
+from uqlife.study.fields import (
+    Amount,
+    Decimal,
+    Entries,
+    Hours,
+    InputTable,
+    Probability,
+    Range,
+    Seconds,
+    Section,
+    Setting,
+    Unit,
+    Whole,
+)
+from uqlife.units import Quantity
 
 MAX_RUNS = 100_000
 MAX_SAMPLES = 2**24
-
-
-def parse_setting(raw: object) -> Quantity | str:
-    """Read a quantity, or leave a name as it is."""
-    return raw.strip() if isinstance(raw, str) and not starts_with_number(raw) else parse_quantity(raw)
-
-
-def parse_hours(raw: object) -> float:
-    hours = parse_quantity(raw).to("h")
-    if hours <= 0:
-        raise InputError(f"needs a time above zero; got {raw!r}")
-    return hours
-
-
-def _seconds(raw: object) -> float:
-    quantity = parse_quantity(raw)
-    if quantity.unit is None or quantity.value <= 0:
-        raise InputError(f'needs a time above zero with its unit, such as "90 s" or "2 h"; got {raw!r}')
-    return quantity.to("s")
-
-
-def _whole(raw: object) -> object:
-    return int(raw) if isinstance(raw, float) and raw.is_integer() else raw
-
-
-def _listed(raw: object) -> object:
-    return raw.tolist() if hasattr(raw, "tolist") else list(raw) if isinstance(raw, tuple) else raw
-
-
-def _function(raw: object) -> object:
-    if not callable(raw) and not (isinstance(raw, str) and raw.rpartition(":")[0].endswith(".py")):
-        raise InputError(f'needs a file and a function in it, such as "model.py:wear"; got {raw!r}')
-    return raw
-
-
-Amount = Annotated[Quantity, PlainValidator(parse_quantity)]
-Setting = Annotated[Quantity | str, PlainValidator(parse_setting)]
-Hours = Annotated[float, PlainValidator(parse_hours)]
-Seconds = Annotated[float, PlainValidator(_seconds)]
-Unit = Annotated[str, AfterValidator(check_unit)]
-Whole = Annotated[int, BeforeValidator(_whole)]
-Probability = Annotated[float, Field(gt=0, lt=1)]
-Range = Annotated[list[Amount], BeforeValidator(_listed), Field(min_length=2, max_length=2)]
-Entries = Annotated[list[Any], BeforeValidator(_listed)]
-Decimal = Literal[".", ","]
-
-
-class Section(BaseModel):
-    model_config = ConfigDict(strict=True, frozen=True, allow_inf_nan=False, defer_build=True)
 
 
 class StudyFile(Section):
@@ -89,6 +54,8 @@ class StudyFile(Section):
 
 
 class ModelTable(Section):
+    """What every kind of ``[model]`` takes. Each adapter adds its own keys."""
+
     units: dict[str, Unit] = {}
     outputs: list[str] = []
 
@@ -98,64 +65,6 @@ class RunnableModel(ModelTable):
     timeout: Seconds | None = None
     retries: Whole = Field(default=0, ge=0, le=100)
     cores: Whole = Field(default=1, ge=1, le=4096)
-
-
-class PythonModel(RunnableModel):
-    python: Annotated[str | Callable[..., Any], PlainValidator(_function)]
-    vectorized: bool = False
-
-
-class BuiltinModel(RunnableModel):
-    builtin: str
-
-
-class OutputSource(Section):
-    """Where one output of a command is found."""
-
-    model_config = ConfigDict(extra="forbid")
-    file: str | None = None
-    key: str | None = None
-    regex: str | None = None
-    column: str | None = None
-    pick: Literal["first", "last", "all"] | None = None
-
-
-class CommandModel(RunnableModel):
-    command: Annotated[list[str], Field(min_length=1)] | str
-    inputs: list[str] | None = None
-    format: Literal["json", "dakota", "aprepro"] = "json"
-    shell: bool = False
-    templates: list[str] | dict[str, str] = []
-    copy_in: list[str] = []
-    link_in: list[str] = []
-    read: dict[str, OutputSource] = {}
-    keep: Literal["all", "failed"] = "all"
-
-
-class UmbridgeModel(RunnableModel):
-    umbridge: str
-    name: str | None = None
-    inputs: list[str] | None = None
-    outputs: list[str] = Field(min_length=1)
-    config: dict[str, Any] = {}
-
-
-class TableModel(ModelTable):
-    table: str
-    outputs: list[str] = Field(min_length=1)
-    inputs: list[str] | None = None
-    columns: dict[str, str] = {}
-    header: list[str] | None = None
-    decimal: Decimal | None = None
-
-
-MODELS: dict[str, type[ModelTable]] = {
-    "builtin": BuiltinModel,
-    "python": PythonModel,
-    "command": CommandModel,
-    "table": TableModel,
-    "umbridge": UmbridgeModel,
-}
 
 
 class Cluster(Section):
@@ -170,76 +79,9 @@ class Cluster(Section):
     directives: list[str] = []
 
 
-class InputTable(Section):
-    unit: Unit | None = None
-    source: str | None = None
-
-
 class FixedInput(InputTable):
     value: Setting
     range: Range | None = None
-
-
-class UncertainInput(InputTable):
-    dist: str
-    kind: Literal["aleatory", "epistemic"] = "aleatory"
-
-
-class Bounded(UncertainInput):
-    low: Setting
-    high: Setting
-
-
-class Triangular(Bounded):
-    mode: Setting
-
-
-class Truncatable(UncertainInput):
-    low: Setting | None = None
-    high: Setting | None = None
-
-
-class ByMoments(Truncatable):
-    mean: Setting
-    std: Setting
-
-
-class Lognormal(Truncatable):
-    median: Setting | None = None
-    sigma: Setting | None = None
-    mean: Setting | None = None
-    std: Setting | None = None
-
-
-class Weibull(Truncatable):
-    shape: Setting
-    scale: Setting
-    threshold: Setting | None = None
-
-
-class Beta(Truncatable):
-    alpha: Setting
-    beta: Setting
-
-
-class Empirical(UncertainInput):
-    values: Annotated[list[Amount], BeforeValidator(_listed)] | None = None
-    file: str | None = None
-    column: str | None = None
-    decimal: Decimal | None = None
-
-
-DISTRIBUTIONS: dict[str, type[UncertainInput]] = {
-    "uniform": Bounded,
-    "loguniform": Bounded,
-    "normal": ByMoments,
-    "lognormal": Lognormal,
-    "triangular": Triangular,
-    "weibull": Weibull,
-    "gumbel": ByMoments,
-    "beta": Beta,
-    "empirical": Empirical,
-}
 
 
 class Correlation(Section):
@@ -295,12 +137,6 @@ class ThrusterString(Section):
     units: Whole = Field(ge=1, le=12)
     active: Whole = Field(default=1, ge=1)
     lost: Whole = Field(default=0, ge=0)
-
-
-class NoiseTable(Section):
-    relative: float | None = Field(default=None, gt=0, le=1)
-    factor: float | None = Field(default=None, gt=1)
-    column: str | None = None
 
 
 class WearTestTable(ProfileTable):
@@ -359,7 +195,7 @@ class SurrogateTable(Section):
     cheap: dict[str, Any] | None = None
 
 
-class CheapTable(Section):
+class LowFidelityTable(Section):
     runs: Whole | None = Field(default=None, ge=5, le=MAX_RUNS)
     model: dict[str, Any] | None = None
     set: dict[str, Setting] = {}

@@ -70,13 +70,17 @@ class Table:
             raise InputError(f"{self.path}: no column {name!r}; {suggest(name, filter(None, self.header))}")
         return column
 
-    def match(self, names: Collection[str], headers: Mapping[str, str]) -> dict[str, int]:
-        """Return the column of each name that has one. Those given ``headers`` must have one."""
+    def match(self, names: Collection[str], headers: Mapping[str, str], taken: Collection[int] = ()) -> dict[str, int]:
+        """Return the column of each name that has one not yet ``taken``. Those given ``headers`` must have one."""
         found = {name: self.require(header) for name, header in headers.items()}
         spelled = {split_header(header)[0] for header in self.header}
         # Exact spellings choose first, so that the column "A" is not also taken for the input "a".
         for name in sorted(names, key=lambda name: name not in spelled):
-            if name not in found and (column := self.find(name)) is not None and column not in found.values():
+            if (
+                name not in found
+                and (column := self.find(name)) is not None
+                and column not in (*found.values(), *taken)
+            ):
                 found[name] = column
         return found
 

@@ -10,10 +10,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from uqlife.arrays import Array, Index, Mask, Values, take
+from uqlife.arrays import Array, Index, Mask
+from uqlife.model import Samples
 from uqlife.wear.dormand_prince import dormand_prince
 from uqlife.wear.equations import Rates, WearEquations
 from uqlife.wear.timeline import Timeline
+
+_CLEARANCE = 0.1  # a margin must stay above this share of its own change over a block, as it is only sampled
 
 
 class AveragedStep(NamedTuple):
@@ -23,9 +26,9 @@ class AveragedStep(NamedTuple):
     margins: Array  # the least seen
 
 
-def leap(
-    dynamics: WearEquations,
-    values: Values,
+def averaged_step(
+    equations: WearEquations,
+    samples: Samples,
     timeline: Timeline,
     x: Array,
     first: Index,
@@ -37,43 +40,44 @@ def leap(
     exposure = timeline.exposure_before(last) - before
     row, level = np.nonzero(exposure[:, :count] > 1e-9 * exposure[:, :count].sum(axis=1, keepdims=True))
     starts = np.flatnonzero(np.r_[True, np.diff(row) > 0])
-    here = dynamics.at_level(take(values, row), timeline, level, pinned)
+    here = equations.at_level(samples.take(row), timeline, level, pinned)
 
-    def by_channel(reading: Rates) -> Array:
+    def by_channel(found: Rates) -> Array:
         rates = np.zeros((len(x), timeline.channels, x.shape[1]))
-        rates[row, level] = reading.hourly
+        rates[row, level] = found.hourly
         if timeline.channels > count:
-            rates[row, count + level] = reading.per_cycle
+            rates[row, count + level] = found.per_cycle
         return rates
 
     def total(weights: Array, rates: Array) -> Array:
         return np.einsum("rk,rkw->rw", weights, rates)
 
-    opening = dynamics.read(here, x[row])
+    opening = equations.rates(here, x[row])
     rates = latest = by_channel(opening)
     imbalance = timeline.ordered_exposure(first, last) - exposure[:, :, None] * exposure[:, None, :count] / 2
     offset = np.einsum("rkl,rkw->rlw", imbalance, rates)[row, level] / exposure[row, level, None]
 
-    def field(states: Array) -> tuple[Array, Array]:
+    def derivative(states: Array) -> tuple[Array, Array]:
         nonlocal latest
-        reading = dynamics.read(here, states[row] + offset)
-        latest = by_channel(reading)
-        return total(exposure, latest), np.minimum.reduceat(reading.margins, starts)
+        found = equations.rates(here, states[row] + offset)
+        latest = by_channel(found)
+        return total(exposure, latest), np.minimum.reduceat(found.margins, starts)
 
-    slope = field(x)[0]
-    step = dormand_prince(field, x, slope, np.ones((len(x), 1)))
+    slope = derivative(x)[0]
+    step = dormand_prince(derivative, x, slope, np.ones((len(x), 1)))
 
+    # The error of averaging: how much the rates change over the block, times how far the true path strays.
     gross = total(exposure, np.abs(rates))
     change = (total(exposure, np.abs(latest - rates)) / np.maximum(gross, 1e-300)).max(axis=1, keepdims=True)
     begins, hours = timeline.start(first), exposure[:, :count].sum(axis=1)
-    wander = gross / (last - first)[:, None]
+    straying = gross / (last - first)[:, None]
     for share in (0.25, 0.5, 0.75):
         ahead = timeline.exposure(begins + share * hours) - before - share * exposure
-        wander = np.maximum(wander, np.abs(total(ahead, rates)))
-    neglected = np.abs(slope - total(exposure, rates)) * change + wander * change**2
+        straying = np.maximum(straying, np.abs(total(ahead, rates)))
+    neglected = np.abs(slope - total(exposure, rates)) * change + straying * change**2
 
     margins = np.concatenate([np.minimum.reduceat(opening.margins, starts)[None], step.margins])
     least, most = margins.min(axis=0), margins.max(axis=0)
-    worst = margins[0] + total(exposure, np.minimum(np.minimum(dynamics.drift(rates), dynamics.drift(latest)), 0))
-    safe = ((least > 0.1 * (most - least)) & (worst > 0)).all(axis=1)
+    worst = margins[0] + total(exposure, np.minimum(np.minimum(equations.drift(rates), equations.drift(latest)), 0))
+    safe = ((least > _CLEARANCE * (most - least)) & (worst > 0)).all(axis=1)
     return AveragedStep(step.end, np.abs(step.error) + neglected / 12, safe, least)

@@ -4,14 +4,17 @@ from collections.abc import Collection
 
 import numpy as np
 
-from uqlife.arrays import Array, Values
-from uqlife.wear.equations import History, WearEquations
+from uqlife.arrays import Array
+from uqlife.model import Samples
+from uqlife.wear.equations import NO_FAILURE, History, WearEquations
 from uqlife.wear.timeline import Timeline
+
+_SPAN_GROWTH = 4  # after a false alarm, so that the rest of a long mission takes few more passes
 
 
 def follow_constant_rates(
-    dynamics: WearEquations,
-    values: Values,
+    equations: WearEquations,
+    samples: Samples,
     timeline: Timeline,
     start: Array,
     end: float,
@@ -19,13 +22,11 @@ def follow_constant_rates(
     pinned: Collection[str],
 ) -> History:
     """The model is called once per level. Each unit then bisects the segments for the first in which it fails."""
-    x = dynamics.initial(values)
-    history = dynamics.blank_history(x, len(times))
+    x = equations.initial(samples)
+    history = equations.blank_history(x, len(times))
     count = len(timeline.levels)
-    readings = [dynamics.read(dynamics.at_level(values, timeline, level, pinned), x) for level in range(count)]
-    rates = [*(reading.hourly for reading in readings), *(reading.per_cycle for reading in readings)][
-        : timeline.channels
-    ]
+    at_levels = [equations.rates(equations.at_level(samples, timeline, level, pinned), x) for level in range(count)]
+    rates = [*(one.hourly for one in at_levels), *(one.per_cycle for one in at_levels)][: timeline.channels]
     if len(times):
         exposure = timeline.exposure(times)
         # A level that has not yet run adds nothing, even if the model gave no number for it.
@@ -34,17 +35,17 @@ def follow_constant_rates(
             for used, rate in zip(exposure.T, rates, strict=True)
         )
         history.states = x[:, None] + sum(parts)
-    if dynamics.failures:
+    if equations.failures:
         # Rows come last from here on, as numpy is slow to reduce along a short last axis.
-        margins = np.stack([reading.margins.T for reading in readings])
-        drift = np.stack([dynamics.drift(rate).T for rate in rates])
+        margins = np.stack([one.margins.T for one in at_levels])
+        drift = np.stack([equations.drift(rate).T for rate in rates])
         drift[~np.isfinite(drift)] = 0.0  # a NaN margin marks those rows
-        _bisect(dynamics, history, timeline, start, end, margins, drift)
+        _bisect(equations, history, timeline, start, end, margins, drift)
     return history
 
 
 def _bisect(
-    dynamics: WearEquations, history: History, timeline: Timeline, start: Array, end: float, new: Array, drift: Array
+    equations: WearEquations, history: History, timeline: Timeline, start: Array, end: float, new: Array, drift: Array
 ) -> None:
     """``new`` holds a new unit's margins, (levels, margins, rows); ``drift`` their change per unit of exposure."""
     rows, stop = np.arange(len(start)), timeline.segment_ending(np.array([end]))[0] + 1
@@ -77,13 +78,15 @@ def _bisect(
             begins = np.maximum(timeline.start(segment[ends]), start[rows[ends]])
             life = begins + np.minimum(soonest, 1) * inside[: len(new), ends].sum(axis=0)
             history.life[rows[ends]] = np.where(unknown, np.nan, life)
-            history.mode[rows[ends]] = np.where(unknown, -1, dynamics.mode_of[share.argmin(axis=0)])
+            history.mode[rows[ends]] = np.where(unknown, NO_FAILURE, equations.mode_of[share.argmin(axis=0)])
         exposure, worn = np.where(safe, reached, exposure), np.where(safe, worn + change, worn)
         segment, doubt = segment + span * safe, np.where(safe, doubt, segment + span)
-        span = np.minimum(np.where(doubt > segment, np.maximum((doubt - segment) // 2, 1), 4 * span), stop - segment)
+        # Bisect where a failure may lie; past that, lengthen the span again.
+        span = np.where(doubt > segment, np.maximum((doubt - segment) // 2, 1), _SPAN_GROWTH * span)
+        span = np.minimum(span, stop - segment)
         going = ~ends & (segment < stop)
         if not going.all():
-            history.least[rows[~going]] = dynamics.by_failure(least[:, ~going].T)
+            history.least[rows[~going]] = equations.by_failure(least[:, ~going].T)
             kept = (rows, segment, span, doubt, exposure, worn, least, new, drift, falls)
             rows, segment, span, doubt, exposure, worn, least, new, drift, falls = (
                 a.compress(going, axis=-1) for a in kept

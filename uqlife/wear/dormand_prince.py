@@ -10,7 +10,7 @@ import numpy as np
 
 from uqlife.arrays import Array, Index
 
-Field = Callable[[Array], tuple[Array, Array]]  # states to rates and margins
+Derivative = Callable[[Array], tuple[Array, Array]]  # states to rates and margins
 
 
 class Step(NamedTuple):
@@ -39,7 +39,7 @@ class Step(NamedTuple):
         return self.start.take(rows, axis=0) + self.size.take(rows, axis=0) * change
 
 
-def dormand_prince(field: Field, x: Array, slope: Array, size: Array) -> Step:
+def dormand_prince(derivative: Derivative, x: Array, slope: Array, size: Array) -> Step:
     from scipy.integrate import RK45
 
     slopes = np.empty((7, *x.shape))
@@ -47,6 +47,6 @@ def dormand_prince(field: Field, x: Array, slope: Array, size: Array) -> Step:
     flat, margins = slopes.reshape(7, -1), []
     for stage, weights in enumerate([*RK45.A[1:], RK45.B], 1):
         end = x + size * (weights[:stage] @ flat[:stage]).reshape(x.shape)
-        slopes[stage], margin = field(end)
+        slopes[stage], margin = derivative(end)
         margins.append(margin)
     return Step(x, end, size * (RK45.E @ flat).reshape(x.shape), size, slopes, np.stack(margins))

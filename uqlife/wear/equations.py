@@ -1,20 +1,31 @@
 """A study's states and failures as one system: rates of change, and margins that must stay above zero."""
 
-from collections.abc import Collection, Mapping
+import itertools
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from uqlife.arrays import Array, Index, Values
-from uqlife.emulation.response_surface import ResponseSurface
+from uqlife.arrays import Array, Index
 from uqlife.errors import InputError
-from uqlife.model import Model, row_count
-from uqlife.study.definition import CumulativeDamage, Definition, Limit
+from uqlife.model import Model, Samples
+from uqlife.study.definition import CumulativeDamage, Definition, Failure, Limit
 from uqlife.study.inputs import Term
 from uqlife.wear.timeline import Timeline
 
-_SHORTEST_LIFE = 1e-12
+NO_FAILURE = -1  # as a unit's failure mode
+
+_SHORTEST_LIFE = 1e-12  # hours or cycles; keeps the rate of damage finite
+# The default tolerance of an integration step. Integrating a surface more finely than a fifth of its own error only
+# chases its wiggles; but no tolerance is so loose that it shows in a life's third digit.
+_FUNCTION_TOLERANCE = 1e-6
+_SURFACE_ERROR_DIVISOR, _SURFACE_TOLERANCES = 5, (1e-4, 1e-3)
+
+
+@dataclass(frozen=True)
+class InFailedRegion:
+    """Fails on entering the region in which simulator runs failed."""
 
 
 class Rates(NamedTuple):
@@ -28,7 +39,7 @@ class History:
     """What became of each unit. ``life`` is infinite if it never failed, and NaN if the model gave no number."""
 
     life: Array
-    mode: Index  # which failure, or -1
+    mode: Index  # the place of its failure among the equations' failures, or NO_FAILURE
     least: Array  # the least margin seen, (rows, failures)
     lowest: Array  # of each state column before failure
     highest: Array
@@ -36,67 +47,69 @@ class History:
 
 
 class WearEquations:
-    """States are packed side by side, a profile taking one column per point. A life that is used up is one more."""
+    """States are packed side by side, a profile taking one column per point. Each cumulative damage is one more."""
 
-    def __init__(self, study: Definition, model: Model, failures: Mapping[str, Limit | CumulativeDamage]) -> None:
-        self.study, self.model, self.failures = study, model, failures
-        self.evaluations = self.readings = 0  # of one output for one row; of all rates for one row
+    def __init__(self, study: Definition, model: Model, failures: Iterable[Failure | InFailedRegion] = ()) -> None:
+        self.study, self.model, self.failures = study, model, tuple(failures)
+        # Work done so far, from which costs are estimated: one output of one row, and all the rates of one row.
+        self.output_evaluations = self.rate_evaluations = 0
         rates = [term for state in study.states.values() for term in (state.rate, state.per_cycle)]
-        rates += [failure.life for failure in failures.values() if isinstance(failure, CumulativeDamage)]
-        limits = [term for f in failures.values() if isinstance(f, Limit) for term in (Term(f.quantity), f.limit)]
+        rates += [failure.life for failure in self.failures if isinstance(failure, CumulativeDamage)]
+        limits = [term for f in self.failures if isinstance(f, Limit) for term in (Term(f.quantity), f.limit)]
         declared = {*study.inputs.fixed, *study.inputs.uncertain, *study.states, *study.condition_names}
         self.outputs = sorted({term.name for term in rates + limits if term.name and term.name not in declared})
         self.limited_outputs = [name for name in self.outputs if any(term.name == name for term in limits)]
-        fed_back = {term.name for term in rates} | (study.model_states if self.outputs else set())
+        watches_region = InFailedRegion() in self.failures
+        self.margins_need_model = bool(self.limited_outputs) or watches_region
+        fed_back = {term.name for term in rates} | (study.model_states if self.outputs or watches_region else set())
         self.constant = not fed_back & set(study.states)  # rates and outputs do not change as the unit wears
-        # Integrating a surface more finely than it is known only chases its wiggles.
-        known_to = model.error(self.outputs) if isinstance(model, ResponseSurface) else 0.0
-        self.tolerance = study.analysis.tolerance or float(np.clip(known_to / 5, 1e-4 if known_to else 1e-6, 1e-3))
-        self._lay_out(study.at_start(study.inputs.nominal(), *study.first_point))
+        self.tolerance = study.analysis.tolerance or _default_tolerance(model.error(self.outputs))
+        self._lay_out()
 
-    def _lay_out(self, start: Values) -> None:
-        answers = self.model(start, self.outputs) if self.outputs else {}
+    def _lay_out(self) -> None:
+        study = self.study
+        answers = self.model(Samples(study.nominal_start()), self.outputs) if self.outputs else {}
         sizes = {name: answer.shape[1] for name, answer in answers.items() if answer.ndim == 2}
 
         def size(*names: str | None) -> int:
             found = {sizes[name] for name in names if name in sizes}
             if len(found) > 1:
-                raise InputError(f"{self.study.source}: the profiles {' and '.join(map(str, names))} differ in length")
+                raise InputError(f"{study.source}: the profiles {' and '.join(map(str, names))} differ in length")
             return max(found, default=1)
 
-        for name, state in self.study.states.items():
+        def margin_size(failure: Failure | InFailedRegion) -> int:
+            if isinstance(failure, Limit):
+                return size(failure.quantity, failure.limit.name)
+            return size(failure.life.name) if isinstance(failure, CumulativeDamage) else 1
+
+        for name, state in study.states.items():
             if size(state.rate.name, state.per_cycle.name) > 1:
                 sizes[name] = size(state.rate.name, state.per_cycle.name)
-                if name in self.study.arguments:
-                    raise InputError(f"{self.study.source}: states.{name}: is a profile, which a model cannot take")
-        margins = {
-            n: size(f.life.name) if isinstance(f, CumulativeDamage) else size(f.quantity, f.limit.name)
-            for n, f in self.failures.items()
-        }
-        used = {
-            _used(name): margins[name]
-            for name, failure in self.failures.items()
-            if isinstance(failure, CumulativeDamage)
-        }
-        self.columns = _slices({name: sizes.get(name, 1) for name in self.study.states} | used)
-        self._margin_columns = _slices(margins)
-        self.width = sum(part.stop - part.start for part in self.columns.values())
-        self.mode_of = np.repeat(np.arange(len(margins)), list(margins.values()))
+                if name in study.arguments:
+                    raise InputError(f"{study.source}: states.{name}: is a profile, which a model cannot take")
+        margins = list(map(margin_size, self.failures))
+        damages = [n * isinstance(f, CumulativeDamage) for f, n in zip(self.failures, margins, strict=True)]
+        columns = _slices([*(sizes.get(name, 1) for name in study.states), *damages])
+        self.columns = dict(zip(study.states, columns, strict=False))
+        self.width = columns[-1].stop if columns else 0
+        # Each failure with its columns among the margins, and those of its damage among the states.
+        self._parts = list(zip(self.failures, _slices(margins), columns[len(study.states) :], strict=True))
+        self.mode_of = np.repeat(np.arange(len(margins)), margins)
 
-    def initial(self, values: Values) -> Array:
-        x = np.zeros((row_count(values), self.width))
+    def initial(self, samples: Samples) -> Array:
+        x = np.zeros((samples.rows, self.width))
         for name, state in self.study.states.items():
-            x[:, self.columns[name]] = _columns(state.initial(values))
+            x[:, self.columns[name]] = _columns(state.initial(samples.values))
         return x
 
     def at_level(
-        self, values: Values, timeline: Timeline, level: Index | int, pinned: Collection[str] = ()
-    ) -> dict[str, Any]:
-        """Add the conditions of one level, or of each row's. Those ``pinned`` are in ``values`` already."""
-        rows = [self.study.conditions(name, timeline.environment) for name in timeline.levels]
+        self, samples: Samples, timeline: Timeline, level: Index | int, pinned: Collection[str] = ()
+    ) -> Samples:
+        """Add the conditions of one level, or of each row's. Those ``pinned`` are in ``samples`` already."""
+        values, rows = samples.values, [self.study.conditions(name, timeline.environment) for name in timeline.levels]
         if isinstance(level, int) or len(rows) == 1:
             terms = rows[level if isinstance(level, int) else 0]
-            return {**values, **{name: term(values) for name, term in terms.items() if name not in pinned}}
+            return samples.with_values({name: term(values) for name, term in terms.items() if name not in pinned})
         conditions = {}
         for name in {name for row in rows for name in row} - set(pinned):
             terms_by_level = [row.get(name, Term(name)) for row in rows]
@@ -104,107 +117,108 @@ class WearEquations:
             for place, term in enumerate(terms_by_level):
                 if term.name:
                     conditions[name] = np.where(level == place, term(values), conditions[name])
-        return {**values, **conditions}
+        return samples.with_values(conditions)
 
-    def named(self, values: Values, x: Array, outputs: Collection[str]) -> dict[str, Any]:
-        """Return ``values`` with the states in ``x`` and these outputs of the model."""
-        known = {
-            **values,
-            **{
-                name: x[:, part.start] if part.stop - part.start == 1 else x[:, part]
-                for name, part in self.columns.items()
-            },
+    def evaluate(self, samples: Samples, x: Array, outputs: Collection[str]) -> Samples:
+        """Return ``samples`` with the states in ``x`` and these outputs of the model."""
+        states = {
+            n: x[:, part.start] if part.stop - part.start == 1 else x[:, part] for n, part in self.columns.items()
         }
-        if outputs:
-            self.evaluations += len(x) * len(outputs)
-            answers = self.model(
-                {name: value for name, value in known.items() if getattr(value, "ndim", 0) < 2}, outputs
-            )
-            for name in outputs:
-                discrepancy = self.study.discrepancies.get(name)
-                known[name] = discrepancy.added(answers[name], known) if discrepancy else answers[name]
-        return known
+        known = samples.with_values(states)
+        if not outputs:
+            return known
+        self.output_evaluations += len(x) * len(outputs)
+        answers = self.model(known, outputs)
+        found = {name: answers[name] for name in outputs}
+        for name, discrepancy in self.study.discrepancies.items():
+            if name in found:
+                found[name] = discrepancy.added(found[name], known.values)
+        return known.with_values(found)
 
-    def read(self, values: Values, x: Array) -> Rates:
-        known = self.named(values, x, self.outputs)
-        self.readings += len(x)
+    def rates(self, samples: Samples, x: Array) -> Rates:
+        known = self.evaluate(samples, x, self.outputs)
+        self.rate_evaluations += len(x)
         hourly, per_cycle = np.zeros((2, *x.shape))
         for name, state in self.study.states.items():
-            factor = _columns(state.factor(known))
-            hourly[:, self.columns[name]] = factor * _columns(state.rate(known))
+            factor = _columns(state.factor(known.values))
+            hourly[:, self.columns[name]] = factor * _columns(state.rate(known.values))
             if state.per_cycle.name:
-                per_cycle[:, self.columns[name]] = factor * _columns(state.per_cycle(known))
-        margins = self._margins(known, len(x))
-        for name, failure in self.failures.items():
+                per_cycle[:, self.columns[name]] = factor * _columns(state.per_cycle(known.values))
+        margins = self._margins(known, x)
+        for failure, part, damage in self._parts:
             if isinstance(failure, CumulativeDamage):
-                life = _columns(failure.life(known))
-                rates = per_cycle if failure.in_cycles else hourly
-                rates[:, self.columns[_used(name)]] = 1 / np.maximum(life, _SHORTEST_LIFE)
-                part = self._margin_columns[name]
+                life = _columns(failure.life(known.values))
+                (per_cycle if failure.in_cycles else hourly)[:, damage] = 1 / np.maximum(life, _SHORTEST_LIFE)
                 margins[:, part] = np.where(life <= 0, -1.0, margins[:, part])
         if not np.isfinite(hourly.sum() + per_cycle.sum()):
-            margins[~np.isfinite(hourly + per_cycle).all(axis=1) & ~(margins <= 0).any(axis=1)] = np.nan
+            no_rate, failed = ~np.isfinite(hourly + per_cycle).all(axis=1), (margins <= 0).any(axis=1)
+            margins[no_rate & ~failed] = np.nan
         return Rates(hourly, per_cycle, margins)
 
-    def margins(self, values: Values, x: Array) -> Array:
-        return self._margins(self.named(values, x, self.limited_outputs), len(x))
+    def margins(self, samples: Samples, x: Array) -> Array:
+        return self._margins(self.evaluate(samples, x, self.limited_outputs), x)
 
-    def _margins(self, known: Values, rows: int) -> Array:
-        margins = np.empty((rows, len(self.mode_of)))
-        for name, failure in self.failures.items():
-            if isinstance(failure, CumulativeDamage):
-                margin = 1 - _columns(known[_used(name)])
+    def _margins(self, known: Samples, x: Array) -> Array:
+        margins, values = np.empty((len(x), len(self.mode_of))), known.values
+        for failure, part, damage in self._parts:
+            if isinstance(failure, Limit):
+                margins[:, part] = failure.sign * (_columns(failure.limit(values)) - _columns(values[failure.quantity]))
+            elif isinstance(failure, CumulativeDamage):
+                margins[:, part] = 1 - x[:, damage]
             else:
-                margin = failure.sign * (_columns(failure.limit(known)) - _columns(known[failure.quantity]))
-            margins[:, self._margin_columns[name]] = margin
+                self.output_evaluations += len(x)
+                margins[:, part] = 0.5 - _columns(self.model.in_failed_region(known))
         return margins
 
     def drift(self, rates: Array) -> Array:
         """Return how fast the margins change for these rates of the states, with the outputs held still."""
         drift = np.zeros((*rates.shape[:-1], len(self.mode_of)))
-        for name, failure in self.failures.items():
-            part = self._margin_columns[name]
+        for failure, part, damage in self._parts:
             if isinstance(failure, CumulativeDamage):
-                drift[..., part] = -rates[..., self.columns[_used(name)]]
-                continue
-            if failure.quantity in self.columns:
-                drift[..., part] -= failure.sign * rates[..., self.columns[failure.quantity]]
-            if failure.limit.name in self.columns:
-                drift[..., part] += failure.sign * failure.limit.scale * rates[..., self.columns[failure.limit.name]]
+                drift[..., part] = -rates[..., damage]
+            elif isinstance(failure, Limit):
+                if failure.quantity in self.columns:
+                    drift[..., part] -= failure.sign * rates[..., self.columns[failure.quantity]]
+                if failure.limit.name in self.columns:
+                    drift[..., part] += (
+                        failure.sign * failure.limit.scale * rates[..., self.columns[failure.limit.name]]
+                    )
         return drift
 
     def by_failure(self, margins: Array) -> Array:
+        """Return each failure's least margin: that of a profile's worst point."""
         if margins.shape[1] == len(self.failures):
             return margins
-        return np.minimum.reduceat(margins, [part.start for part in self._margin_columns.values()], axis=1)
+        return np.minimum.reduceat(margins, [part.start for _, part, _ in self._parts], axis=1)
 
     def blank_history(self, x: Array, times: int) -> History:
         rows = len(x)
         least, states = np.full((rows, len(self.failures)), np.inf), np.full((rows, times, self.width), np.nan)
-        return History(np.full(rows, np.inf), np.full(rows, -1), least, x.copy(), x.copy(), states)
+        return History(np.full(rows, np.inf), np.full(rows, NO_FAILURE), least, x.copy(), x.copy(), states)
 
     def observe(
         self,
-        values: Values,
+        samples: Samples,
         timeline: Timeline,
         times: Array,
         x: Array,
         outputs: Collection[str],
         pinned: Collection[str] = (),
-    ) -> dict[str, Any]:
+    ) -> Samples:
         """Return everything known of rows that are in states ``x`` at ``times``."""
         level = timeline.level_of(timeline.segment_ending(times))
-        return self.named(self.at_level(values, timeline, level, pinned), x, outputs)
+        return self.evaluate(self.at_level(samples, timeline, level, pinned), x, outputs)
 
 
-def _used(failure: str) -> str:
-    return f"#used {failure}"
+def _default_tolerance(model_error: float) -> float:
+    if not model_error:
+        return _FUNCTION_TOLERANCE
+    return float(np.clip(model_error / _SURFACE_ERROR_DIVISOR, *_SURFACE_TOLERANCES))
 
 
 def _columns(value: Any) -> Any:
     return value[:, None] if getattr(value, "ndim", 0) == 1 else value
 
 
-def _slices(sizes: Mapping[str, int]) -> dict[str, slice]:
-    ends = np.cumsum(list(sizes.values()), dtype=int).tolist()
-    return {name: slice(end - size, end) for (name, size), end in zip(sizes.items(), ends, strict=True)}
+def _slices(sizes: Sequence[int]) -> list[slice]:
+    return [slice(end - size, end) for size, end in zip(sizes, itertools.accumulate(sizes), strict=True)]

@@ -8,7 +8,8 @@ import numpy as np
 from uqlife.arrays import Array, Index
 from uqlife.study.definition import ThrottleProfile
 
-FOREVER = 1e30
+FOREVER = 1e30  # hours: finite, so that sums with it stay numbers
+JUST_BEFORE = 1 - 1e-12  # moves a time off a boundary by more than the round-off of a sum of durations
 
 
 @dataclass(frozen=True)
@@ -57,7 +58,7 @@ class Timeline:
 
     def segment_ending(self, time: Array) -> Index:
         """Return the segment under way; at a boundary, the one that ends."""
-        return self.segment_at(time * (1 - 1e-12))
+        return self.segment_at(time * JUST_BEFORE)
 
     def level_of(self, segment: Index) -> Index:
         return self.level[segment % len(self.level)]

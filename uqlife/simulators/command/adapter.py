@@ -6,27 +6,48 @@ import os
 import shutil
 import subprocess
 import sys
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from pathlib import Path
+from typing import Annotated, Any, ClassVar, Literal
+
+from pydantic import Field
 
 from uqlife.errors import InputError, RunError
 from uqlife.simulators.base import Failed, Point, Run, Simulator, finite_outputs
 from uqlife.simulators.command import dakota
 from uqlife.simulators.command.command_line import RESERVED, CommandLine
-from uqlife.simulators.command.deck import Decks
-from uqlife.simulators.command.readers import check_source, read_output, read_text
+from uqlife.simulators.command.deck import HARMLESS_ROUNDING, Decks
+from uqlife.simulators.command.readers import OutputSource, check_source, read_output, read_text
 from uqlife.simulators.identity import Contents, digest, matching
 from uqlife.simulators.processes import Supervisor, describe_exit, log_tail
+from uqlife.study import schema
 from uqlife.study.definition import Argument, Definition, Interface
-from uqlife.study.schema import CommandModel, OutputSource
 
 RUNS = "runs"
 LOG = "log.txt"
 _TEMPLATE_ENDINGS = (".j2", ".jinja", ".template", ".tmpl")
 
 
+# A format may move a value that varies by this share of its range, since the run is recorded as written.
+_ROUNDING_OF_AN_AXIS = 0.1
+
+
+class CommandTable(schema.RunnableModel):
+    command: Annotated[list[str], Field(min_length=1)] | str
+    inputs: list[str] | None = None
+    format: Literal["json", "dakota", "aprepro"] = "json"
+    shell: bool = False
+    templates: list[str] | dict[str, str] = Field(default=[])
+    copy_in: list[str] = Field(default=[])
+    link_in: list[str] = Field(default=[])
+    read: dict[str, OutputSource] = Field(default={})
+    keep: Literal["all", "failed"] = "all"
+
+
 class CommandSimulator(Simulator):
-    def __init__(self, table: CommandModel, folder: Path) -> None:
+    table_type: ClassVar[type[Any]] = CommandTable
+
+    def __init__(self, table: CommandTable, folder: Path, declared: Collection[str]) -> None:
         self._table, self.retries, self.cores = table, table.retries, table.cores
         self._outputs = list(dict.fromkeys([*table.outputs, *table.read]))
         if not self._outputs:
@@ -84,10 +105,10 @@ class CommandSimulator(Simulator):
     def as_written(self, point: Point) -> Point:
         rounded = self._decks.render(point, self._whole)[1] if self._decks.texts else {}
         for name, written in rounded.items():
-            # A value that varies is recorded as written. One that does not, or that is all but lost, would mislead.
             low, high = self._extents.get(name, (0.0, 0.0))
             value = float(point[name])
-            if abs(written - value) > (0.1 * max(high - low, abs(value)) if low < high else 1e-4 * abs(value)):
+            varies = _ROUNDING_OF_AN_AXIS * max(high - low, abs(value))
+            if abs(written - value) > (varies if low < high else HARMLESS_ROUNDING * abs(value)):
                 raise InputError(
                     f"model.templates: {name} = {value:g} would be written as {written:g}; give it more digits"
                 )

@@ -6,18 +6,16 @@ from collections.abc import Collection, Sequence
 from uqlife.simulators.base import Failed, Point, RunOutputs
 from uqlife.simulators.command.readers import fortran_number
 from uqlife.study.definition import Definition
-
-# Dakota lists uncertain variables by distribution in this order, and then the state variables.
-_ORDER = ("normal", "lognormal", "uniform", "loguniform", "triangular", "beta", "gumbel", "weibull", "empirical")
+from uqlife.study.distributions import FAMILIES
 
 
 def variable_order(study: Definition, arguments: Collection[str]) -> list[str]:
-    """Return the order that Dakota would give, for drivers that read by position."""
+    """Return Dakota's order, for drivers that read by position: uncertain variables by distribution, then the rest."""
 
     def rank(name: str) -> int:
         if name in study.inputs.uncertain:
-            return _ORDER.index(study.inputs.uncertain[name].dist)
-        return len(_ORDER) + (name in study.inputs.fixed and isinstance(study.inputs.fixed[name].value, str))
+            return list(FAMILIES).index(study.inputs.uncertain[name].dist)
+        return len(FAMILIES) + (name in study.inputs.fixed and isinstance(study.inputs.fixed[name].value, str))
 
     return sorted([name for name in dict.fromkeys([*study.units, *arguments]) if name in arguments], key=rank)
 

@@ -14,6 +14,7 @@ from uqlife.errors import InputError
 from uqlife.files import read_bytes
 from uqlife.simulators.base import Point
 
+HARMLESS_ROUNDING = 1e-4  # relative; five digits, which is more than any input of a wear model is known to
 _FORTRAN = re.compile(r"(ES|[FEDGI])(\d+)(?:\.(\d+))?")
 _PRINTF = re.compile(r"%(?:%|([-+ 0#]*)(\d*)(\.\d+)?([a-zA-Z]))")
 _WIDTH = re.compile(r"(?:.?[<>=^])?[-+ ]?z?#?0?(\d*)")
@@ -53,7 +54,7 @@ def _write(value: Any, spec: str) -> str:
         written = float(text.replace(",", ""))
         if isinstance(value, _Field):
             value.note(written)
-        elif abs(written - value) > 1e-4 * abs(value):  # no input can be recorded as rounded on its behalf
+        elif abs(written - value) > HARMLESS_ROUNDING * abs(value):  # no input can be recorded as rounded on its behalf
             raise InputError(f"a computed value, {plain}, would be written as {text.strip()}; give it more digits")
     return text.replace("E", "D") if fortran and fortran[1] == "D" else text
 

@@ -3,16 +3,29 @@
 import json
 import re
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
+
+from pydantic import ConfigDict
 
 from uqlife.errors import InputError
 from uqlife.files import decode, read_bytes
 from uqlife.simulators.base import Failed
-from uqlife.study.schema import OutputSource
+from uqlife.study.fields import Section
 from uqlife.tables.cells import MAX_MEGABYTES
 from uqlife.tables.table import Table
 
 _STRING_OR_D_EXPONENT = re.compile(r'("(?:[^"\\]|\\.)*")|(?<=[\d.])[dD](?=[-+]?\d)')
+
+
+class OutputSource(Section):
+    """Where one output of a command is found."""
+
+    model_config = ConfigDict(extra="forbid")
+    file: str | None = None
+    key: str | None = None
+    regex: str | None = None
+    column: str | None = None
+    pick: Literal["first", "last", "all"] | None = None
 
 
 def fortran_number(text: str) -> float:

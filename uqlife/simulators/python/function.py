@@ -12,8 +12,12 @@ import numpy as np
 
 from uqlife.arrays import Array, Values
 from uqlife.errors import InputError, RunError
-from uqlife.model import row_count
+from uqlife.model import Model, Samples
+from uqlife.physics import declaration
 from uqlife.simulators.base import Failed, Point, RunOutputs, finite_outputs
+
+# Microseconds a row: of a few numpy operations, and of a call of a short Python function.
+_VECTORIZED_COST, _SCALAR_COST = 0.05, 3.0
 
 
 @dataclass(frozen=True)
@@ -28,7 +32,7 @@ class Given:
 
 
 @dataclass(frozen=True)
-class FunctionModel:
+class FunctionModel(Model):
     identity: str
     loaded: Callable[[], AbstractContextManager[Callable[..., Any]]]
     vectorized: bool
@@ -37,12 +41,11 @@ class FunctionModel:
 
     @property
     def cost(self) -> float:
-        return 0.05 if self.vectorized else 3.0
+        return _VECTORIZED_COST if self.vectorized else _SCALAR_COST
 
-    def __call__(self, values: Values, outputs: Collection[str]) -> dict[str, Array]:
+    def __call__(self, samples: Samples, outputs: Collection[str]) -> dict[str, Array]:
         """Evaluate in this process. A row for which a scalar function raises an exception comes back as NaN."""
-        rows = row_count(values)
-        keywords = self.keywords(values)
+        rows, keywords = samples.rows, self.keywords(samples.values)
         with self.loaded() as function, np.errstate(all="ignore"):
             if not self.vectorized:
                 return _row_by_row(function, keywords, rows, outputs)
@@ -80,7 +83,13 @@ def explain(error: BaseException) -> str:
     if isinstance(error, SyntaxError):
         return f"{text} ({Path(error.filename or '').name}, line {error.lineno})"
     frames = traceback.extract_tb(error.__traceback__)
-    elsewhere = (str(Path(__file__).parent), sysconfig.get_path("stdlib"), sysconfig.get_path("purelib"), "<")
+    elsewhere = (
+        str(Path(__file__).parent),
+        declaration.__file__,
+        sysconfig.get_path("stdlib"),
+        sysconfig.get_path("purelib"),
+        "<",
+    )
     own = [frame for frame in frames if not frame.filename.startswith(elsewhere)]
     return f"{text} ({Path(own[-1].filename).name}, line {own[-1].lineno})" if own else text
 

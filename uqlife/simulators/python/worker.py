@@ -21,6 +21,7 @@ from uqlife.simulators.identity import Contents
 from uqlife.simulators.processes import Supervisor, describe_exit, log_tail
 from uqlife.simulators.python.function import FunctionModel, explain
 
+_CALLERS = ("uqlife.simulators.", "uqlife.physics.declaration")  # the modules between this one and a model
 _START = """
 import pickle, sys
 sys.path[:] = pickle.load(sys.stdin.buffer)
@@ -39,9 +40,27 @@ class FunctionSimulator(Simulator):
     files: Contents | None = None
     format_1_identity: str = ""
     defaults: Point = field(default_factory=dict)
+    has_plot: bool = False
 
     def __post_init__(self) -> None:
         self.identity = self.model.identity
+        self.plot = self._plot if self.has_plot else None
+
+    def _plot(self, point: Point) -> Any:
+        declaration: Any
+        with self.model.loaded() as declaration:
+            return declaration.plot(**self.model.keywords(point))
+
+    def as_model(self) -> FunctionModel:
+        return self.model
+
+    def call_directly(self, point: Point) -> Run:
+        try:
+            return Run(point, self.model.once(point, finite=False))
+        except InputError:
+            raise
+        except (Exception, SystemExit) as error:  # noqa: BLE001  whatever the model raises fails this run
+            return Run(point, reason=str(error) if isinstance(error, Failed) else explain(error))
 
     def check_unchanged(self) -> None:
         if self.files:
@@ -143,7 +162,7 @@ def serve() -> None:
             reply = str(failure)
         except (Exception, SystemExit) as error:  # noqa: BLE001  whatever the model raises fails this run alone
             frames = error.__traceback__
-            while frames and Path(frames.tb_frame.f_code.co_filename).parent == Path(__file__).parent:
+            while frames and frames.tb_frame.f_globals.get("__name__", "").startswith(_CALLERS):
                 frames = frames.tb_next  # the log starts at the user's own code
             traceback.print_exception(type(error), error, frames)
             reply = explain(error)

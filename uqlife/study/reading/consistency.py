@@ -9,8 +9,8 @@ from uqlife.study.inputs import Term
 from uqlife.study.reading.problems import join
 from uqlife.study.reading.scope import Scope
 
-MAX_NESTED = 2**26
-MAX_AXES = 100
+MAX_NESTED = 2**26  # missions; their lives and bounds then take about a gigabyte
+MAX_AXES = 100  # the limit of the package `surrogates`
 
 
 def check_whole(scope: Scope, study: Definition, top: schema.StudyFile) -> None:
@@ -38,7 +38,7 @@ def check_whole(scope: Scope, study: Definition, top: schema.StudyFile) -> None:
                 test.data
                 and starts_at_zero
                 and name in test.noise
-                and test.noise[name].kind != "absolute"
+                and test.noise[name].law.vanishes_at_zero
                 and (abs(column[test.data.time == 0]) > 0).any()
             ):
                 problems.add(
@@ -139,7 +139,7 @@ def _check_mission(scope: Scope, study: Definition, top: schema.StudyFile) -> No
         problems.add(key, "needs [failures], to say what failing is")
     if study.string and study.string.units - study.string.lost < study.string.active:
         problems.add("string", "leaves fewer units than must be active")
-    factor = max(1.0, study.requirement.factor if study.requirement else 1.0)
+    factor = max(1.0, study.duration_factor)
     for mission in filter(None, [study.mission, *study.missions.values()]):
         if study.horizon(mission) < factor * mission.duration:
             message = f"is a time, and must reach the {factor * mission.duration:g} h to be judged"

@@ -36,8 +36,10 @@ def read_data(
     table = Table.read(scope.folder / (test.data or ""), [test.columns.get(name, name) for name in known], test.decimal)
     if len(table) > MAX_ROWS:
         raise InputError(f"{table.path}: {len(table):,} rows is above the limit of {MAX_ROWS:,}; average or thin them")
-    found = table.match(known, {**test.columns, **{f"#{name}": header for name, header in spread_headers.items()}})
-    unread = table.other_headers(found.values())
+    spread_columns = {name: table.require(header) for name, header in spread_headers.items()}
+    found = table.match(known, test.columns, taken=spread_columns.values())
+    read = [*found.values(), *spread_columns.values()]
+    unread = table.other_headers(read)
     for header in unread:
         if split_header(header)[0] in inputs.uncertain:
             raise InputError(f"{table.path}: column {header!r} is an uncertain input, which data cannot set")
@@ -54,14 +56,14 @@ def read_data(
         wanted = ", ".join(measurable) or "a state or an output"
         raise InputError(f"{table.path}: no column holds measurements of {wanted}; found {', '.join(table.header)}")
     if outputs is not None:
-        scope.warn_of_unused(table, found.values())
+        scope.warn_of_unused(table, read)
     if measured:
         table.keep(np.any([~np.isnan(column(name)) for name in measured], axis=0))
     scope.used |= set(measured)
     values = {name: column(name) for name in measured}
     settings = {name: table.filled(found[name], scope.units.get(name)) for name in settable if name in found}
     spreads = {
-        name: _spreads(table, found[f"#{name}"], values[name], scope.units.get(name))
+        name: _spreads(table, spread_columns[name], values[name], scope.units.get(name))
         for name in spread_headers
         if name in values
     }

@@ -8,17 +8,15 @@ import numpy as np
 
 from uqlife.errors import InputError, nearest, suggest
 from uqlife.study import schema
+from uqlife.study.distributions import FAMILIES
+from uqlife.study.distributions.empirical import EmpiricalInput
+from uqlife.study.distributions.family import Role, UncertainInput
+from uqlife.study.fields import InputTable, parse_setting
 from uqlife.study.inputs import Fixed, Inputs, Uncertain
 from uqlife.study.reading.problems import join
 from uqlife.study.reading.scope import Scope, read_range
 from uqlife.tables.table import Table
 from uqlife.units import Quantity
-
-# The first of these that has a unit gives it to an input that declares none.
-_LOCATIONS = ("mean", "median", "scale", "mode", "low", "high", "threshold")
-_SPREADS = ("std", "scale")
-_PURE = ("sigma", "shape", "alpha", "beta")
-_POSITIVE = {"loguniform": ("low",), "lognormal": ("median", "mean")}
 
 
 def read_inputs(scope: Scope, raw: Mapping[str, Any], correlations: list[Any]) -> Inputs:
@@ -36,9 +34,9 @@ def read_inputs(scope: Scope, raw: Mapping[str, Any], correlations: list[Any]) -
         with scope.problems.at(join("inputs", name)):
             if isinstance(table, schema.FixedInput):
                 fixed[name] = _fixed(scope, name, table, raw[name])
-            elif isinstance(table, schema.Empirical):
+            elif isinstance(table, EmpiricalInput):
                 uncertain[name] = _empirical(scope, name, table)
-            elif isinstance(table, schema.UncertainInput):
+            elif isinstance(table, UncertainInput):
                 uncertain[name] = _uncertain(scope, name, table, Inputs(fixed, dict(uncertain)))
             scope.broken -= {*fixed, *uncertain}
     uncertain = {name: uncertain[name] for name in raw if name in uncertain}
@@ -50,22 +48,22 @@ def read_inputs(scope: Scope, raw: Mapping[str, Any], correlations: list[Any]) -
     return inputs
 
 
-def _parse(scope: Scope, name: str, entry: Any) -> schema.InputTable | None:
+def _parse(scope: Scope, name: str, entry: Any) -> InputTable | None:
     key = join("inputs", name)
     if not isinstance(entry, Mapping):
         with scope.problems.at(key):
-            return schema.FixedInput.model_construct(value=schema.parse_setting(entry))
+            return schema.FixedInput.model_construct(value=parse_setting(entry))
         return None
     spelled = "dist" if "dist" in entry else nearest("dist", map(str, entry), cutoff=0.5)
     if "value" in entry and "dist" not in entry:
         return scope.problems.parse(schema.FixedInput, entry, key)
     dist = str(entry.get(spelled))
     if spelled is None:
-        scope.problems.add(key, f"needs 'value' for a fixed input, or 'dist': {', '.join(schema.DISTRIBUTIONS)}")
-    elif dist not in schema.DISTRIBUTIONS:
-        scope.problems.add(join(key, spelled), f"unknown distribution {dist!r}; {suggest(dist, schema.DISTRIBUTIONS)}")
+        scope.problems.add(key, f"needs 'value' for a fixed input, or 'dist': {', '.join(FAMILIES)}")
+    elif dist not in FAMILIES:
+        scope.problems.add(join(key, spelled), f"unknown distribution {dist!r}; {suggest(dist, FAMILIES)}")
     else:
-        return scope.problems.parse(schema.DISTRIBUTIONS[dist], entry, key)
+        return scope.problems.parse(FAMILIES[dist].table, entry, key)
     return None
 
 
@@ -88,7 +86,7 @@ def _fixed(scope: Scope, name: str, table: schema.FixedInput, entry: Any) -> Fix
     return Fixed(value, ends, table.source, whole)
 
 
-def _empirical(scope: Scope, name: str, table: schema.Empirical) -> Uncertain:
+def _empirical(scope: Scope, name: str, table: EmpiricalInput) -> Uncertain:
     if (table.values is None) == (table.file is None):
         raise InputError("needs either 'values' or 'file'")
     unit = scope.settle_unit(name, table.unit, *(value.unit for value in table.values or ()))
@@ -104,26 +102,24 @@ def _empirical(scope: Scope, name: str, table: schema.Empirical) -> Uncertain:
     return Uncertain("empirical", {}, table.kind == "epistemic", table.source, tuple(np.sort(values)))
 
 
-def _uncertain(scope: Scope, name: str, table: schema.UncertainInput, earlier: Inputs) -> Uncertain:
-    given: dict[str, Quantity | str] = {
-        key: value for key in dict.fromkeys(_LOCATIONS + _SPREADS + _PURE) if (value := getattr(table, key, None))
-    }
-    if table.dist == "lognormal" and set(given) - {"low", "high"} not in ({"median", "sigma"}, {"mean", "std"}):
-        raise InputError(
-            "a lognormal needs 'median' and 'sigma' (the standard deviation of the logarithm), or the physical "
-            f"'mean' and 'std'; got {' and '.join(given) or 'neither'}"
-        )
-    unit = scope.settle_unit(name, table.unit, *(scope.unit_of(given.get(key)) for key in _LOCATIONS))
+def _uncertain(scope: Scope, name: str, table: UncertainInput, earlier: Inputs) -> Uncertain:
+    family = FAMILIES[table.dist]
+    given: dict[str, Quantity | str] = {key: value for key in family.roles if (value := getattr(table, key))}
+    family.check_keys(list(given))
+    with_unit = [value for key, value in given.items() if family.roles[key] in (Role.LOCATION, Role.SCALE)]
+    unit = scope.settle_unit(name, table.unit, *map(scope.unit_of, with_unit))
     epistemic = table.kind == "epistemic"
     parents = [*earlier.fixed, *([] if epistemic else earlier.epistemic)]
     what = "a fixed input" if epistemic else "an epistemic or fixed input"
-    if "sigma" in given and isinstance(given["sigma"], Quantity) and given["sigma"].unit:
-        raise InputError("sigma is the standard deviation of the logarithm, and takes no unit")
     parameters = {}
     for key, value in given.items():
+        role = family.roles[key]
+        spread = role in (Role.SCALE, Role.SPREAD)
+        if role is Role.SHAPE and isinstance(value, Quantity) and value.unit:
+            raise InputError(f"{key} is a pure number, and takes no unit")
         among = [*parents, *(scope.broken - {name})] if value in scope.broken else parents
         try:
-            parameters[key] = scope.term(value, None if key in _PURE else unit, among, what, spread=key in _SPREADS)
+            parameters[key] = scope.term(value, None if role is Role.SHAPE else unit, among, what, spread=spread)
         except InputError as error:
             raise InputError(f"{key} {error}") from None
     law = Uncertain(table.dist, parameters, epistemic, table.source)
@@ -137,23 +133,7 @@ def _check(law: Uncertain, earlier: Inputs) -> None:
     """Check the parameters, at every extreme of the inputs that they name."""
     extents = [set(earlier.extent(term)) for term in law.parameters.values()]
     for corner in itertools.product(*extents):
-        p = dict(zip(law.parameters, corner, strict=True))
-        if law.dist == "beta":
-            p = {"low": 0.0, "high": 1.0} | p
-        positive = (*_SPREADS, *_PURE, *_POSITIVE.get(law.dist, ()))
-        faults = [f"{key} must be above zero, but is {p[key]:g}" for key in positive if p.get(key, 1) <= 0]
-        if p.get("low", -np.inf) >= p.get("high", np.inf):
-            faults.append(f"low ({p['low']:g}) must be below high ({p['high']:g})")
-        elif "mode" in p and not p["low"] <= p["mode"] <= p["high"]:
-            faults.append(f"mode ({p['mode']:g}) must lie between low ({p['low']:g}) and high ({p['high']:g})")
-        if not faults and not law.parents and law.family.mass(p) < 1e-9:
-            faults.append("low and high cut away all of the distribution; check their units")
-        if not faults and not law.parents and p.get("sigma", 0) > 10:
-            faults.append(
-                f"sigma is the standard deviation of the logarithm, and {p['sigma']:g} spans too many decades; "
-                "for a physical spread give 'mean' and 'std'"
-            )
-        if faults:
+        if faults := law.family.faults(dict(zip(law.parameters, corner, strict=True)), exact=not law.parents):
             where = f" at an extreme of {' and '.join(law.parents)}; bound it" if law.parents else ""
             raise InputError("; ".join(faults) + where)
 

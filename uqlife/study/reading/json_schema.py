@@ -1,10 +1,14 @@
 """A JSON Schema of the study file, for editors. It is made from the same tables that check a study."""
 
-from typing import Any
+from collections.abc import Mapping
+from typing import Any, get_args
 
 from pydantic.json_schema import GenerateJsonSchema
 
 from uqlife.study import schema
+from uqlife.study.distributions import FAMILIES
+from uqlife.study.fields import Section
+from uqlife.study.noise import NoiseTable
 
 _QUANTITY = {"type": ["number", "string"]}
 
@@ -28,7 +32,7 @@ class _Generator(GenerateJsonSchema):
         return False
 
 
-def _table(section: type[schema.Section], **parts: Any) -> dict[str, Any]:
+def _table(section: type[Section], **parts: Any) -> dict[str, Any]:
     table = section.model_json_schema(schema_generator=_Generator)
     table["properties"] |= parts
     return {key: value for key, value in table.items() if key not in ("$defs", "title")} | {
@@ -40,16 +44,26 @@ def _named(entry: Any) -> dict[str, Any]:
     return {"type": "object", "additionalProperties": entry}
 
 
+def _subtables(section: type[Section]) -> dict[str, Any]:
+    """Return the schemas of the keys whose type is ``dict[str, some table]``."""
+    entries = {key: get_args(one.annotation)[-1:] for key, one in section.model_fields.items()}
+    return {
+        key: _named(_table(entry))
+        for key, last in entries.items()
+        for entry in last
+        if isinstance(entry, type) and issubclass(entry, Section)
+    }
+
+
 def _listed(entry: Any) -> dict[str, Any]:
     return {"type": "array", "items": entry}
 
 
-def study_schema() -> dict[str, Any]:
-    """Return the JSON Schema of a study file."""
+def study_schema(models: Mapping[str, type[schema.ModelTable]]) -> dict[str, Any]:
+    """Return the JSON Schema of a study file whose ``[model]`` is one of these tables."""
     segments, model = {"$ref": "#/$defs/segments"}, {"$ref": "#/$defs/model"}
-    noises = _named({"anyOf": [_QUANTITY, _table(schema.NoiseTable)]})
-    laws = [_table(table, dist={"const": name}) for name, table in schema.DISTRIBUTIONS.items()]
-    reads = {"command": {"read": _named(_table(schema.OutputSource))}}
+    noises = _named({"anyOf": [_QUANTITY, _table(NoiseTable)]})
+    laws = [_table(family.table, dist={"const": name}) for name, family in FAMILIES.items()]
     mission = _table(schema.MissionTable, segments=segments)
     top = _table(
         schema.StudyFile,
@@ -64,7 +78,7 @@ def study_schema() -> dict[str, Any]:
         missions=_named(mission),
         string=_table(schema.ThrusterString),
         requirement=_table(schema.Requirement) | {"required": []},
-        surrogate=_table(schema.SurrogateTable, cheap=_table(schema.CheapTable, model=model)),
+        surrogate=_table(schema.SurrogateTable, cheap=_table(schema.LowFidelityTable, model=model)),
         analysis=_table(schema.Analysis),
         calibration=_table(schema.CalibrationTable),
         sensitivity=_table(schema.SensitivityTable),
@@ -75,7 +89,7 @@ def study_schema() -> dict[str, Any]:
         modes=_listed(_table(schema.RegisteredMode)),
     )
     definitions = {
-        "model": {"anyOf": [_table(table, **reads.get(kind, {})) for kind, table in schema.MODELS.items()]},
+        "model": {"anyOf": [_table(table, **_subtables(table)) for table in models.values()]},
         "segments": _listed({"anyOf": [_table(schema.SegmentTable), _table(schema.BlockTable, segments=segments)]}),
     }
     header = {"$schema": "https://json-schema.org/draft/2020-12/schema", "title": "uqlife study"}

@@ -1,8 +1,8 @@
 """Reads ``[model]`` and ``[surrogate.cheap]``, and matches what a model takes with what the study declares."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import replace
-from typing import Any
+from typing import Any, Protocol
 
 from uqlife.errors import InputError, nearest, suggest
 from uqlife.study import schema
@@ -12,24 +12,34 @@ from uqlife.study.reading.problems import Problems, join
 from uqlife.study.reading.scope import Scope
 from uqlife.units import conversion
 
-Describe = Callable[[schema.ModelTable], Interface]
+
+class ModelKinds(Protocol):
+    """What the reader needs of the adapters, which lie above it."""
+
+    @property
+    def names(self) -> Collection[str]:
+        """The keys of ``[model]`` that each choose a kind."""
+
+    def table_type(self, kind: str) -> type[schema.ModelTable]: ...
+
+    def interface(self, kind: str, table: schema.ModelTable) -> Interface: ...
 
 
 def read_model(
-    problems: Problems, raw: Mapping[str, Any] | None, key: str, describe: Describe
+    problems: Problems, raw: Mapping[str, Any] | None, key: str, models: ModelKinds
 ) -> tuple[schema.ModelTable | None, Interface | None]:
     if raw is None:
         return None, None
-    kinds = [kind for kind in schema.MODELS if kind in raw]
-    kinds = kinds or [kind for name in raw if (kind := nearest(name, schema.MODELS, cutoff=0.7) or "")][:1]
+    kinds = [kind for kind in models.names if kind in raw]
+    kinds = kinds or [kind for name in raw if (kind := nearest(name, models.names, cutoff=0.7) or "")][:1]
     if len(kinds) != 1:
-        problems.add(key, f"needs exactly one of {', '.join(schema.MODELS)}; got {', '.join(raw) or 'nothing'}")
+        problems.add(key, f"needs exactly one of {', '.join(models.names)}; got {', '.join(raw) or 'nothing'}")
         return None, None
-    model = problems.parse(schema.MODELS[kinds[0]], raw, key, partial=True)
+    model = problems.parse(models.table_type(kinds[0]), raw, key, partial=True)
     if model is None:
         return None, None
     with problems.at(join(key, kinds[0])):
-        interface = describe(model)
+        interface = models.interface(kinds[0], model)
         for name in model.outputs:
             if interface.outputs is not None and name not in interface.outputs:
                 problems.add(join(key, "outputs"), f"{name!r} is not an output; {suggest(name, interface.outputs)}")
@@ -43,7 +53,7 @@ def read_model(
 
 
 def with_defaults(scope: Scope, inputs: Inputs, top: schema.StudyFile) -> Inputs:
-    """Add a builtin model's defaults as fixed inputs, so that levels, limits, data and reports can use them."""
+    """Add a declared model's defaults as fixed inputs, so that levels, limits, data and reports can use them."""
     tables = [[row for row in table.values() if isinstance(row, Mapping)] for table in (top.levels, top.environments)]
     defaults = {}
     for name, argument in scope.interface.arguments.items():
@@ -80,17 +90,19 @@ def match_arguments(scope: Scope, also_taken: Mapping[str, Any]) -> tuple[str, .
     return tuple(sorted(name for name in declared if name in interface.arguments))
 
 
-def read_cheap(scope: Scope, study: Definition, describe: Describe) -> LowFidelity | None:
+def read_low_fidelity(scope: Scope, study: Definition, models: ModelKinds) -> LowFidelity | None:
     key = "surrogate.cheap"
     table = (
-        None if study.surrogate.cheap is None else scope.problems.parse(schema.CheapTable, study.surrogate.cheap, key)
+        None
+        if study.surrogate.cheap is None
+        else scope.problems.parse(schema.LowFidelityTable, study.surrogate.cheap, key)
     )
     if table is None:
         return None
     if table.model is None and not table.set:
         scope.problems.add(key, "needs another 'model', or inputs to 'set' for the same one")
     model, interface = (
-        read_model(scope.problems, table.model, join(key, "model"), describe)
+        read_model(scope.problems, table.model, join(key, "model"), models)
         if table.model
         else (study.model, study.interface)
     )

@@ -41,7 +41,7 @@ class Scope:
         self.units.setdefault(name, None)
 
     def settle_unit(self, name: str, *candidates: str | None) -> str | None:
-        """Give ``name`` the first unit stated for it, or else the one in which a builtin model takes it."""
+        """Give ``name`` the first unit stated for it, or else the one in which a declared model takes it."""
         taken = self.interface.arguments.get(name)
         wanted = taken.unit if taken else None
         unit = next((unit for unit in candidates if unit is not None), wanted)

@@ -11,18 +11,19 @@ from uqlife.files import decode, read_bytes
 from uqlife.study import schema
 from uqlife.study.definition import Definition, Interface, State
 from uqlife.study.discrepancy import CLOCK, Discrepancy
+from uqlife.study.fields import Section
 from uqlife.study.inputs import Term, Uncertain
 from uqlife.study.reading.consistency import check_whole
 from uqlife.study.reading.inputs import read_inputs
 from uqlife.study.reading.mission import read_mission
-from uqlife.study.reading.model import Describe, match_arguments, read_cheap, read_model, with_defaults
+from uqlife.study.reading.model import ModelKinds, match_arguments, read_low_fidelity, read_model, with_defaults
 from uqlife.study.reading.problems import Problems, join
 from uqlife.study.reading.scope import MAX_NAMES, Scope
 from uqlife.study.reading.tests import read_candidate, read_test
 from uqlife.study.reading.wear import read_conditions, read_failures, read_states
 
-MAX_MEGABYTES = 20
-_Section = TypeVar("_Section", bound=schema.Section)
+MAX_MEGABYTES = 20  # several times the largest mission that the limit on segments allows
+_Section = TypeVar("_Section", bound=Section)
 
 
 def read_toml(path: Path) -> dict[str, Any]:
@@ -35,8 +36,8 @@ def read_toml(path: Path) -> dict[str, Any]:
         raise InputError(f"{path}: not valid TOML: {error}{hint}") from None
 
 
-def read_study(raw: Mapping[str, Any], source: str, name: str, folder: Path, describe: Describe) -> Definition:
-    """Resolve the tables in ``raw``. ``describe`` says what a model takes and gives; paths start at ``folder``."""
+def read_study(raw: Mapping[str, Any], source: str, name: str, folder: Path, models: ModelKinds) -> Definition:
+    """Resolve the tables in ``raw``. ``models`` knows the kinds of model; paths start at ``folder``."""
     problems = Problems(source)
 
     def optional(kind: type[_Section], table: Any, key: str) -> _Section | None:
@@ -51,7 +52,7 @@ def read_study(raw: Mapping[str, Any], source: str, name: str, folder: Path, des
             problems.add(key, "is required" + ("; start the file with format = 1" if key == "format" else ""))
     if len(top.inputs or ()) + len(top.states) > MAX_NAMES:
         raise InputError(f"{source}: more than the limit of {MAX_NAMES} inputs and states")
-    model, interface = read_model(problems, top.model, "model", describe)
+    model, interface = read_model(problems, top.model, "model", models)
     scope = Scope(folder, problems, interface or Interface(takes_any=True))
     scope.units |= {**(scope.interface.outputs or {}), **(model.units if model else {})}
     inputs = with_defaults(scope, read_inputs(scope, top.inputs or {}, top.correlations), top)
@@ -101,11 +102,11 @@ def read_study(raw: Mapping[str, Any], source: str, name: str, folder: Path, des
         if (table := optional(schema.DiscrepancyTable, entry, join("discrepancy", output))) and not problems.found:
             with problems.at(join("discrepancy", output)):
                 study = _with_discrepancy(scope, study, output, table)
-    cheap = read_cheap(scope, study, describe)
+    low_fidelity = read_low_fidelity(scope, study, models)
     study = replace(
         study,
-        cheap=cheap,
-        arguments=match_arguments(scope, cheap.interface.arguments if cheap else {}) if interface else (),
+        low_fidelity=low_fidelity,
+        arguments=match_arguments(scope, low_fidelity.interface.arguments if low_fidelity else {}) if interface else (),
     )
     chosen = {*study.model.outputs, *scope.used, *getattr(study.model, "read", ())}
     study = replace(
@@ -132,14 +133,14 @@ def _with_discrepancy(scope: Scope, study: Definition, output: str, table: schem
     states, over = dict(study.states), table.over
     if over == "time" and over not in scope.declared:
         profiles = [one.duration for one in (study.mission, *study.missions.values()) if one]
-        factor = study.requirement.factor if study.requirement else 1.0
+        factor = study.duration_factor
         reach = [
             0.0,
             *(max(1.0, factor) * duration for duration in profiles),
             *(test.profile.duration for test in study.tests),
         ]
         over, unit = CLOCK, "h"
-        states[CLOCK] = State(Term(), Term(offset=1.0))
+        states[CLOCK] = State(Term(), Term(offset=1.0), internal=True)
     else:
         scope.require(over, [*study.inputs.fixed, *scope.conditions], '"time", a condition or a fixed input')
         reach = list(study.extent(over))
@@ -152,7 +153,7 @@ def _with_discrepancy(scope: Scope, study: Definition, output: str, table: schem
     if min(reach) == max(reach) or length <= 0 or not std or std < 0:
         raise InputError(f"needs a length and a size above zero, and {table.over} must vary")
     discrepancy = Discrepancy.expand(output, over, (min(reach), max(reach)), length, std, table.std is None)
-    normal = Uncertain("normal", {"mean": Term(), "std": Term(offset=1.0)}, epistemic=True)
+    normal = Uncertain("normal", {"mean": Term(), "std": Term(offset=1.0)}, epistemic=True, internal=True)
     inputs = replace(
         study.inputs, uncertain={**study.inputs.uncertain, **dict.fromkeys(discrepancy.coefficients, normal)}
     )

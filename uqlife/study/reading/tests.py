@@ -8,13 +8,16 @@ import numpy as np
 
 from uqlife.errors import InputError, suggest
 from uqlife.study import schema
-from uqlife.study.definition import Candidate, Measurements, Noise, Segment, ThrottleProfile, WearTest
+from uqlife.study.definition import Candidate, Measurements, Segment, ThrottleProfile, WearTest
 from uqlife.study.inputs import Inputs
+from uqlife.study.noise import LAWS, Noise, NoiseTable
 from uqlife.study.reading.data import read_data
 from uqlife.study.reading.mission import choose, read_history
 from uqlife.study.reading.problems import join
 from uqlife.study.reading.scope import Scope
 from uqlife.units import converts, parse_quantity
+
+_FEWEST_TO_INFER_NOISE = 3  # rows; with two, a line through them leaves no scatter to see
 
 
 def read_test(scope: Scope, raw: Any, place: int, inputs: Inputs) -> WearTest | None:
@@ -44,8 +47,8 @@ def read_test(scope: Scope, raw: Any, place: int, inputs: Inputs) -> WearTest | 
             )
         elif one.kind == "column":
             noise[name] = Noise("absolute", data.spreads[name])
-        elif one.kind == "factor" and (data.values[name] <= 0).any():
-            scope.problems.add(join(key, "noise", name), "a factor needs measurements above zero")
+        elif fault := one.law.fault(data.values[name]):
+            scope.problems.add(join(key, "noise", name), fault)
     with scope.problems.at(key):
         profile = ThrottleProfile(_history(scope, table, segments, data), environment, "last")
         data = data and _without_echoes(scope, data, profile)
@@ -72,11 +75,15 @@ def _noises(scope: Scope, raw: Mapping[str, Any], key: str) -> dict[str, Noise]:
         with scope.problems.at(join(key, name)):
             if not isinstance(entry, Mapping):
                 noises[name] = _plain_noise(entry, scope.units.get(name))
-            elif table := scope.problems.parse(schema.NoiseTable, entry, join(key, name)):
+            elif table := scope.problems.parse(NoiseTable, entry, join(key, name)):
                 if len(table.model_fields_set) != 1:
-                    raise InputError("needs a standard deviation, or one of 'relative', 'factor' and 'column'")
+                    *keys, last = map(repr, NoiseTable.model_fields)
+                    raise InputError(f"needs a standard deviation, or one of {', '.join(keys)} and {last}")
                 (kind,) = table.model_fields_set
-                noises[name] = Noise(kind, float(np.log(table.factor)) if table.factor else getattr(table, kind))
+                stated = getattr(table, kind)  # for a column, its header, until the data have been read
+                noises[name] = Noise(
+                    kind, stated if kind == "column" else LAWS[kind].size(stated, scope.units.get(name))
+                )
     return noises
 
 
@@ -138,7 +145,7 @@ def _check_evidence(scope: Scope, test: WearTest) -> None:
         raise InputError(f"{data.path}: needs a 'time' column, to say in which segment each row was measured")
     for name, column in data.values.items():
         used = column[~np.isnan(column) & test.uses(data.time)]
-        if name not in test.noise and (len(used) < 3 or np.ptp(used) == 0):
+        if name not in test.noise and (len(used) < _FEWEST_TO_INFER_NOISE or np.ptp(used) == 0):
             raise InputError(
                 f"the noise of {name!r} cannot be inferred from so few different values; give noise.{name}"
             )

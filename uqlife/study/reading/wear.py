@@ -7,6 +7,7 @@ from typing import Any
 from uqlife.errors import InputError
 from uqlife.study import schema
 from uqlife.study.definition import Conditions, CumulativeDamage, Limit, State
+from uqlife.study.fields import parse_setting
 from uqlife.study.inputs import Inputs, Term
 from uqlife.study.reading.problems import join
 from uqlife.study.reading.scope import Scope, read_range
@@ -29,7 +30,7 @@ def read_conditions(scope: Scope, section: str, raw: Mapping[str, Any], inputs: 
                     raise InputError("is set by the levels too; set it in one of the two tables")
                 if name in inputs.uncertain:
                     raise InputError("is an uncertain input; give the input another name, and name it here as a value")
-                settings[name][row] = schema.parse_setting(value)
+                settings[name][row] = parse_setting(value)
     rows: dict[str, dict[str, Term]] = {row: {} for row in raw}
     for name, by_row in settings.items():
         with scope.problems.at(join(section, next(iter(by_row), ""), name)):

@@ -1,0 +1,119 @@
+"""The later steps of a study, one by one."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from uqlife.api.threads import one_thread
+from uqlife.arrays import Array
+from uqlife.calibration.calibrate import calibrate
+from uqlife.calibration.posterior import Posterior
+from uqlife.emulation.fitting import FittedModel
+from uqlife.errors import InputError, suggest
+from uqlife.model import Samples, no_progress
+from uqlife.pipeline import life_model_of
+from uqlife.reliability.life_model import LifeModel
+from uqlife.reliability.missions import assess_missions
+from uqlife.reliability.propagation import trajectories
+from uqlife.report.result import Result
+from uqlife.report.study_results import StudyResults
+from uqlife.report.summary import result_of
+from uqlife.sensitivity.analysis import analyse_sensitivity
+from uqlife.study.reading.mission import choose
+
+if TYPE_CHECKING:
+    import xarray
+
+_MOST_FOLLOWED = 2**20  # units; with a hundred times, each variable is then near a gigabyte
+
+
+class FittedStudy:
+    """A study with its model ready. It makes no simulator run, and writes no file.
+
+    `Study.fit` makes these; the constructor is private.
+    """
+
+    def __init__(self, fitted: FittedModel, posterior: Posterior | None = None) -> None:
+        self._fitted, self._posterior = fitted, posterior
+
+    def _life_model(self) -> LifeModel:
+        return life_model_of(self._fitted, self._posterior)
+
+    def calibrate(self) -> "FittedStudy":
+        """Return the study updated by its wear tests."""
+        study = self._fitted.study
+        if not study.tests or not study.inputs.epistemic:
+            raise InputError(f"{study.source}: calibration needs [[tests]] and an epistemic input")
+        with one_thread():
+            return FittedStudy(self._fitted, calibrate(study, self._fitted.model, no_progress))
+
+    def result(self) -> Result:
+        """Return what is known so far: the surfaces' validation, and any posterior."""
+        return result_of(StudyResults(self._fitted, self._posterior))
+
+    def life(self) -> Result:
+        """Return the outputs' distributions, the life, the reliability and the verdict."""
+        with one_thread():
+            assessments = assess_missions(self._life_model(), prior=None)
+        return result_of(StudyResults(self._fitted, self._posterior, assessments))
+
+    def sensitivity(self) -> Result:
+        """Return the Sobol indices, and the ranking of any candidate tests."""
+        with one_thread():
+            sensitivity = analyse_sensitivity(self._life_model(), prior=None)
+        return result_of(StudyResults(self._fitted, self._posterior, sensitivity=sensitivity))
+
+    def predict(
+        self, values: Mapping[str, Any] | None = None, level: str | None = None, environment: str | None = None
+    ) -> dict[str, Array]:
+        """Evaluate the model on arrays of ``values``, each in its declared unit; the rest are at their medians."""
+        study = self._fitted.study
+        level, environment = (
+            choose(level or study.first_point[0], study.levels, "level"),
+            choose(environment or study.first_point[1], study.environments, "environment"),
+        )
+        nominal = study.inputs.nominal()
+        known = study.at_start(nominal, level, environment)
+        if wrong := [name for name in values or () if name not in known]:
+            raise InputError(f"{wrong[0]!r} is not an input, a condition or a state; {suggest(wrong[0], known)}")
+        try:
+            arrays = np.broadcast_arrays(*(np.array(v, dtype=float).ravel() for v in (values or {}).values()))
+        except (TypeError, ValueError) as error:
+            raise InputError(f"values must be numbers, or arrays of one length ({error})") from None
+        given = dict(zip(values or (), arrays, strict=True))
+        rows = max(map(len, given.values()), default=1)
+        return self._fitted.model(
+            Samples(study.at_start(nominal | given, level, environment) | given, rows), study.outputs
+        )
+
+    def follow(
+        self, times: Sequence[float] | Array, mission: str | None = None, samples: int = 1024
+    ) -> "xarray.Dataset":
+        """Return every state and output of sampled units at these hours of the mission, or of one in ``[missions]``.
+
+        Failures do not stop them, so this can be compared with a test that ran on.
+        """
+        import xarray
+
+        study = self._fitted.study
+        profile = study.mission if mission is None else study.missions[choose(mission, study.missions, "mission") or ""]
+        hours = np.asarray(times, dtype=float)
+        if (
+            profile is None
+            or hours.ndim != 1
+            or not hours.size
+            or not (np.diff(np.r_[0, hours]) >= 0).all()
+            or not 0 < samples <= _MOST_FOLLOWED
+        ):
+            raise InputError(
+                "following units needs a mission, times in rising order from zero, and up to 2 ** 20 samples"
+            )
+        with one_thread():
+            found = trajectories(replace(self._life_model(), mission=profile), hours, samples)
+        variables = {
+            name: (("sample", "time", f"point_{name}")[: value.ndim], value, {"units": study.units.get(name) or "1"})
+            for name, value in found.items()
+        }
+        return xarray.Dataset(variables, coords={"time": ("time", hours, {"units": "h"})})

@@ -1,0 +1,160 @@
+"""What the chains say of the inputs, and the checks on it."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from uqlife.arrays import Array, Index
+from uqlife.calibration.likelihood import Likelihood
+from uqlife.calibration.mcmc import ENSEMBLES, Chains, diagnose
+from uqlife.calibration.observations import Observations
+from uqlife.calibration.predictive_checks import Comparison, compare, predictive_caveats
+from uqlife.calibration.reparametrisation import Reparametrisation
+from uqlife.emulation.extrapolation import OF_A_FEW_UNITS, extrapolation
+from uqlife.errors import Caveat
+from uqlife.model import Model, Samples
+from uqlife.sampling import REPLICATES, stream
+from uqlife.statistics import Statistics
+from uqlife.study.definition import Definition
+from uqlife.study.input_distribution import InputDistribution
+from uqlife.study.inputs import REACH, Inputs
+
+_DRAWS = 2048  # for each replicate, which is about as many as are effectively independent in all
+_SHOWN_DRAWS = 4 * _DRAWS  # handed back, for a smooth histogram
+_CHECKED = 512  # draws behind the predictive bands: a dozen beyond each edge
+_PROBES, _VISITS = 64, 40  # of those, to see which inputs the likelihood feels, and whether tested units leave an axis
+_UNFELT = 0.02  # a change of log-likelihood across a whole prior that would move no percentile
+# An input's score has a standard deviation of 1 before the tests. It is not informed if that and its mean have moved
+# by less than the chains' own noise could. It is informed only in combination if it is still wide, and yet is halved
+# once the others are given.
+_UNCHANGED_SPREAD, _UNCHANGED_MEAN, _STILL_WIDE = 0.93, 0.2, 0.4
+
+Informed = Literal["yes", "no", "in combination"]
+
+
+@dataclass(frozen=True)
+class InputPosterior:
+    draws: Array
+    statistics: Statistics
+    ess: float
+    rhat: float
+    informed: Informed
+
+
+@dataclass(frozen=True)
+class Diagnostics:
+    walkers: int
+    steps: int
+    units: int
+    used_surrogate: bool  # the sampler called a polynomial in place of the model
+
+
+@dataclass(frozen=True)
+class Posterior:
+    distribution: InputDistribution
+    inputs: Mapping[str, InputPosterior]  # the epistemic ones
+    diagnostics: Diagnostics
+    predictive_checks: Sequence[Comparison]
+    caveats: Sequence[Caveat]
+    observations: Observations
+    scores: tuple[Array, Array]  # a few draws of the epistemic scores, and of the tested units' aleatory ones
+
+    def visits(self, count: int, rng: np.random.Generator) -> list[Samples]:
+        """Return the inputs, conditions and states of tested units at moments of their tests."""
+        rows = np.arange(count) % len(self.scores[0])
+        return self.observations.visited(self.scores[0][rows], self.scores[1][rows], rng)
+
+
+def posterior_of(model: Model, density: Reparametrisation, chains: Chains) -> Posterior:
+    likelihood, observations = density.likelihood, density.likelihood.observations
+    study, rng = observations.study, stream(observations.study.seed, "posterior")
+    points = chains.points.reshape(-1, density.width)
+    few = points[rng.choice(len(points), _CHECKED)]
+    shared, aleatory, _ = density.unpack(few)
+    epistemic = shared[:, : likelihood.epistemic]
+    comparisons = compare(likelihood, shared, aleatory, rng)
+    caveats = _unconverged(study, likelihood, chains) + predictive_caveats(likelihood, comparisons, shared, aleatory)
+    if model.emulated:
+        visits = [visit.values for visit in observations.visited(epistemic[:_VISITS], aleatory[:_VISITS], rng)]
+        outside = {axis.name: [axis.excludes(np.ravel(visit[axis.name])[0]) for visit in visits] for axis in model.axes}
+        caveats += extrapolation(study, model, outside, "tested", OF_A_FEW_UNITS)
+    return Posterior(
+        _distribution(study.inputs, _learnt(study.inputs, density, few[:_PROBES]), chains),
+        _by_input(study, chains),
+        Diagnostics(ENSEMBLES * chains.points.shape[2], chains.steps, density.units, likelihood.surrogate is not None),
+        comparisons,
+        caveats,
+        observations,
+        (epistemic, aleatory),
+    )
+
+
+def _thinned(count: int, kept: int) -> Index:
+    return np.arange(kept) * count // kept
+
+
+def _distribution(inputs: Inputs, learnt: tuple[str, ...], chains: Chains) -> InputDistribution:
+    """Give each replicate the draws of walkers of its own."""
+    by_walker = chains.points[..., [inputs.names.index(name) for name in learnt]].transpose(0, 2, 1, 3)
+    count = math.prod(by_walker.shape[:3]) // REPLICATES
+    draws = by_walker.reshape(REPLICATES, count, len(learnt))[:, _thinned(count, _DRAWS)]
+    effective = float(np.nan_to_num(chains.ess).min().clip(1, _DRAWS * REPLICATES))
+    return InputDistribution.posterior(inputs, learnt, draws, effective)
+
+
+def _by_input(study: Definition, chains: Chains) -> dict[str, InputPosterior]:
+    inputs, points = study.inputs, chains.points.reshape(-1, chains.points.shape[-1])
+    count = len(inputs.epistemic)
+    scores = np.hstack([points[:, :count], np.zeros((len(points), len(inputs.aleatory)))])
+    values, scores = inputs.values(scores), (scores @ inputs.copula.T)[:, :count]
+    ess, rhat = diagnose(scores.reshape(*chains.points.shape[:3], count)) if inputs.ranks else (chains.ess, chains.rhat)
+    informed, shown = _informed(scores), _thinned(len(points), _SHOWN_DRAWS)
+    columns = {name: inputs.names.index(name) for name in inputs.declared if name in inputs.epistemic}
+    return {
+        name: InputPosterior(
+            values[name][shown], Statistics.of(values[name], study.units[name]), ess[at], rhat[at], informed[at]
+        )
+        for name, at in columns.items()
+    }
+
+
+def _learnt(inputs: Inputs, density: Reparametrisation, points: Array) -> tuple[str, ...]:
+    """Return the epistemic inputs that the likelihood depends on. The others keep their priors exactly."""
+    before, felt = density.terms(points).sum(axis=1), set()
+    for column, name in enumerate(inputs.epistemic):
+        moved = points.copy()
+        moved[:, column] = np.linspace(-REACH, REACH, len(points))  # survival may rule out no more than a far tail
+        if not np.abs(density.terms(moved).sum(axis=1) - before).max() < _UNFELT:
+            felt.add(name)
+    felt |= {name for group in inputs.groups if felt & set(group) for name in group}
+    return tuple(name for name in inputs.epistemic if name in felt)
+
+
+def _informed(scores: Array) -> list[Informed]:
+    covariance = np.atleast_2d(np.cov(scores.T)) + 1e-30 * np.eye(scores.shape[1])
+    alone, given_others = np.sqrt(np.diag(covariance)), np.diag(np.linalg.pinv(covariance, rcond=0)) ** -0.5
+
+    def informed(spread: float, conditional_spread: float, shift: float) -> Informed:
+        if spread > _STILL_WIDE and conditional_spread < spread / 2:
+            return "in combination"
+        return "no" if spread > _UNCHANGED_SPREAD and abs(shift) < _UNCHANGED_MEAN else "yes"
+
+    return list(map(informed, alone, given_others, scores.mean(axis=0)))
+
+
+def _unconverged(study: Definition, likelihood: Likelihood, chains: Chains) -> list[Caveat]:
+    noises = [f"the noise of {likelihood.observations.series[place].quantity}" for place in likelihood.inferred]
+    names = [*study.inputs.epistemic, *noises]
+    listed = [
+        f"{names[column]} (effective samples {chains.ess[column]:.0f}, R-hat {chains.rhat[column]:.3f})"
+        for column in chains.unconverged
+        if column < len(names)
+    ]
+    message = (
+        f"The chains did not converge in {chains.steps} steps for {', '.join(listed)}, so all that follows from the "
+        "posterior is in doubt. Raise calibration.steps, or look for two separate sets of inputs that fit the data."
+    )
+    return [Caveat("not_converged", message)] if listed else []

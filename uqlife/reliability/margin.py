@@ -1,0 +1,68 @@
+"""How much longer the mission could be, and still meet the requirement."""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from uqlife.reliability.estimates import Estimate, RiskEstimator, mean_risk, risk_quantile
+from uqlife.reliability.monte_carlo import MonteCarloSample
+from uqlife.reliability.sample_sizes import ENOUGH_FAILURES, MIN_FAILURES
+from uqlife.sampling import REPLICATES
+
+_PRECISION = 2e-4  # relative, of the bisection: below the sampling error, and finer than any figure shown
+_SHORTEST = 1e-6  # a duration factor that counts as zero
+_SLOPE_STEP = 0.02  # relative, on each side: wide enough to hold many failures
+_STILL_AIMED = 0.5  # in the logarithm of the duration factor, within which a widened importance sample serves
+
+
+def largest_duration_factor(estimator: RiskEstimator) -> tuple[float, float]:
+    """Return the largest factor on every segment that meets the requirement, and its error; or infinity."""
+    life_model, requirement, allowed = estimator.life_model, estimator.requirement, estimator.allowed
+    assert requirement
+    by_quantile = requirement.confidence is not None and estimator.has_outer
+    sample = estimator.nested if by_quantile else estimator.pooled(requirement.factor)
+
+    def search(sample: MonteCarloSample) -> tuple[float, float]:
+        sample.failed(requirement.factor)
+        risk = partial(risk_quantile, confidence=estimator.confidence) if by_quantile else mean_risk
+        longest = life_model.horizon / life_model.duration
+        return _bisect(partial(risk, sample, assume_monotone=True), allowed, requirement.factor, longest)
+
+    factor, error = search(sample)
+    # A sample drawn for the mission as written may hold too few failures at the factor that was found.
+    if by_quantile:
+        enough = allowed * sample.shape[2] >= MIN_FAILURES
+    else:
+        enough = allowed * estimator.crude.size >= ENOUGH_FAILURES
+    aimed = sample.weights.size > 1 and abs(np.log(max(factor, 1e-9) / requirement.factor)) < _STILL_AIMED
+    if not enough and not aimed and 0 < factor < np.inf:
+        proposal, pooled, _ = estimator.rare_events(factor)
+        if proposal and by_quantile:
+            outer, inner = REPLICATES * sample.shape[1], sample.shape[2]
+            factor, error = search(
+                MonteCarloSample.nested(life_model, outer, inner, proposal.for_inner_sample(life_model))
+            )
+        elif pooled:
+            factor, error = search(pooled)
+    if not by_quantile and estimator.smooth_tail and allowed < estimator.unseen_tail:
+        return min((factor, error), largest_duration_factor(estimator.smooth_tail))
+    return factor, error
+
+
+def _bisect(risk: Callable[[float], Estimate], allowed: float, start: float, longest: float) -> tuple[float, float]:
+    """Bracket by doubling, then bisect. The error is that of the risk over its slope: the delta method."""
+    low, high = (start, start) if risk(start).risk <= allowed else (0.0, start)
+    while low == high:
+        if low >= longest:
+            return np.inf, np.inf
+        high = min(2 * low, longest)
+        low = high if risk(high).risk <= allowed else low
+    while high - low > _PRECISION * high and high > _SHORTEST:
+        middle = (low + high) / 2
+        low, high = (middle, high) if risk(middle).risk <= allowed else (low, middle)
+    if low == 0:
+        return 0.0, 0.0
+    above, below = (1 + _SLOPE_STEP) * high, (1 - _SLOPE_STEP) * low
+    slope = (risk(above).risk - risk(below).risk) / (above - below)
+    return low, max(risk(high).error / slope, high - low) if slope > 0 else high - low

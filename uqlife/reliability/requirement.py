@@ -1,0 +1,53 @@
+"""The verdict on a requirement. It is made here, and nowhere else."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from uqlife.errors import Caveat
+from uqlife.reliability.estimates import Reliability, RiskEstimator
+from uqlife.reliability.margin import largest_duration_factor
+from uqlife.study import schema
+
+
+@dataclass(frozen=True)
+class Verdict:
+    requirement: schema.Requirement
+    reliability: Reliability  # over the judged duration
+    met: bool  # beyond sampling error, and also if missions fail wherever simulator runs did
+    settled: bool  # met, or missed beyond sampling error
+    largest_factor: float  # on the mission, that still meets it; not finite if that is not known
+    largest_factor_error: float
+    risk_if_region_failed: float | None
+    caveats: Sequence[Caveat]
+
+
+def judge(estimator: RiskEstimator, with_failed_region: RiskEstimator | None) -> Verdict:
+    """``with_failed_region`` counts missions as failed that enter the region where simulator runs failed."""
+    life_model, requirement, allowed = estimator.life_model, estimator.requirement, estimator.allowed
+    assert requirement
+    estimate, reliability = estimator.requirement_estimate(), estimator.reliability(requirement.factor)
+    met = estimate.clears(allowed)
+    settled = met or estimate.misses(allowed)
+    caveats = []
+    if not settled:
+        key = "analysis.nested" if requirement.confidence and estimator.has_outer else "analysis.samples"
+        message = "The reliability lies within sampling error of the requirement, so it is not shown to be met."
+        caveats.append(Caveat("unsettled_verdict", f"{message} Raise {key}."))
+
+    has_margin = life_model.timed and life_model.duration > 0
+    unresolved = estimate.is_bound and not met  # a sample that cannot resolve the requirement cannot place its margin
+    factor, error = largest_duration_factor(estimator) if has_margin and not unresolved else (np.nan, np.nan)
+    if factor == np.inf:
+        message = "The requirement is still met at the horizon, so the margin is null"
+        caveats.append(Caveat("censored_life", f"{message}; raise analysis.horizon to find it."))
+
+    if with_failed_region is None:
+        return Verdict(requirement, reliability, met, settled, factor, error, None, caveats)
+    worse = with_failed_region.requirement_estimate()
+    if has_margin:
+        factor, error = largest_duration_factor(with_failed_region)
+    if met and not worse.clears(allowed):
+        met = settled = False
+    return Verdict(requirement, reliability, met, settled, factor, error, worse.risk, caveats)

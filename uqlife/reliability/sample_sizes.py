@@ -1,0 +1,75 @@
+"""How many missions each estimate samples.
+
+A default size follows what a mission costs. That is counted on a pilot and never timed, so that sizes repeat.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from uqlife.reliability.life_model import LifeModel
+
+
+@dataclass(frozen=True)
+class Budget:
+    seconds: float
+    fewest: int
+    most: int
+
+    def missions(self, life_model: LifeModel) -> int:
+        """Return a power of two, between the two limits, that takes about so many seconds."""
+        return int(np.clip(2 ** np.floor(np.log2(1e6 * self.seconds / life_model.cost)), self.fewest, self.most))
+
+
+DEFAULT_MISSIONS = 100_000  # a risk of 1 % is then known to 3 % of itself
+# Costly missions are fewer, but always enough for 40 of them to lie below the 1 % life.
+POOLED = Budget(10, 2**12, 2**17)
+# Importance sampling puts about half its points among the failures, so a few thousand give a risk to a few per cent.
+IMPORTANCE = Budget(1, 2**11, 2**17)
+# The nested sample, outer times inner points: at least about 100 of each.
+NESTED = Budget(4, 2**13, 2**21)
+NESTED_GROWTH = (1, 4, 16)  # while a verdict is unsettled; each step about halves the error
+NESTED_SECONDS = 80  # it does not grow to a size that would take longer than this
+# Subset simulation keeps one particle in eight, and needs a few dozen chains on each level.
+SUBSET_PARTICLES = Budget(0.2, 256, 2048)
+# The surface's share of the variance is quoted to two digits. Its inner points only average the fleet's log life.
+SURFACE_SHARE_OUTER, SURFACE_SHARE_INNER = Budget(0.02, 64, 256), Budget(0.001, 2, 32)
+# Each failure mode's own 1 % life, which needs at least five lives below it.
+SCREENING = Budget(1, 2**9, 2**13)
+# The 5 and 95 % curves of the wear, which are only drawn.
+WEAR_BANDS = Budget(0.5, 256, 1024)
+# Missions among which further runs are chosen. Each is followed on 16 draws of the surface's error.
+LEARNING_CANDIDATES = Budget(0.2, 256, 4096)
+# The pilot that decides which targets get Sobol indices; it must see a share of 0.5 %.
+SOBOL_PILOT = Budget(1, 512, 2048)
+# The value of a test: possible truths, whose square sets the memory; and for each, the units behind its mean log life
+# and those behind its risk.
+TRUTHS, UNITS_FOR_LIFE, UNITS_FOR_RISK = Budget(0.1, 256, 1024), Budget(0.002, 8, 64), Budget(0.001, 32, 1024)
+
+MIN_FAILURES = 30  # in an inner sample; fewer give a relative error above 18 %, so importance sampling is used
+ENOUGH_FAILURES = 400  # in the pooled sample: a relative error of 5 %
+RULE_OF_THREE = 3  # no event in n trials puts its probability below 3 / n, at 95 % confidence
+
+# Shares of the usual effort, for estimates that are shown beside the main one.
+COMPARISON_EFFORT = 0.15  # before the tests, or of one thruster of a string
+FAILED_REGION_EFFORT = 0.25
+SMOOTH_TAIL_EFFORT, SMOOTH_TAIL_MISSIONS = 1 / 8, 4096  # that estimate is good only to a factor of two anyway
+
+
+@dataclass(frozen=True)
+class SampleSizes:
+    missions: int  # in the pooled sample
+    effort: float = 1.0  # scales the importance and nested samples
+
+    @classmethod
+    def of(cls, life_model: LifeModel) -> "SampleSizes":
+        return cls(life_model.study.analysis.samples or min(POOLED.missions(life_model), DEFAULT_MISSIONS))
+
+    def importance(self, life_model: LifeModel) -> int:
+        return replace(IMPORTANCE, seconds=IMPORTANCE.seconds * self.effort).missions(life_model)
+
+    def nested(self, life_model: LifeModel) -> int:
+        effort = self.effort
+        return Budget(NESTED.seconds * effort, int(NESTED.fewest * effort), int(NESTED.most * effort)).missions(
+            life_model
+        )

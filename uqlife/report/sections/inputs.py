@@ -1,0 +1,52 @@
+"""The inputs, as the study understands them."""
+
+from typing import Any
+
+import numpy as np
+
+from uqlife.report.section import ReportSection
+from uqlife.study.definition import Definition
+
+_MEAN_POINTS = 4096  # quantiles, whose average is an input's mean to about four digits
+
+
+def describe_inputs(study: Definition) -> dict[str, Any]:
+    """Return each input as the study understands it: the surest way to catch a distribution misread."""
+    described: dict[str, Any] = {}
+    shares = (np.arange(_MEAN_POINTS) + 0.5) / _MEAN_POINTS
+    for name, unit in study.units.items():
+        if name in study.inputs.fixed:
+            fixed = study.inputs.fixed[name]
+            described[name] = {"kind": "fixed", "value": fixed.value, "unit": unit, "source": fixed.source}
+        elif law := study.inputs.uncertain.get(name):
+            low, high = study.inputs.marginal(name, np.array([0.05, 0.95]))
+            described[name] = {
+                "kind": "epistemic" if law.epistemic else "aleatory",
+                "dist": law.dist,
+                "parameters": {key: term.name or term.offset for key, term in law.parameters.items()},
+                "mean": study.inputs.marginal(name, shares).mean(),
+                "p05": low,
+                "p95": high,
+                "unit": unit,
+                "source": law.source,
+            }
+    return described
+
+
+_HTML = """
+<h2>Inputs</h2>
+<table id="inputs">
+{{ head("Input", "Kind", "Value or distribution", "5 to 95 %", "Unit", "Source") }}
+{% for name, i in s.inputs.items() %}
+{% if i.kind == "fixed" %}
+{{ row(name, i.kind, i.value if i.value is string else cell(i.value, 8), "", i.unit or "", i.source or "") }}
+{% else %}
+{% set law %}{{ i.dist }}{% for key, value in i.parameters.items() %}, {{ key }} {{ value if value is string else
+    cell(value, 8) }}{% endfor %}{% endset %}
+{{ row(name, i.kind, law, between(i), i.unit or "", i.source or "") }}
+{% endif %}
+{% endfor %}
+</table>
+"""
+
+SECTION = ReportSection(_HTML, keys=lambda results: {"inputs": describe_inputs(results.study)})

@@ -1,0 +1,105 @@
+"""The throttle profile, and the other missions that are compared with it."""
+
+from collections import Counter
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from uqlife.report.dataset import DatasetBuilder, by_role
+from uqlife.report.json_values import Document
+from uqlife.report.section import ReportSection
+from uqlife.report.study_results import StudyResults
+from uqlife.report.style import BLUE, SERIES, hours_axis, panels, short
+from uqlife.study.definition import ThrottleProfile
+from uqlife.wear.timeline import Timeline
+
+
+def describe_mission(mission: ThrottleProfile) -> dict[str, Any]:
+    hours: Counter[str] = Counter()
+    for segment in mission.segments:
+        hours[segment.level or ""] += segment.duration  # type: ignore[assignment]
+    return {
+        "duration": mission.duration,
+        "segments": len(mission.segments),
+        "cycles": sum(segment.cycles for segment in mission.segments),
+        "environment": mission.environment,
+        "after": mission.after,
+        "levels": {level: duration for level, duration in hours.items() if level},
+    }
+
+
+def _keys(results: StudyResults) -> Document:
+    return {"mission": describe_mission(results.study.mission)} if results.study.mission else {}
+
+
+def _arrays(results: StudyResults, data: DatasetBuilder) -> None:
+    study = results.study
+    if study.mission and study.levels and results.assessment:
+        timeline = Timeline.of(study.mission)
+        data.add("segment_end", "", "segment", np.minimum(timeline.edges[1:], study.mission.duration), "h")
+        data.add("segment_level", "", "segment", timeline.level, comment="place in mission.levels of the summary")
+
+
+def _draw_mission(summary: Document, data: Any) -> Figure | None:
+    if "segment_end" not in data or data.sizes["segment"] < 2:
+        return None
+    levels = list(summary["mission"]["levels"])
+    figure, (axes,) = panels(1, height=1.2 + 0.2 * min(len(levels), 20), across=1)
+    axes.stairs(
+        data["segment_level"].values,
+        np.r_[0, data["segment_end"]],
+        baseline=None,
+        color=BLUE,
+        rasterized=data.sizes["segment"] > 500,
+    )
+    step = -(-len(levels) // 20)
+    axes.set_yticks(range(0, len(levels), step), [short(level, 20) for level in levels[::step]])
+    axes.set(ylabel="Level", ylim=(-0.5, len(levels) - 0.5))
+    hours_axis(axes)
+    return figure
+
+
+def _draw_missions(summary: Document, data: Any) -> Figure | None:
+    curves, times = by_role(data, "mission_reliability"), by_role(data, "mission_time")
+    if not curves or "reliability" not in data:
+        return None
+    figure, (axes,) = panels(1, height=3, across=1)
+    lines = axes.plot(data["time"], data["reliability"], color=BLUE, lw=2)
+    for place, (name, curve) in enumerate(curves.items(), 1):
+        lines += axes.plot(times[name], curve, color=SERIES[place % len(SERIES)], ls=("--", "-.", ":")[place % 3])
+    axes.set(ylabel="Mean reliability", ylim=(0, 1.02))
+    axes.legend(lines, ["the mission", *map(short, curves)])
+    hours_axis(axes)
+    return figure
+
+
+_HTML = """
+{% if "mission" in s %}
+<h2>Mission</h2>
+<p>{{ s.mission.duration | amount("h", 6) }} in {{ s.mission.segments }} segment{{ "s" if s.mission.segments > 1 }}
+{%- if s.mission.environment %}, in the environment “{{ s.mission.environment }}”{% endif %}
+{%- if s.mission.cycles %}, with {{ s.mission.cycles | number(6) }} on-off cycles{% endif %}.
+{% if "throughput" in s.get("reliability", {}) %}It takes {{ s.reliability.throughput | amount("kg") }} of
+propellant. {% endif %}
+{% if s.mission.segments > 1 %}Past its end {{ "it repeats" if s.mission.after == "repeat" else
+    "its last segment goes on" }}. {% endif %}
+{% if "string" in s %}It is flown by {{ s.string.active }} at a time of {{ s.string.units }} thrusters, with {{
+    s.string.lost }} lost on day zero.{% endif %}</p>
+{{ figure("mission", "The throttle profile.") }}
+{{ figure("missions", "The missions compared, from the same simulator runs.") }}
+{% if "missions" in s and "requirement" in s %}
+<table>
+{{ head("Mission", "Requirement", "Margin", "Qualified life (h)", "Median life (h)") }}
+{% for name, one in [("The mission", s)] + s.missions.items() | list %}
+{{ row(name, "met" if one.requirement.met else "not met", "–" if one.requirement.margin is none else
+    one.requirement.margin | percent(true), cell(one.requirement.qualified_life, 3), cell(one.life.p50, 3)) }}
+{% endfor %}
+</table>
+{% endif %}
+{% endif %}
+"""
+
+SECTION = ReportSection(
+    _HTML, keys=_keys, arrays=_arrays, figures={"mission": _draw_mission, "missions": _draw_missions}
+)

@@ -1,0 +1,72 @@
+"""The response surfaces, and how well they predict runs that were held out."""
+
+from typing import Any
+
+from matplotlib.figure import Figure
+
+from uqlife.report.dataset import DatasetBuilder, by_role, safe_name
+from uqlife.report.json_values import Document
+from uqlife.report.section import ReportSection
+from uqlife.report.study_results import StudyResults
+from uqlife.report.style import BLUE, GREY, label, log_ticks, panels, plain_ticks
+
+
+def _keys(results: StudyResults) -> Document:
+    if (surface := results.fitted.surface) is None:
+        return {}
+
+    def keys(estimator: Any) -> Document:
+        scores = {"q2": estimator.validation_.q2, "coverage": estimator.validation_.coverage}
+        return {"kind": estimator.kind_, **scores, "description": estimator.description_}
+
+    return {"surrogates": {name: keys(fit.estimator) for name, fit in surface.fits.items()}}
+
+
+def _arrays(results: StudyResults, data: DatasetBuilder) -> None:
+    if (surface := results.fitted.surface) is None:
+        return
+    fitted = 0
+    for name, fit in surface.fits.items():
+        fitted, dims = len(fit.observed), ("run", safe_name(f"point_{name}"))[: fit.observed.ndim]
+        predicted = fit.estimator.validation_.predicted[:fitted]
+        data.add("run_output", name, dims, fit.observed)
+        data.add("run_predicted", name, dims, predicted, comment="by a surface fitted without that run")
+    for axis in surface.axes:
+        data.add("run_input", axis.name, "run", [run.inputs[axis.name] for run in surface.runs.good[:fitted]])
+
+
+def _draw_surrogates(summary: Document, data: Any) -> Figure | None:
+    runs = {
+        name: v for name, v in by_role(data, "run_output").items() if summary["surrogates"][name]["kind"] != "constant"
+    }
+    if not runs:
+        return None
+    figure, all_axes = panels(len(runs), height=2.7)
+    for axes, (name, variable) in zip(all_axes, runs.items(), strict=False):
+        simulated, predicted = variable.values.ravel(), by_role(data, "run_predicted")[name].values.ravel()
+        ends = [simulated.min(), simulated.max()]
+        axes.plot(ends, ends, color=GREY, lw=0.8)
+        axes.plot(simulated, predicted, "o", ms=2.5, color=BLUE, alpha=0.7, rasterized=simulated.size > 300)
+        axes.set(title=label(name, variable.attrs["units"]), xlabel="Simulator", ylabel="Surface, run held out")
+        plain_ticks(axes.xaxis)
+        plain_ticks(axes.yaxis)
+        if ends[0] > 0 and predicted.min() > 0 and ends[1] > 100 * ends[0]:
+            axes.set(xscale="log", yscale="log")
+            log_ticks(axes.xaxis, 3)
+            log_ticks(axes.yaxis, 3)
+    return figure
+
+
+_HTML = """
+{% if "surrogates" in s %}
+<h2>Response surfaces</h2>
+{{ figure("surrogates", "Each simulator run against its prediction by a surface fitted without it.") }}
+<table>
+{{ head("Output", "Q2", "Coverage of the 95 % band", "Surface") }}
+{% for name, fit in s.surrogates.items() %}{{ row(name, "–" if fit.q2 is none else "%.6f" | format(fit.q2), "–" if
+    fit.coverage is none else fit.coverage | percent, fit.description) }}{% endfor %}
+</table>
+{% endif %}
+"""
+
+SECTION = ReportSection(_HTML, keys=_keys, arrays=_arrays, figures={"surrogates": _draw_surrogates})

@@ -1,0 +1,71 @@
+"""A results folder in use."""
+
+import contextlib
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+from uqlife.errors import InputError
+from uqlife.model import Progress
+from uqlife.runs.campaign import Campaign, Runs
+from uqlife.runs.design import Design
+from uqlife.runs.executors import Executor, LocalExecutor
+from uqlife.runs.store import LOCK, RunStore
+from uqlife.simulators.binding import BoundStudy
+from uqlife.study import schema
+
+
+@dataclass(frozen=True)
+class Execution:
+    """How runs are made. None of it changes a number."""
+
+    jobs: int | None = None
+    scheduler: str | None = None
+    rerun: Collection[int | str] = ()
+    reread: bool = False
+
+
+@contextlib.contextmanager
+def open_campaign(
+    folder: Path, execution: Execution, cluster: schema.Cluster | None, progress: Progress
+) -> Iterator[Campaign]:
+    """Take the folder for this command alone; a second command on it waits, and then finds the runs made."""
+    from filelock import FileLock, Timeout
+
+    if execution.jobs is not None and execution.jobs < 1:
+        raise InputError(f"jobs must be at least 1; got {execution.jobs}")
+    if wrong := [which for which in execution.rerun if which != "failed" and not isinstance(which, int)]:
+        raise InputError(f'rerun takes run numbers, or "failed"; got {wrong[0]!r}')
+    with contextlib.ExitStack() as resources:
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+            lock = FileLock(folder / LOCK)
+            try:
+                resources.enter_context(lock.acquire(timeout=0))
+            except Timeout:
+                progress("Waiting for another command on this folder", 0, 0)
+                resources.enter_context(lock.acquire())
+        except OSError as error:
+            raise InputError(f"{folder}: cannot be used as the results folder ({error.strerror})") from None
+        executor: Executor = LocalExecutor(execution.jobs)
+        if where := execution.scheduler or cluster:
+            from uqlife.runs.cluster import ClusterExecutor
+
+            executor = ClusterExecutor(where, resources)
+        store = resources.enter_context(RunStore(folder))
+        if unknown := [
+            which for which in execution.rerun if isinstance(which, int) and not 0 < which <= len(store.planned())
+        ]:
+            raise InputError(f"{folder}: has no run {unknown[0]} to repeat")
+        yield Campaign(store, executor, progress, execution.rerun, execution.reread)
+
+
+def make_runs(
+    bound: BoundStudy, design: Design, campaign: Campaign, most: int | None = None
+) -> tuple[BoundStudy, Runs]:
+    """Return the runs, and the study as checked against the first good one, at which a mistake stops the campaign."""
+    if not bound.simulator.makes_runs:
+        raise InputError(f"{bound.study.source}: its model is a table of finished runs, which cannot make new ones")
+    checked: list[BoundStudy] = []
+    runs = campaign.run(bound.simulator, design, lambda outputs: checked.append(bound.with_outputs(outputs)), most)
+    return checked[0] if checked else bound, runs

@@ -1,0 +1,27 @@
+"""Which inputs a study's results depend on, and which test would teach most about them."""
+
+from dataclasses import dataclass, replace
+
+from uqlife.reliability.life_model import LifeModel
+from uqlife.sensitivity.study_indices import SobolIndices, sobol_indices
+from uqlife.sensitivity.value_of_information import CandidateRanking, rank_candidates
+from uqlife.study.input_distribution import InputDistribution
+
+
+@dataclass(frozen=True)
+class Sensitivity:
+    indices: SobolIndices
+    prior_indices: SobolIndices | None  # before the wear tests
+    ranking: CandidateRanking | None
+
+
+def analyse_sensitivity(thruster: LifeModel, prior: InputDistribution | None) -> Sensitivity:
+    """``thruster`` is one on the study's mission. With a ``prior``, the indices are also found under it."""
+    study = thruster.study
+    return Sensitivity(
+        sobol_indices(thruster),
+        sobol_indices(replace(thruster, distribution=prior), brief=True) if prior else None,
+        rank_candidates(replace(thruster, string=study.string))
+        if study.candidates and study.inputs.epistemic
+        else None,
+    )
