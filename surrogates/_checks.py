@@ -10,7 +10,7 @@ from surrogates._validation import sites
 
 MAX_INPUTS = 100  # more cannot be learnt from a few thousand runs
 MAX_GP_RUNS = 5_000  # a correlation matrix is then 200 MB
-MAX_RUNS = 20_000
+MAX_RUNS = 20_000  # of a polynomial, whose memory grows only in proportion
 _FEWEST_POINTS = 4  # three to fit a parabola, and one to hold out
 _SAME = 1e-7  # of each column's range
 

@@ -23,6 +23,7 @@ from surrogates._selection.stacking import Blend, Fit, HeldOut, Member, Search, 
 
 _POWERS = {None: 1.0, "sqrt": 0.5, "log": 0.0}
 _MOST_PRODUCT = 5e7  # runs squared times inputs: the product kernel's derivatives then take about a gigabyte
+_HIGHEST_DEGREE = 30  # that may be asked for; the recurrences of most distributions lose their digits beyond it
 
 
 class GaussianProcess(Surrogate):
@@ -144,8 +145,8 @@ class PolynomialChaos(Surrogate):
 
     def _check_settings(self) -> None:
         super()._check_settings()
-        if not (isinstance(self.max_degree, Integral) and 1 <= self.max_degree <= 30):
-            raise ValueError(f"max_degree is {self.max_degree!r}; it must be an integer from 1 to 30")
+        if not (isinstance(self.max_degree, Integral) and 1 <= self.max_degree <= _HIGHEST_DEGREE):
+            raise ValueError(f"max_degree is {self.max_degree!r}; it must be an integer from 1 to {_HIGHEST_DEGREE}")
 
     def _most_runs(self) -> int:
         return MAX_RUNS

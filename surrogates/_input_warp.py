@@ -11,6 +11,7 @@ Array = NDArray[Any]
 
 _STRAIGHT = 1e-6  # smaller warps are taken as none, since the formula is 0/0 there
 _KNEE = 0.1  # at this fraction of its smallest argument in the data, the logarithm gives way to its mirror image
+_STRONGEST = 30  # e-folds; a wider input's lowest values are lost to round-off on a unit scale
 
 
 def warp_unit(unit: Array, warp: Array) -> tuple[Array, Array]:
@@ -48,7 +49,7 @@ class InputWarp:
         """The warp that takes the logarithm of each positive input; zero for the others."""
         usable = (self.low > 0) & np.isfinite(self.span)
         warp = np.log1p(np.where(usable, self.span, 0) / np.where(usable, self.low, 1))
-        return np.where(warp < 30, warp, 0)
+        return np.where(warp < _STRONGEST, warp, 0)
 
     @cached_property
     def _warped(self) -> tuple[Array, Array, Array, Array]:

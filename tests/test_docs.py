@@ -73,4 +73,4 @@ def test_every_public_name_and_warning_is_documented():
     source = "".join(file.read_text(encoding="utf-8") for file in ROOT.glob("uqlife/**/*.py"))
     codes = set(re.findall(r'(?:Caveat|warn)\(\s*"(\w+)"', source))
     assert len(codes) > 15
-    assert [name for name in (*uqlife.__all__, *codes) if name not in manual] == []
+    assert [name for name in (*uqlife.__all__, *codes) if not re.search(rf"[`.]{name}\b", manual)] == []

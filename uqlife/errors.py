@@ -4,6 +4,11 @@ import difflib
 from collections.abc import Iterable
 from dataclasses import dataclass
 
+# How alike two names must be, on difflib's scale: to suggest one for the other, to read one as the other, and to refuse
+# a study for what is probably a misspelling.
+SIMILAR, ALIKE, NEARLY_SAME = 0.6, 0.7, 0.8
+_LISTED = 30  # names in a message: about three lines
+
 
 class UqlifeError(Exception):
     """Base of every error that uqlife raises on purpose."""
@@ -25,7 +30,7 @@ class Caveat:
     message: str
 
 
-def nearest(word: str, known: Iterable[str], cutoff: float = 0.6) -> str | None:
+def nearest(word: str, known: Iterable[str], cutoff: float = SIMILAR) -> str | None:
     folded = {name.casefold(): name for name in known}
     matches = difflib.get_close_matches(word.casefold(), folded, n=1, cutoff=cutoff)
     return folded[matches[0]] if matches else None
@@ -36,4 +41,4 @@ def suggest(word: str, known: Iterable[str]) -> str:
     known = list(known)
     if match := nearest(word, known):
         return f"did you mean {match!r}?"
-    return f"known: {', '.join(known[:30])}" if known else "none is declared"
+    return f"known: {', '.join(known[:_LISTED])}" if known else "none is declared"

@@ -16,6 +16,8 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 
+_SNIFFED = 200  # bytes, in which UTF-16 without a mark shows its zeros
+
 
 def read_bytes(path: Path, megabytes: int) -> bytes:
     """Read a user's file, refusing one above the size limit before it is loaded."""
@@ -33,8 +35,8 @@ def read_bytes(path: Path, megabytes: int) -> bytes:
 def decode(raw: bytes, path: Path) -> str:
     """Decode UTF-8, UTF-16, UTF-32 or a Windows code page, and make every line end in a newline."""
     encodings = [name for mark, name in _MARKS if raw.startswith(mark)][:1]
-    if not encodings and b"\0" in raw[:200]:
-        encodings = ["utf-16-be" if raw[:200:2].count(0) > raw[1:200:2].count(0) else "utf-16-le"]
+    if not encodings and b"\0" in raw[:_SNIFFED]:
+        encodings = ["utf-16-be" if raw[:_SNIFFED:2].count(0) > raw[1:_SNIFFED:2].count(0) else "utf-16-le"]
     # Digits, the micro sign and the degree sign are the same in the Western, Central and Cyrillic code pages.
     for encoding in encodings or ["utf-8", "cp1252", "latin-1"]:
         try:

@@ -26,10 +26,12 @@ _RANGES = {
 }
 _NOISE_TEST_RUNS, _NOISE_TEST_STEPS = 400, 15  # noise shows in this many runs, and a warm start needs few steps
 _CLEAR_OF_JITTER = 100  # times the jitter, below which a nugget is numerical
-_STEPS = 60  # of a search from a cold start, which usually ends within twenty
+_STEPS = 60  # the most that a search takes, so that a flat likelihood cannot hold it up
 _MANY_RUNS, _PILOT_STEPS = 600, 10  # from here on, a third of the runs gives the start, at a tenth of the cost per step
 # A search ends at a promised gain of log likelihood of one for this many runs, within these limits.
 _RUNS_PER_TOLERANCE, _TOLERANCES = 700, (0.03, 1.0)
+_INDEPENDENT = 1e-5  # what must be left of a scaled input, beside the others, for it to enter a trend
+_FIRST_NUGGET = -7.0  # a search starts from noise of 3 % of the spread, from which it can go either way
 
 
 @dataclass(frozen=True)
@@ -97,7 +99,9 @@ class RestrictedLikelihood:
             "warps": input_warp.warp if spec.warp else np.empty(0),
             "ridges": np.zeros(d * spec.ridges),
             "weights": np.full(d * spec.product, -0.5),
-            "nugget": np.full(int(spec.noise != 0), 2 * np.log(spec.noise / self.scale) if spec.noise else -7.0),
+            "nugget": np.full(
+                int(spec.noise != 0), 2 * np.log(spec.noise / self.scale) if spec.noise else _FIRST_NUGGET
+            ),
             "envelope": np.zeros(len(self.fixed) * spec.envelope),
         }
         sizes = [len(block) for block in self.defaults.values()]
@@ -225,7 +229,7 @@ def independent(unit: Array, wanted: tuple[int, ...]) -> Array:
     basis = np.full((1, unit.shape[1]), unit.shape[1] ** -0.5)
     for row in wanted:
         rest = unit[row] - (basis @ unit[row]) @ basis
-        if np.linalg.norm(rest) > 1e-5 and len(kept) + 2 < unit.shape[1]:
+        if np.linalg.norm(rest) > _INDEPENDENT and len(kept) + 2 < unit.shape[1]:
             kept.append(row)
             basis = np.vstack([basis, rest / np.linalg.norm(rest)])
     return np.array(kept, dtype=np.intp)

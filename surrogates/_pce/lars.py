@@ -24,6 +24,7 @@ _FEWEST_ADDED = 12  # terms that a pass may add
 # The degree stops rising after this many passes in a row that leave this share of the error; but an even or odd
 # function skips degrees, so not before this pass.
 _PATIENCE, _STALLED, _FEWEST_PASSES, _MOST_PASSES = 2, 0.9, 5, 25
+_Q_NORMS = (1.0, 0.75, 0.5)  # of the truncations tried, from all interactions down to few
 
 
 @lru_cache(maxsize=256)
@@ -41,7 +42,7 @@ def hyperbolic(d: int, degree: int, q: float, limit: int) -> Array | None:
 
 def _truncation(d: int, degree: int, limit: int) -> Array:
     """The richest hyperbolic set of this degree within the limit."""
-    for q in (1.0, 0.75, 0.5):
+    for q in _Q_NORMS:
         if (indices := hyperbolic(d, degree, q, limit)) is not None:
             return indices
     return np.vstack([k * np.eye(d, dtype=np.int8) for k in range(1, degree + 1)])

@@ -267,12 +267,16 @@ def test_scikit_learn_checks_of_the_settings_of_auto_surrogate():
         check(estimator)
 
 
-def test_a_file_names_fixed_tags_whatever_the_classes_are_called(tmp_path, design, monkeypatch):
+def test_a_file_names_fixed_tags_whatever_the_classes_are_called(tmp_path, design):
     X = design(10, 2)
     model = GaussianProcess().fit(X, bumpy(X))
     save(model, tmp_path / "before")
-    monkeypatch.setattr(type(model.surface_), "__name__", "Renamed")
-    save(model, tmp_path / "after")
+    part = type(model.surface_)
+    name, part.__name__ = part.__name__, "Renamed"
+    try:
+        save(model, tmp_path / "after")
+    finally:
+        part.__name__ = name
     assert (tmp_path / "after").read_bytes() == (tmp_path / "before").read_bytes()
 
 

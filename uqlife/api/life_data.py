@@ -14,7 +14,7 @@ from uqlife.report.json_values import plain
 from uqlife.sampling import stream
 from uqlife.units import parse_quantity
 
-MAX_UNITS = 200
+MAX_UNITS = 200  # each is fitted alone, in a fraction of a second
 _REPEATS = 1.5  # rows for each distinct time, above which the rows are probably of several units
 _FAR = 10  # times the data's length, beyond which no wear law is known to hold
 MAX_POINTS = 5000  # of one unit

@@ -29,7 +29,7 @@ _PROBES = 32  # predictions on which the work of one is counted
 _INTEGRATOR_COST, _POLYNOMIAL_COST, _ROW_COST = 0.1, 1.0, 0.1  # microseconds: for an output, a prediction, a residual
 _REFITS = 3  # of the polynomial, each on a narrower cloud
 _PILOT_WALKERS, _PILOT_WALKERS_PER_PARAMETER = 64, 4  # twice as many on a polynomial, where they cost little
-# An ensemble is as large as makes a step take this many microseconds, about ten times emcee's own overhead; but the
+# An ensemble is as large as makes a step take this many microseconds, which hides emcee's own overhead; but the
 # independence jump needs several walkers for each parameter, to estimate their covariance.
 _STEP_COST, _WALKERS, _WALKERS_PER_PARAMETER = 3000, (64, 256), 8
 _DEPENDS_ON = (

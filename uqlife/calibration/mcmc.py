@@ -23,7 +23,7 @@ _UNIT_STEP_WEIGHT = 0.35  # beside 1 for the shared moves; it moves every unit a
 _PRIOR_POINTS = 4  # for each walker, from which tempering starts
 _KEPT_ESS = 0.4  # the share of effective points that one rise of beta leaves
 _STEPS_PER_STAGE = 8  # which spread the duplicates that resampling makes
-_MOST_STAGES = 300
+_MOST_STAGES = 300  # each narrows the cloud by a fixed factor, so a reachable posterior needs far fewer
 _SMALLEST_LOG_RISE = -470  # of beta: enough to bring IMPOSSIBLE down to nothing
 _WARM_UP_DIVISOR = 4  # the first round has none before it, so a quarter of it is dropped
 

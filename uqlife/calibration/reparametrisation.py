@@ -13,7 +13,7 @@ from uqlife.calibration.likelihood import Likelihood
 
 _STEP = 1e-3  # of the finite differences, in standard deviations
 _MOST_PINNED = 4  # directions of a unit; each costs a prediction in every step
-_ITERATIONS = 10  # Gauss-Newton steps, of which two or three are usual
+_ITERATIONS = 10  # Gauss-Newton steps; the map is exact however few are taken
 # Finding a ridge takes several predictions, which pays only if its curvature is this many times the prior's, and if
 # that of all units together is this many.
 _THIN, _THIN_TOGETHER = 3, 30

@@ -24,6 +24,11 @@ _BACKTEST_SHARES = (0.5, 0.65, 0.8)  # of the times, fitted in order to predict 
 _WITHIN, _BEYOND = 40, 400  # points of a forecast within the data's length, and beyond it
 _HUBER = 2.0  # in robust standard deviations
 _RATES = np.r_[-np.geomspace(0.95, 0.005, 60), np.geomspace(0.005, 300, 140)]  # a negative w speeds the wear up
+_FEWEST_FITTED = 4  # points: three parameters, and one to spare
+_SMALL_SAMPLE = 5  # a fit through few points hides part of their scatter; this widens the scale again
+_REFINEMENTS, _REFINED_POINTS = (1, 0.1, 0.01, 0), 21  # the grid of w is made ten times finer about the best, thrice
+_WILDEST = 10  # times the data's range, at which a prediction is capped so that one runaway law stays comparable
+_TAIL_FREEDOM = 3  # of Student's t, by which the error of the back-tests is drawn
 
 
 def _positive(value: Array) -> Array:
@@ -88,7 +93,10 @@ def _regress(f: Array, y: Array, weights: Array, initial: float | None) -> tuple
 def _robust_weights(residuals: Array, floor: float) -> Array:
     """Huber's weights, falling faster for far outliers, as even a bounded pull would bend an extrapolation."""
     count = residuals.shape[-1]
-    scale = _MAD_TO_STD * np.median(np.abs(residuals), axis=-1, keepdims=True) * (1 + 5 / max(count - 3, 1)) + floor
+    scale = (
+        _MAD_TO_STD * np.median(np.abs(residuals), axis=-1, keepdims=True) * (1 + _SMALL_SAMPLE / max(count - 3, 1))
+        + floor
+    )
     weights = np.minimum(1, _HUBER * scale / (np.abs(residuals) + 1e-300))
     return weights * np.minimum(1, (2 * weights) ** 3)
 
@@ -101,9 +109,11 @@ def _fit(law: str, t: Array, y: Array, initial: float | None) -> _LawFit:
         residuals = _regress(f, y, weights, initial)[-1]
         weights = _robust_weights(residuals, floor)
     # Which points are outliers is settled at the w that fits most points best, and then holds for every w.
-    weights = weights[np.sort(residuals**2, axis=1)[:, : max(4, -(-4 * len(t) // 5))].sum(axis=1).argmin()]
+    four_fifths = max(_FEWEST_FITTED, -(-4 * len(t) // 5))
+    trimmed_squares = np.sort(residuals**2, axis=1)[:, :four_fifths].sum(axis=1)
+    weights = weights[trimmed_squares.argmin()]
     places = np.arange(len(grid), dtype=float)
-    for reach in (1, 0.1, 0.01, 0):
+    for reach in _REFINEMENTS:
         grid = np.interp(places, np.arange(len(WEAR_LAWS[law][1])), WEAR_LAWS[law][1]) + 1e-12  # never exactly zero
         centre, level, slope, lever, residuals = _regress(shape(t, grid[:, None]), y, weights, initial)
         misfit = residuals**2 @ weights + floor**2
@@ -111,7 +121,7 @@ def _fit(law: str, t: Array, y: Array, initial: float | None) -> _LawFit:
         if reach:
             weights = _robust_weights(best, floor)
             places = np.union1d(
-                places, np.clip(places[misfit.argmin()] + np.linspace(-reach, reach, 21), 0, places[-1])
+                places, np.clip(places[misfit.argmin()] + np.linspace(-reach, reach, _REFINED_POINTS), 0, places[-1])
             )
     best = best * np.sqrt(weights)
     correlation = np.clip(best[1:] @ best[:-1] / (best @ best + 1e-300), 0, _MOST_CORRELATION)
@@ -138,10 +148,12 @@ def _backtest(law: str, t: Array, y: Array, initial: float | None) -> tuple[floa
     """Return the typical error of predicting later points: in the data's unit, and relative to the wear predicted."""
     times = np.unique(t)
     errors, relative = [], []
-    for kept in np.unique(np.clip(np.round(np.array(_BACKTEST_SHARES) * len(times)), 4, len(times) - 1).astype(int)):
+    for kept in np.unique(
+        np.clip(np.round(np.array(_BACKTEST_SHARES) * len(times)), _FEWEST_FITTED, len(times) - 1).astype(int)
+    ):
         early, last = t <= times[kept - 1], times[kept - 1]
         fit = _fit(law, t[early] / last, y[early], initial)
-        predicted = np.clip(fit.best(t[~early] / last), y.min() - 10 * np.ptp(y), y.max() + 10 * np.ptp(y))
+        predicted = np.clip(fit.best(t[~early] / last), y.min() - _WILDEST * np.ptp(y), y.max() + _WILDEST * np.ptp(y))
         missed = np.abs(y[~early] - predicted)
         errors.append(np.median(missed))
         relative.append(np.median(missed) / (np.median(np.abs(predicted - fit.best(np.ones(1)))) + 1e-300))
@@ -172,7 +184,9 @@ def forecast(
     )
     # No law is true. The wear still to come is scaled by the error that the best of them made in its back-tests.
     now = curves[:, _WITHIN, None]
-    scaling = np.exp(np.clip(_MAD_TO_STD * relative[weights.argmax()] * rng.standard_t(3, (len(curves), 1)), -20, 20))
+    scaling = np.exp(
+        np.clip(_MAD_TO_STD * relative[weights.argmax()] * rng.standard_t(_TAIL_FREEDOM, (len(curves), 1)), -20, 20)
+    )
     curves[:, _WITHIN:] = now + (curves[:, _WITHIN:] - now) * scaling
     sign = 1.0 if limit > (np.median(wear[:2]) if initial is None else initial) else -1.0
     shares = [(1 - confidence) / 2, 0.5, (1 + confidence) / 2]

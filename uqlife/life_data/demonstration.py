@@ -5,6 +5,8 @@ from typing import Any
 
 from uqlife.errors import InputError
 
+_MOST_SHAPE, _MOST_TEST_FACTOR, _MOST_UNITS = 1000, 1e6, 1e15  # far past any real plan, and short of overflow
+
 
 def complete_plan(
     shape: float, confidence: float, reliability: float | None, units: int | None, test_factor: float | None
@@ -15,12 +17,12 @@ def complete_plan(
     for name, value, top in (
         ("confidence", confidence, 1),
         ("reliability", reliability, 1),
-        ("shape", shape, 1000),
-        ("test factor", test_factor, 1e6),
+        ("shape", shape, _MOST_SHAPE),
+        ("test factor", test_factor, _MOST_TEST_FACTOR),
     ):
         if value is not None and not 0 < value < top:
             raise InputError(f"the {name} must lie between 0 and {top:,.0f}; got {value:g}")
-    if units is not None and (not 1 <= units < 1e15 or units != int(units)):
+    if units is not None and (not 1 <= units < _MOST_UNITS or units != int(units)):
         raise InputError(f"the units must be a whole number from 1; got {units}")
     log_hazard = math.log(-math.log1p(-confidence))
     try:

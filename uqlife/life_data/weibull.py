@@ -17,7 +17,7 @@ from uqlife.life_data.reading import LifeData
 _STEEPEST = 1e6  # a shape at which all failures fall at one time
 _MOST_ITERATIONS, _MOST_HALVINGS = 500, 60  # Newton's method takes tens; 60 halvings leave nothing of a step
 _FURTHEST_LIMIT = 40  # e-folds from the estimate; a limit further out is none
-_BRACKET_GROWTH = 1.6
+_BRACKET_GROWTH = 1.6  # slow enough not to leap to where the likelihood overflows
 _QUANTILES = 1000  # to which simulated lives are thinned; more would not change a descriptive fit
 _FEWEST_ENDED = 10  # of those, for three parameters
 _NO_SPREAD = 1e-5  # relative: the integrator's own error

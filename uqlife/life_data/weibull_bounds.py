@@ -18,10 +18,13 @@ from uqlife.life_data.weibull import (
 
 B10 = 0.1
 _FEW = 5  # failures; with fewer, the estimated shape runs high by a quarter or more
+_MOST_SHAPE = 1e4  # at which all lives agree to a hundredth of a per cent
+# First steps in the search for a limit, short of its usual distance: of log B10 times shape, and of log shape.
+_B10_STEP, _SHAPE_STEP = 0.3, 0.2
 
 
 def analyse(data: LifeData, shape: float | None, three_parameter: bool, confidence: float) -> dict[str, Any]:
-    if not 0 < confidence < 1 or not (shape is None or 0 < shape < 1e4):
+    if not 0 < confidence < 1 or not (shape is None or 0 < shape < _MOST_SHAPE):
         raise InputError("the confidence must lie between 0 and 1, and the shape between 0 and 10,000")
     check_estimable(data, shape)
     if three_parameter and len(np.unique(data.upper[np.isfinite(data.upper)])) < 3:
@@ -57,8 +60,8 @@ def analyse(data: LifeData, shape: float | None, three_parameter: bool, confiden
         fit.log_likelihood - chdtri(1, 1 - confidence) / 2,
         _ProfileLikelihood(data, fit, has_peak, shape is not None),
     )
-    b10 = likelihood_limits(profile.of_b10, np.log(fit.life(B10)), floor, min(0.3 / fit.shape, 0.5))
-    shapes = None if shape else likelihood_limits(profile.of_shape, np.log(fit.shape), floor, 0.2)
+    b10 = likelihood_limits(profile.of_b10, np.log(fit.life(B10)), floor, min(_B10_STEP / fit.shape, 0.5))
+    shapes = None if shape else likelihood_limits(profile.of_shape, np.log(fit.shape), floor, _SHAPE_STEP)
     result |= {"shape": fit.shape, "scale": fit.scale, "threshold": fit.threshold, "b10": fit.life(B10)}
     result |= {
         "b10_interval": _exp(b10),

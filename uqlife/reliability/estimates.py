@@ -23,14 +23,14 @@ from uqlife.reliability.sample_sizes import (
 from uqlife.sampling import REPLICATES, STUDENT, standard_error
 from uqlife.study import schema
 
-DEFAULT_CONFIDENCE = 0.95
+DEFAULT_CONFIDENCE = 0.95  # of the bound that is shown where a requirement names none
 
 # In a small sample this share of failures, and a few more, is enough: such a risk is not rare.
 _COMMON_RISK, _FEW = 0.01, 10
 _LARGE_RISK = 0.05  # above this an inner sample is never aimed, as plain points see failures enough
 _BOUND_OVER_MEAN = 4  # about how far the risk at a confidence lies above the mean, for sizing the inner sample
 _SURFACE_ONLY_OUTER = 128  # outer points where only the surface's error is unknown, which moves the risk little
-_MOST_OUTER = 2**17
+_MOST_OUTER = 2**17  # a 95 % point then has thousands of points beyond it
 _COUNTING_ERROR = 0.3  # missions: the standard deviation of rounding to a whole number
 # The smooth law is consulted for risks within this factor of what the posterior's draws can resolve. It is used where
 # it exceeds what the draws show by this factor, and is trusted to this share of itself.

@@ -28,7 +28,7 @@ BLUE, ORANGE, GREEN, RED, PURPLE, SKY, GREY = (
     "#666666",
 )
 SERIES = (BLUE, ORANGE, GREEN, PURPLE, SKY, RED, "#000000", GREY)
-MOST_PANELS = 12
+MOST_PANELS = 12  # that fit a page
 _SETTINGS: Any = {
     "font.size": 9,
     "axes.titlesize": 9.5,

@@ -16,6 +16,8 @@ from uqlife.simulators.base import Run, Simulator
 from uqlife.study.schema import Cluster
 
 _WINDOW = 2048  # runs handed to the scheduler at a time
+_CONNECT_SECONDS = 20  # a scheduler that is up answers at once
+_IDLE_CHECKS = 30  # a second apart, before an idle job is released; a new one would have to queue again
 
 
 def _make(simulator: Simulator, job: Job, root: Path) -> Run:
@@ -78,7 +80,7 @@ class ClusterExecutor:
                     kind(**options, interface=self._where.interface, scheduler_options=scheduler)
                 )
             return self._resources.enter_context(
-                distributed.Client(self._cluster or self._where, timeout=20, set_as_default=False)
+                distributed.Client(self._cluster or self._where, timeout=_CONNECT_SECONDS, set_as_default=False)
             )
         except (OSError, ValueError) as error:
             raise RunError(f"the cluster cannot be reached: {error}") from error
@@ -103,7 +105,7 @@ class ClusterExecutor:
             self._cluster.workers.clear()
             raise RunError(f"the batch queue refused a job: {error}") from error
         adaptive = self._cluster.adapt(
-            minimum_jobs=1, maximum_jobs=min(self._where.jobs, runs), target_duration="1ms", wait_count=30
+            minimum_jobs=1, maximum_jobs=min(self._where.jobs, runs), target_duration="1ms", wait_count=_IDLE_CHECKS
         )
         try:
             yield

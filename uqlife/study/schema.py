@@ -23,8 +23,8 @@ from uqlife.study.fields import (
 )
 from uqlife.units import Quantity
 
-MAX_RUNS = 100_000
-MAX_SAMPLES = 2**24
+MAX_RUNS = 100_000  # a store of this many resumes in seconds
+MAX_SAMPLES = 2**24  # their scores take 67 MB for each input
 
 
 class StudyFile(Section):

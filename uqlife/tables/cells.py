@@ -15,8 +15,9 @@ from uqlife.numbers import starts_with_number
 Cell = str | float
 Row = tuple[int, list[Cell]]  # the line number as an editor or spreadsheet shows it, and the cells
 
-MAX_MEGABYTES = 100
-_HEADER_WITHIN = 200
+MAX_MEGABYTES = 100  # of a file, whose cells are all held in memory
+_HEADER_WITHIN = 200  # lines, which is more than an instrument's preamble takes
+_DATA_WITHIN = 20  # lines under a header
 _COMMENT = re.compile(r"\s*(#(?![A-Z/0]+[!?]|N/A)|%|//|!)")
 _UNIT_IN_HEADER = re.compile(r"(.+?)\s*(?:\((.*)\)|\[(.*)\]|\s/\s*(.+)|,\s*(.+))", re.DOTALL)
 _WORD = re.compile(r'"([^"]*)"|([^ \t]+(?:[ \t]+[(\[][^)\]]*[)\]](?![^ \t]))?)')
@@ -109,7 +110,9 @@ def _find_header(rows: list[Row], names: set[str]) -> tuple[int, int]:
         header = _header(cells)
         matched = sum(fold(cell) in names or fold(split_header(cell)[0]) in names for cell in header)
         # Prose that happens to hold the names, such as "depth against time", is not a header.
-        below = next((row for _, row in rows[place + 1 : place + 20] if any(row) and not is_comment(row)), cells)
+        below = next(
+            (row for _, row in rows[place + 1 : place + _DATA_WITHIN] if any(row) and not is_comment(row)), cells
+        )
         if len([cell for cell in header if cell]) > len(below) + 1 and matched < len(header) / 2:
             continue
         best = max(best, (matched, not is_comment(cells), len([cell for cell in header if cell]), -place))
@@ -120,7 +123,9 @@ def _grid(rows: list[Row], names: set[str], delimiter: str) -> Grid:
     place = _find_header(rows, names)[1]
     top = rows[place][1]
     # "#2" is a serial, rather than a row commented out, where the first column holds no numbers.
-    labelled = not any(cells and starts_with_number(str(cells[0])) for _, cells in rows[place + 1 : place + 200])
+    labelled = not any(
+        cells and starts_with_number(str(cells[0])) for _, cells in rows[place + 1 : place + _HEADER_WITHIN]
+    )
 
     def is_data(cells: list[Cell]) -> bool:
         serial = labelled and len(cells) == len(top) > 1 and re.fullmatch(r"#\d\w*", str(cells[0]))

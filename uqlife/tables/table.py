@@ -16,6 +16,7 @@ from uqlife.units import check_unit, conversion, converts
 
 _MISSING = {"", "-", "--", "\u2013", "\u2014", "na", "n/a", "#n/a", "nan", "-nan", "null", "none"}
 _PLAIN = re.compile(r"[-+]?(?:[0-9]+|0?\.[0-9]+|[0-9]+\.(?:[0-9]{0,2}|[0-9]{4,}))(?:[eE][-+]?[0-9]{1,2})?")
+_ROWS_FOR_MARKS = 5000  # searched for a number that shows the decimal mark; more would slow a large file
 
 
 class Table:
@@ -157,7 +158,10 @@ class Table:
     @cached_property
     def _marks(self) -> list[set[str]]:
         """The decimal marks that each column proves to be in use."""
-        columns = ({cell for cell in cells[:5000] if isinstance(cell, str)} for cells in zip(*self._rows, strict=True))
+        columns = (
+            {cell for cell in cells[:_ROWS_FOR_MARKS] if isinstance(cell, str)}
+            for cells in zip(*self._rows, strict=True)
+        )
         return [{mark for cell in cells if (mark := decimal_mark(cell))} for cells in columns]
 
     def _is_units_row(self, cells: list[Cell], below: list[Cell]) -> bool:

@@ -12,6 +12,7 @@ from uqlife.wear.dormand_prince import Derivative, Step, dormand_prince
 from uqlife.wear.equations import History, WearEquations
 from uqlife.wear.timeline import Timeline
 
+_ORDER = 5
 _MOST_STEPS = 3000  # in one segment; a smooth rate takes tens
 # The usual control of a fifth-order step (Hairer, Norsett and Wanner, II.4): a safety factor, and limits on the change.
 _SAFETY, _STEP_CHANGE = 0.9, (0.1, 6)
@@ -156,7 +157,7 @@ class AdaptiveIntegrator:
             longest = np.where(
                 np.isfinite(crossing), crossing / _STEPS_PER_RANGE, np.maximum(time / 2, self.end / _STEPS_TO_END)
             )
-            size = np.minimum(size, longest * max(1.0, self.tolerance / _TIGHT_TOLERANCE) ** 0.2)
+            size = np.minimum(size, longest * max(1.0, self.tolerance / _TIGHT_TOLERANCE) ** (1 / _ORDER))
         lands = size >= edge - time
         size = np.where(lands, edge - time, size)
 
@@ -169,7 +170,7 @@ class AdaptiveIntegrator:
         )
         broken = ~np.isfinite(ratio) | _any(np.isnan(margins))
         good = ~broken & (((ratio <= 1) & ~grazed) | tiny)
-        factor = np.where(broken | grazed, _RETREAT, np.clip(_SAFETY * ratio**-0.2, *_STEP_CHANGE))
+        factor = np.where(broken | grazed, _RETREAT, np.clip(_SAFETY * ratio ** (-1 / _ORDER), *_STEP_CHANGE))
         self.size[rows] = np.where(good & lands, np.maximum(size * factor, planned), size * factor)
         self._stop(rows[broken & tiny], np.nan)
         self.steps[rows] += 1

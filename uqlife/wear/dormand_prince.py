@@ -11,6 +11,7 @@ import numpy as np
 from uqlife.arrays import Array, Index
 
 Derivative = Callable[[Array], tuple[Array, Array]]  # states to rates and margins
+_STAGES = 7
 
 
 class Step(NamedTuple):
@@ -34,7 +35,7 @@ class Step(NamedTuple):
 
         slopes = self.slopes.take(rows, axis=1)
         change = np.zeros(slopes.shape[1:])
-        for coefficient in (RK45.P.T @ slopes.reshape(7, -1))[::-1]:
+        for coefficient in (RK45.P.T @ slopes.reshape(_STAGES, -1))[::-1]:
             change = (change + coefficient.reshape(change.shape)) * share[:, None]
         return self.start.take(rows, axis=0) + self.size.take(rows, axis=0) * change
 
@@ -42,9 +43,9 @@ class Step(NamedTuple):
 def dormand_prince(derivative: Derivative, x: Array, slope: Array, size: Array) -> Step:
     from scipy.integrate import RK45
 
-    slopes = np.empty((7, *x.shape))
+    slopes = np.empty((_STAGES, *x.shape))
     slopes[0] = slope
-    flat, margins = slopes.reshape(7, -1), []
+    flat, margins = slopes.reshape(_STAGES, -1), []
     for stage, weights in enumerate([*RK45.A[1:], RK45.B], 1):
         end = x + size * (weights[:stage] @ flat[:stage]).reshape(x.shape)
         slopes[stage], margin = derivative(end)

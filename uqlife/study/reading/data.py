@@ -13,8 +13,8 @@ from uqlife.study.reading.scope import Scope
 from uqlife.tables.cells import split_header
 from uqlife.tables.table import Table
 
-MAX_ROWS = 20_000
-MAX_UNITS = 200
+MAX_ROWS = 20_000  # the sampler predicts each for every walker at every step
+MAX_UNITS = 200  # each adds its aleatory inputs to the sampler's parameters
 
 
 def read_data(

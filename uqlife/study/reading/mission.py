@@ -13,7 +13,7 @@ from uqlife.study.reading.scope import Scope
 from uqlife.tables.cells import fold
 from uqlife.tables.table import Table
 
-MAX_SEGMENTS = 100_000
+MAX_SEGMENTS = 100_000  # one an hour for eleven years
 
 
 def choose(name: str | None, known: Collection[str], what: str) -> str | None:

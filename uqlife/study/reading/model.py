@@ -4,7 +4,7 @@ from collections.abc import Collection, Mapping
 from dataclasses import replace
 from typing import Any, Protocol
 
-from uqlife.errors import InputError, nearest, suggest
+from uqlife.errors import ALIKE, NEARLY_SAME, InputError, nearest, suggest
 from uqlife.study import schema
 from uqlife.study.definition import Definition, Interface, LowFidelity
 from uqlife.study.inputs import Fixed, Inputs
@@ -31,7 +31,7 @@ def read_model(
     if raw is None:
         return None, None
     kinds = [kind for kind in models.names if kind in raw]
-    kinds = kinds or [kind for name in raw if (kind := nearest(name, models.names, cutoff=0.7) or "")][:1]
+    kinds = kinds or [kind for name in raw if (kind := nearest(name, models.names, cutoff=ALIKE) or "")][:1]
     if len(kinds) != 1:
         problems.add(key, f"needs exactly one of {', '.join(models.names)}; got {', '.join(raw) or 'nothing'}")
         return None, None
@@ -82,7 +82,9 @@ def match_arguments(scope: Scope, also_taken: Mapping[str, Any]) -> tuple[str, .
     defaulted = [name for name, argument in interface.arguments.items() if not argument.required]
     for name in [name for name in spare if name not in scope.states]:
         key = join("inputs", name) if name in scope.inputs else f"condition {name!r}"
-        meant = nearest(name, [other for other in defaulted if other in unfilled or interface.strict], cutoff=0.8)
+        meant = nearest(
+            name, [other for other in defaulted if other in unfilled or interface.strict], cutoff=NEARLY_SAME
+        )
         if meant or (interface.strict and name in scope.inputs):
             scope.problems.add(key, f"the model does not take it; {suggest(meant or name, interface.arguments)}")
         else:

@@ -7,10 +7,10 @@ from typing import Any, TypeVar
 
 from pydantic import BaseModel, ValidationError
 
-from uqlife.errors import Caveat, InputError, nearest, suggest
+from uqlife.errors import ALIKE, Caveat, InputError, nearest, suggest
 
 _Table = TypeVar("_Table", bound=BaseModel)
-_SHOWN = 50
+_SHOWN = 50  # mistakes: a screenful
 
 
 def join(*parts: str | int) -> str:
@@ -73,7 +73,7 @@ class Problems:
         for name in [str(name) for name in raw if name not in known]:
             self.add(join(key, name), f"unknown key; {suggest(name, known)}")
             # Reading it as the key it resembles keeps that key from also being reported as missing.
-            if meant := nearest(name, known, cutoff=0.7):
+            if meant := nearest(name, known, cutoff=ALIKE):
                 table.setdefault(meant, raw.get(name))
         return table
 

@@ -11,7 +11,7 @@ from uqlife.study.reading.problems import Problems
 from uqlife.tables.table import Table
 from uqlife.units import Quantity, conversion
 
-MAX_NAMES = 200
+MAX_NAMES = 200  # inputs and states; Sobol indices take a sample for each
 
 
 @dataclass

@@ -18,6 +18,7 @@ from uqlife.study.reading.scope import Scope
 from uqlife.units import converts, parse_quantity
 
 _FEWEST_TO_INFER_NOISE = 3  # rows; with two, a line through them leaves no scatter to see
+_ROUND_OFF = 1e-9  # relative, between a time in the data and a sum of segments' durations
 
 
 def read_test(scope: Scope, raw: Any, place: int, inputs: Inputs) -> WearTest | None:
@@ -121,7 +122,7 @@ def _without_echoes(scope: Scope, data: Measurements, profile: ThrottleProfile) 
 
     def echoes(name: str) -> bool:
         stated = [row[name].offset if name in row and row[name].name is None else np.nan for row in rows]
-        return np.allclose(data.settings[name], stated, rtol=1e-9, atol=0)
+        return np.allclose(data.settings[name], stated, rtol=_ROUND_OFF, atol=0)
 
     return replace(data, settings={name: column for name, column in data.settings.items() if not echoes(name)})
 
@@ -132,11 +133,11 @@ def _check_evidence(scope: Scope, test: WearTest) -> None:
         raise InputError("holds no evidence; give 'data', 'survived' or 'failed_at'")
     if test.survived and test.failed_at is not None:
         raise InputError("cannot both have survived and have failed")
-    if test.failed_at is not None and test.failed_at > duration * (1 + 1e-9):
+    if test.failed_at is not None and test.failed_at > duration * (1 + _ROUND_OFF):
         raise InputError(f"failed_at ({test.failed_at:g} h) is after the end of its segments ({duration:g} h)")
     if data is None:
         return
-    if data.time.max() > duration * (1 + 1e-9):
+    if data.time.max() > duration * (1 + _ROUND_OFF):
         raise InputError(
             f"{data.path}, line {data.lines[int(data.time.argmax())]}: {data.time.max():g} h is after the end of "
             f"the test's segments ({duration:g} h)"
