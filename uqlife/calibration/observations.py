@@ -96,13 +96,31 @@ def _series(test: WearTest, numbers: Index) -> list[Series]:
             noise = Noise(noise.kind, noise.size[rows])
         used = test.uses(data.time[rows])
         series.append(Series(test, name, rows, numbers[data.unit[rows]], column[rows], noise, used))
-    if test.survived or test.failed_at:
-        units, time = np.arange(len(test.serials)), test.failed_at or test.profile.duration
-        noise = Noise("absolute", _SURVIVAL_EDGE if test.survived else _FAILURE_TIME_ERROR)
-        used = np.full(len(units), test.uses(time))
-        value = np.full(len(units), np.log(time))
-        series.append(Series(test, "life", units, numbers, value, noise, used, of_life=True, at_least=test.survived))
+    for failed, units in _by_outcome(test).items():
+        time = np.array([test.outcomes[test.serials[unit]].hours for unit in units])
+        noise = Noise("absolute", _FAILURE_TIME_ERROR if failed else _SURVIVAL_EDGE)
+        series.append(
+            Series(
+                test,
+                "life",
+                units,
+                numbers[units],
+                np.log(time),
+                noise,
+                test.uses(time),
+                of_life=True,
+                at_least=not failed,
+            )
+        )
     return series
+
+
+def _by_outcome(test: WearTest) -> dict[bool, Index]:
+    """Return the places among the test's serials of the units that failed, and of those that survived."""
+    places: dict[bool, list[int]] = {}
+    for serial, outcome in test.outcomes.items():
+        places.setdefault(outcome.failed, []).append(test.serials.index(serial))
+    return {failed: np.array(units) for failed, units in places.items()}
 
 
 class _Test:
@@ -131,11 +149,14 @@ class _Test:
             {name: np.tile(column[self._first_rows], points) for name, column in self._settings.items()}
         )
         columns = self._measured(samples, points) if test.data else []
-        if test.survived or test.failed_at:
-            time = test.failed_at or test.profile.duration
-            end = time * (_PAST_SURVIVAL if test.survived else _PAST_FAILURE)
-            life = follow(self.life, samples, self.timeline, end, pinned=self._settings).life
-            columns.append(np.log(np.clip(life, _SHORTEST_LIFE * time, end)).reshape(points, units))
+        for failed, places in _by_outcome(test).items():
+            time = max(outcome.hours for outcome in test.outcomes.values() if outcome.failed == failed)
+            end, rows = (
+                time * (_PAST_FAILURE if failed else _PAST_SURVIVAL),
+                units * np.arange(points)[:, None] + places,
+            )
+            life = follow(self.life, samples.take(rows.ravel()), self.timeline, end, pinned=self._settings).life
+            columns.append(np.log(np.clip(life, _SHORTEST_LIFE * time, end)).reshape(rows.shape))
         return columns
 
     def _measured(self, samples: Samples, points: int) -> list[Array]:

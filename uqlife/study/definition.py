@@ -109,6 +109,15 @@ class Measurements:
     values: Mapping[str, Array]  # measured states and outputs
     spreads: Mapping[str, Array]  # their standard deviations, where a column gives them
     position: Array | None  # along a profile
+    rounding: Mapping[str, float] = field(default_factory=dict)  # the step of the readings whose noise is inferred
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """A tested unit failed at this time, or had not failed by it."""
+
+    hours: float
+    failed: bool
 
 
 @dataclass(frozen=True)
@@ -118,8 +127,7 @@ class WearTest:
     serials: tuple[str, ...]
     data: Measurements | None
     noise: Mapping[str, Noise]
-    survived: bool
-    failed_at: float | None
+    outcomes: Mapping[str, Outcome]  # by serial
     along: str | None
     hold_out_after: float | None
 

@@ -32,6 +32,12 @@ def _whole(raw: object) -> object:
     return int(raw) if isinstance(raw, float) and raw.is_integer() else raw
 
 
+def _reason(text: str) -> str:
+    if not text.strip():
+        raise InputError("needs the reason for which this warning does not bear on the verdict")
+    return text.strip()
+
+
 def as_list(raw: object) -> object:
     """Take a tuple or an array, from a study built in Python, for a list."""
     return raw.tolist() if hasattr(raw, "tolist") else list(raw) if isinstance(raw, tuple) else raw
@@ -46,6 +52,7 @@ Whole = Annotated[int, BeforeValidator(_whole)]
 Probability = Annotated[float, Field(gt=0, lt=1)]
 Range = Annotated[list[Amount], BeforeValidator(as_list), Field(min_length=2, max_length=2)]
 Entries = Annotated[list[Any], BeforeValidator(as_list)]
+Reason = Annotated[str, AfterValidator(_reason)]
 Decimal = Literal[".", ","]
 
 

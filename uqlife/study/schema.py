@@ -15,6 +15,7 @@ from uqlife.study.fields import (
     InputTable,
     Probability,
     Range,
+    Reason,
     Seconds,
     Section,
     Setting,
@@ -147,8 +148,8 @@ class WearTestTable(ProfileTable):
     noise: dict[str, Any] = {}
     along: str | None = None
     hold_out_after: Amount | None = None
-    survived: bool = False
-    failed_at: Hours | None = None
+    survived: Any = False  # true, some serials, or hours by serial
+    failed_at: Any = None  # hours, or hours by serial
 
 
 class CandidateTable(ProfileTable):
@@ -185,6 +186,7 @@ class Requirement(Section):
     reliability: Probability
     confidence: Probability | None = None
     factor: float = Field(default=1.0, gt=0, le=1000)
+    waive: dict[str, Reason] = {}  # by the code of a warning
 
 
 class SurrogateTable(Section):

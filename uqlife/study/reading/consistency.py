@@ -66,6 +66,13 @@ def check_whole(scope: Scope, study: Definition, top: schema.StudyFile) -> None:
             "No input is epistemic, so wear tests have nothing to update and a confidence covers only the response "
             'surface\'s error. Mark the inputs that have one unknown value with kind = "epistemic".',
         )
+    if study.inputs.epistemic and not study.inputs.aleatory and study.requirement and study.requirement.confidence:
+        problems.warn(
+            "no_aleatory_inputs",
+            "No input is aleatory, so all units are taken to be alike: either all fail or none does, and the bound on "
+            "the reliability can only be 0 or 1. Give the inputs that differ from unit to unit, or leave out "
+            "requirement.confidence to judge by the mean reliability.",
+        )
 
 
 def _check_surface(scope: Scope, study: Definition) -> None:
@@ -133,7 +140,7 @@ def _check_mission(scope: Scope, study: Definition, top: schema.StudyFile) -> No
         "string": top.string,
         "candidates": top.candidates,
         "surrogate.adaptive": study.surrogate.adaptive,
-        "tests": any(test.survived or test.failed_at for test in study.tests),
+        "tests": any(test.outcomes for test in study.tests),
     }
     for key in [key for key, asked in asking.items() if asked and not top.failures]:
         problems.add(key, "needs [failures], to say what failing is")

@@ -1,6 +1,7 @@
 """Reads a wear test's data file."""
 
 from collections.abc import Mapping
+from decimal import Decimal
 
 import numpy as np
 
@@ -12,9 +13,11 @@ from uqlife.study.inputs import Inputs
 from uqlife.study.reading.scope import Scope
 from uqlife.tables.cells import split_header
 from uqlife.tables.table import Table
+from uqlife.units import conversion
 
 MAX_ROWS = 20_000  # the sampler predicts each for every walker at every step
 MAX_UNITS = 200  # each adds its aleatory inputs to the sampler's parameters
+_SIGNIFICANT_DIGITS = 12  # beyond which a reading converted to another unit and back holds only round-off
 
 
 def read_data(
@@ -79,9 +82,26 @@ def read_data(
         {name: one[order] for name, one in part.items()} for part in (settings, values, spreads)
     )
     lines, place = [table.lines[row] for row in order], None if place is None else place[order]
-    return Measurements(table.path, lines, time[order], unit[order], settings, values, spreads, place), tuple(
-        map(str, serials)
-    )
+    rounding = {
+        name: _rounding(values[name], table.unit(found[name]), scope.units.get(name))
+        for name in measured
+        if name not in test.noise
+    }
+    data = Measurements(table.path, lines, time[order], unit[order], settings, values, spreads, place, rounding)
+    return data, tuple(map(str, serials))
+
+
+def serial_of(text: str) -> str:
+    """Return the form in which serials are compared; a spreadsheet may have written 7 as 7.0."""
+    return text.strip().casefold().removesuffix(".0")
+
+
+def _rounding(values: Array, written_in: str | None, unit: str | None) -> float:
+    """Return the last decimal place that any reading fills. Trailing zeros do not count, as spreadsheets drop them."""
+    scale, offset = conversion(written_in, unit)
+    written = (values[~np.isnan(values)] - offset) / scale
+    places = [Decimal(f"{value:.{_SIGNIFICANT_DIGITS}g}").normalize().as_tuple().exponent for value in set(written)]
+    return abs(scale) * 10.0 ** min(0, *map(int, places))
 
 
 def _spreads(table: Table, column: int, values: Array, unit: str | None) -> Array:
@@ -94,7 +114,7 @@ def _spreads(table: Table, column: int, values: Array, unit: str | None) -> Arra
 def _serials(table: Table, column: int | None) -> list[str]:
     if column is None:
         return [""] * len(table)
-    serials = [text.casefold().removesuffix(".0") for text in table.texts(column)]
+    serials = [serial_of(text) for text in table.texts(column)]
     if "" in serials:
         raise InputError(f"{table.where(serials.index(''), column)}: every row needs its unit's serial")
     if len(set(serials)) > MAX_UNITS:

@@ -63,6 +63,8 @@ def study_schema(models: Mapping[str, type[schema.ModelTable]]) -> dict[str, Any
     """Return the JSON Schema of a study file whose ``[model]`` is one of these tables."""
     segments, model = {"$ref": "#/$defs/segments"}, {"$ref": "#/$defs/model"}
     noises = _named({"anyOf": [_QUANTITY, _table(NoiseTable)]})
+    failed_at = {"anyOf": [_QUANTITY, _named(_QUANTITY)]}
+    survived = {"anyOf": [{"type": "boolean"}, _listed(_QUANTITY), _named(_QUANTITY)], "default": False}
     laws = [_table(family.table, dist={"const": name}) for name, family in FAMILIES.items()]
     mission = _table(schema.MissionTable, segments=segments)
     top = _table(
@@ -83,7 +85,9 @@ def study_schema(models: Mapping[str, type[schema.ModelTable]]) -> dict[str, Any
         calibration=_table(schema.CalibrationTable),
         sensitivity=_table(schema.SensitivityTable),
         discrepancy=_named(_table(schema.DiscrepancyTable)),
-        tests=_listed(_table(schema.WearTestTable, segments=segments, noise=noises)),
+        tests=_listed(
+            _table(schema.WearTestTable, segments=segments, noise=noises, survived=survived, failed_at=failed_at)
+        ),
         candidates=_listed(_table(schema.CandidateTable, segments=segments, measure=noises)),
         cluster=_table(schema.Cluster),
         modes=_listed(_table(schema.RegisteredMode)),

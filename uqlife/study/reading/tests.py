@@ -8,11 +8,12 @@ import numpy as np
 
 from uqlife.errors import InputError, suggest
 from uqlife.study import schema
-from uqlife.study.definition import Candidate, Measurements, Segment, ThrottleProfile, WearTest
+from uqlife.study.definition import Candidate, Measurements, Outcome, Segment, ThrottleProfile, WearTest
 from uqlife.study.inputs import Inputs
 from uqlife.study.noise import LAWS, Noise, NoiseTable
 from uqlife.study.reading.data import read_data
 from uqlife.study.reading.mission import choose, read_history
+from uqlife.study.reading.outcomes import read_outcomes
 from uqlife.study.reading.problems import join
 from uqlife.study.reading.scope import Scope
 from uqlife.units import converts, parse_quantity
@@ -40,6 +41,11 @@ def read_test(scope: Scope, raw: Any, place: int, inputs: Inputs) -> WearTest | 
             )
     if len(scope.problems.found) > before:
         return None
+    outcomes = read_outcomes(scope, table, key, serials, sum(segment.duration for segment in segments))
+    if len(scope.problems.found) > before:
+        return None
+    if data is None and outcomes:
+        serials = tuple(outcomes)
     for name, one in noise.items():
         if data is None or name not in data.values:
             scope.problems.add(
@@ -51,7 +57,7 @@ def read_test(scope: Scope, raw: Any, place: int, inputs: Inputs) -> WearTest | 
         elif fault := one.law.fault(data.values[name]):
             scope.problems.add(join(key, "noise", name), fault)
     with scope.problems.at(key):
-        profile = ThrottleProfile(_history(scope, table, segments, data), environment, "last")
+        profile = ThrottleProfile(_history(scope, table, segments, data, outcomes), environment, "last")
         data = data and _without_echoes(scope, data, profile)
         hold_out = None if table.hold_out_after is None else table.hold_out_after.to("h")
         test = WearTest(
@@ -60,8 +66,7 @@ def read_test(scope: Scope, raw: Any, place: int, inputs: Inputs) -> WearTest | 
             serials,
             data,
             noise,
-            table.survived,
-            table.failed_at,
+            outcomes,
             table.along,
             hold_out,
         )
@@ -100,18 +105,21 @@ def _plain_noise(raw: Any, unit: str | None) -> Noise:
 
 
 def _history(
-    scope: Scope, test: schema.WearTestTable, segments: tuple[Segment, ...], data: Measurements | None
+    scope: Scope,
+    test: schema.WearTestTable,
+    segments: tuple[Segment, ...],
+    data: Measurements | None,
+    outcomes: Mapping[str, Outcome],
 ) -> tuple[Segment, ...]:
     """Return the test's segments; one that gives none ran at one level for as long as its evidence needs."""
     if segments:
         if test.level is not None:
             raise InputError("takes 'level' or segments, not both")
         return segments
-    if test.survived:
-        raise InputError("'survived' needs segments, to say for how long")
     all_set = data is not None and all(set(level) <= set(data.settings) for level in scope.levels.values())
     level = choose(test.level or (next(iter(scope.levels), None) if all_set else None), scope.levels, "level")
-    return (Segment(level, max(test.failed_at or 0.0, float(data.time.max()) if data else 0.0)),)
+    times = [float(data.time.max()) if data else 0.0, *(outcome.hours for outcome in outcomes.values())]
+    return (Segment(level, max(times)),)
 
 
 def _without_echoes(scope: Scope, data: Measurements, profile: ThrottleProfile) -> Measurements:
@@ -129,12 +137,12 @@ def _without_echoes(scope: Scope, data: Measurements, profile: ThrottleProfile) 
 
 def _check_evidence(scope: Scope, test: WearTest) -> None:
     data, duration = test.data, test.profile.duration
-    if data is None and not test.survived and test.failed_at is None:
+    if data is None and not test.outcomes:
         raise InputError("holds no evidence; give 'data', 'survived' or 'failed_at'")
-    if test.survived and test.failed_at is not None:
-        raise InputError("cannot both have survived and have failed")
-    if test.failed_at is not None and test.failed_at > duration * (1 + _ROUND_OFF):
-        raise InputError(f"failed_at ({test.failed_at:g} h) is after the end of its segments ({duration:g} h)")
+    for outcome in test.outcomes.values():
+        if outcome.hours > duration * (1 + _ROUND_OFF):
+            key = "failed_at" if outcome.failed else "survived"
+            raise InputError(f"{key} ({outcome.hours:g} h) is after the end of its segments ({duration:g} h)")
     if data is None:
         return
     if data.time.max() > duration * (1 + _ROUND_OFF):
@@ -151,7 +159,7 @@ def _check_evidence(scope: Scope, test: WearTest) -> None:
                 f"the noise of {name!r} cannot be inferred from so few different values; give noise.{name}"
             )
     taken = scope.states if scope.interface.takes_any else scope.interface.arguments
-    if (set(scope.states) & {*data.values, *taken} and data.time.any()) or test.survived or test.failed_at:
+    if (set(scope.states) & {*data.values, *taken} and data.time.any()) or test.outcomes:
         for name, column in data.settings.items():
             changed = (np.diff(column) != 0) & (np.diff(data.unit) == 0)
             if changed.any():
