@@ -8,6 +8,7 @@ from uqlife.arrays import Array, Index, Mask, across
 from uqlife.errors import RunError
 from uqlife.model import Samples
 from uqlife.wear.averaging import averaged_step
+from uqlife.wear.crossings import Crossing, locate, near_zero, search_step
 from uqlife.wear.dormand_prince import Derivative, Step, dormand_prince
 from uqlife.wear.equations import History, WearEquations
 from uqlife.wear.timeline import Timeline
@@ -26,7 +27,9 @@ _LOCATION = 0.01  # of the tolerance, to which a failure's time is located, so t
 # therefore crossed in at least this many steps, or failing a range the time to the end in about this many.
 _STEPS_PER_RANGE, _STEPS_TO_END = 4, 40
 _TIGHT_TOLERANCE = 1e-6  # at which those counts hold; a looser one allows longer steps, as it does for the states
-_SHORTEST_GRAZE = 1e-4  # of the time so far; a touch of the limit inside a shorter step is not pursued
+# A stage's states are rough, so an exceedance that only a stage shows is tried again with shorter steps, down to this
+# share of the time so far.
+_SHORTEST_GRAZE = 1e-4
 
 # An averaged step crosses many segments at once. It is of third order, and does the work of many plain steps.
 _AVERAGED_TOLERANCE = 10  # times that of a plain step
@@ -65,7 +68,7 @@ class AdaptiveIntegrator:
         self.live, self.entering = start <= end, np.ones(rows, dtype=bool)
         self.slope, self.margins = np.zeros_like(self.x), np.zeros((rows, len(equations.mode_of)))
         self.size, self.steps = np.full(rows, np.inf), np.zeros(rows, dtype=int)
-        self._crossings: list[tuple[Index, Step]] = []  # located together at the end
+        self._crossings: list[Crossing] = []  # located together at the end
         self.extent = np.zeros(equations.width)  # of each state's declared range
         for name, state in equations.study.states.items():
             self.extent[equations.columns[name]] = state.range[1] - state.range[0] if state.range else 0.0
@@ -86,8 +89,7 @@ class AdaptiveIntegrator:
             if (stepping := self.live & ~self.entering).any():
                 self._step(np.flatnonzero(stepping))
         if self._crossings:
-            rows, steps = zip(*self._crossings, strict=True)
-            self._locate(np.concatenate(rows), Step.joined(steps))
+            self._locate(Crossing.joined(self._crossings))
         return self.history
 
     def _conditions(self, rows: Index) -> Samples:
@@ -158,17 +160,20 @@ class AdaptiveIntegrator:
                 np.isfinite(crossing), crossing / _STEPS_PER_RANGE, np.maximum(time / 2, self.end / _STEPS_TO_END)
             )
             size = np.minimum(size, longest * max(1.0, self.tolerance / _TIGHT_TOLERANCE) ** (1 / _ORDER))
+        size = np.minimum(size, 1 / self.equations.share_of_travel(x, slope))
         lands = size >= edge - time
         size = np.where(lands, edge - time, size)
 
         here = self._conditions(rows)
         step = dormand_prince(self._derivative(here, rows), x, slope, size[:, None])
         ratio, margins = self._error_ratio(rows, x, step.end, step.error), step.margins[-1]
-        crossed, tiny = _any(margins <= 0), size <= _SMALLEST_STEP * np.maximum(time, 1e-3)
+        tiny = size <= _SMALLEST_STEP * np.maximum(time, 1e-3)
+        broken = ~np.isfinite(ratio) | _any(np.isnan(margins))
+        share, at_share = self._first_exceedance(rows, here, step, drift, ~broken & (ratio <= 1))
+        crossed = np.isfinite(share)
         grazed = (
             _any(step.margins.min(axis=0) <= 0) & ~crossed & (size > _SHORTEST_GRAZE * time) if watched else np.False_
         )
-        broken = ~np.isfinite(ratio) | _any(np.isnan(margins))
         good = ~broken & (((ratio <= 1) & ~grazed) | tiny)
         factor = np.where(broken | grazed, _RETREAT, np.clip(_SAFETY * ratio ** (-1 / _ORDER), *_STEP_CHANGE))
         self.size[rows] = np.where(good & lands, np.maximum(size * factor, planned), size * factor)
@@ -183,8 +188,9 @@ class AdaptiveIntegrator:
         after = np.where(lands, edge, time + size)
         self._record(rows, step, np.flatnonzero(good), after)
         if (good & crossed).any():
-            self._crossings.append((rows[good & crossed], step.select(np.flatnonzero(good & crossed))))
-            self.live[rows[good & crossed]] = False
+            ended = np.flatnonzero(good & crossed)
+            self._crossings.append(Crossing(rows[ended], step.select(ended), share[ended], at_share[ended]))
+            self.live[rows[ended]] = False
         on = np.flatnonzero(good & ~crossed)
         moved, x, margins = rows[on], step.end.take(on, axis=0), margins.take(on, axis=0)
         self.x[moved], self.time[moved] = x, after[on]
@@ -193,6 +199,34 @@ class AdaptiveIntegrator:
         landed = moved[lands[on]]
         self.segment[landed] += 1
         self.entering[landed], self.live[landed] = True, self.segment[landed] <= self.last
+
+    def _first_exceedance(
+        self, rows: Index, here: Samples, step: Step, drift: Array, accurate: Mask
+    ) -> tuple[Array, Array]:
+        """Return a share of each step by which a limit has been met, or infinity; and the margins there."""
+        equations, margins = self.equations, step.margins[-1]
+        share = np.where(_any(margins <= 0), 1.0, np.inf)
+        may_turn = equations.from_model
+        if equations.width > 1:  # one state alone moves one way within a segment
+            may_turn = may_turn | ((drift < 0) & (equations.drift(step.slopes[-1]) > 0))
+        if not may_turn.any():
+            return share, margins
+        before = self.margins.take(rows, axis=0)
+        doubtful = np.flatnonzero(accurate & _any(may_turn & near_zero(np.concatenate([before[None], step.margins]))))
+        if doubtful.size:
+            share[doubtful], least = search_step(
+                equations, here.take(doubtful), step.select(doubtful), before[doubtful]
+            )
+            self.history.least[rows[doubtful]] = np.fmin(
+                self.history.least[rows[doubtful]], equations.by_failure(least)
+            )
+        if (early := np.flatnonzero(share < 1)).size:
+            margins = margins.copy()
+            margins[early] = equations.margins(here.take(early), step.between(early, share[early]))
+            # The search saw this margin at or below zero; round-off in another batch of rows must not undo that.
+            lowest = margins[early].argmin(axis=1)
+            margins[early, lowest] = np.minimum(margins[early, lowest], 0.0)
+        return share, margins
 
     def _record(self, rows: Index, step: Step, good: Index, after: Array) -> None:
         if not len(self.times):
@@ -204,34 +238,11 @@ class AdaptiveIntegrator:
         share = (self.times[which] - self.time[rows[place]]) / step.size[place, 0]
         self.history.states[rows[place], which] = step.between(place, share)
 
-    def _locate(self, rows: Index, step: Step) -> None:
-        """Find when, inside each row's last step, the first margin reached zero, by Chandrupatla's method."""
-        from scipy.optimize.elementwise import find_root
-
-        here, before, after, every = self._conditions(rows), self.margins[rows], step.margins[-1], np.arange(len(rows))
-        scale, ignored = np.where(after <= 0, before - after, 1.0), np.where(after <= 0, 0.0, np.inf)
-
-        def scaled(share: Array, place: Index) -> Array:
-            if share.min() >= 1 or share.max() <= 0:
-                margins = (after if share[0] else before).take(place, axis=0)
-            else:
-                margins = self.equations.margins(here.take(place), step.between(place, share))
-            return margins / scale.take(place, axis=0) + ignored.take(place, axis=0)
-
-        found = find_root(
-            lambda share, place: _least(scaled(share, place.astype(np.intp))),
-            (np.zeros(len(rows)), np.ones(len(rows))),
-            args=(every,),
-            tolerances={"xatol": _LOCATION * self.tolerance, "fatol": _LOCATION * self.tolerance},
-        )
-        share = np.nan_to_num(found.x, nan=1.0)
-        several = (np.sum(after <= 0, axis=1) > 1).any()
-        self._note(rows, step.between(every, share), after)
-        self._stop(
-            rows,
-            self.time[rows] + share * step.size[:, 0],
-            (scaled(share, every) if several else ignored).argmin(axis=1),
-        )
+    def _locate(self, crossing: Crossing) -> None:
+        rows, step, precision = crossing.rows, crossing.step, _LOCATION * self.tolerance
+        share, column = locate(self.equations, self._conditions(rows), crossing, self.margins[rows], precision)
+        self._note(rows, step.between(np.arange(len(rows)), share), crossing.margins)
+        self._stop(rows, self.time[rows] + share * step.size[:, 0], column)
 
     def _average(self, rows: Index) -> None:
         next_time = np.r_[self.times, np.inf][np.searchsorted(self.times, self.time[rows], side="right")]
@@ -248,7 +259,8 @@ class AdaptiveIntegrator:
             self.equations, self.samples.take(rows), self.timeline, self.x[rows], first, first + span, self.pinned
         )
         ratio = self._error_ratio(rows, self.x[rows], found.end, found.error) / _AVERAGED_TOLERANCE
-        good = found.safe & (ratio <= 1)
+        travelled = self.equations.share_of_travel(self.x[rows], found.end - self.x[rows])
+        good = found.safe & (ratio <= 1) & (travelled <= 1)
         factor = np.nan_to_num(
             np.clip(_AVERAGED_SAFETY * ratio ** (-1 / 3), *_AVERAGED_CHANGE), nan=_AVERAGED_CHANGE[0]
         )
@@ -256,7 +268,7 @@ class AdaptiveIntegrator:
         drift = self.equations.drift(found.end - self.x[rows])
         reach = _least(np.where(drift < 0, found.margins / -drift, np.inf))
         factor = np.where(good, np.minimum(factor, _AVERAGED_SAFETY * reach), np.minimum(factor, 0.5))
-        self.span[rows] = span * factor
+        self.span[rows] = span * np.fmin(factor, _AVERAGED_SAFETY / travelled)
         moved = rows[good]
         self.x[moved], self.segment[moved] = found.end[good], (first + span)[good]
         self.time[moved] = self.timeline.start(self.segment[moved])

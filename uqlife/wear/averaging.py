@@ -12,11 +12,12 @@ import numpy as np
 
 from uqlife.arrays import Array, Index, Mask
 from uqlife.model import Samples
+from uqlife.wear.crossings import CLEARANCE
 from uqlife.wear.dormand_prince import dormand_prince
 from uqlife.wear.equations import Rates, WearEquations
 from uqlife.wear.timeline import Timeline
 
-_CLEARANCE = 0.1  # a margin must stay above this share of its own change over a block, as it is only sampled
+_STATE_CLEARANCE = 0.1  # of its own change over a block, by which a state must clear its limit; its rates bound it too
 
 
 class AveragedStep(NamedTuple):
@@ -79,5 +80,6 @@ def averaged_step(
     margins = np.concatenate([np.minimum.reduceat(opening.margins, starts)[None], step.margins])
     least, most = margins.min(axis=0), margins.max(axis=0)
     worst = margins[0] + total(exposure, np.minimum(np.minimum(equations.drift(rates), equations.drift(latest)), 0))
-    safe = ((least > _CLEARANCE * (most - least)) & (worst > 0)).all(axis=1)
+    clearance = np.where(equations.from_model, CLEARANCE, _STATE_CLEARANCE)
+    safe = ((least > clearance * (most - least)) & (worst > 0)).all(axis=1)
     return AveragedStep(step.end, np.abs(step.error) + neglected / 12, safe, least)

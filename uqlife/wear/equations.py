@@ -3,6 +3,7 @@
 import itertools
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,6 +13,7 @@ from uqlife.errors import InputError
 from uqlife.model import Model, Samples
 from uqlife.study.definition import CumulativeDamage, Definition, Failure, Limit
 from uqlife.study.inputs import Term
+from uqlife.wear.narrow_features import Travel, narrow_features
 from uqlife.wear.timeline import Timeline
 
 NO_FAILURE = -1  # as a unit's failure mode
@@ -95,6 +97,25 @@ class WearEquations:
         # Each failure with its columns among the margins, and those of its damage among the states.
         self._parts = list(zip(self.failures, _slices(margins), columns[len(study.states) :], strict=True))
         self.mode_of = np.repeat(np.arange(len(margins)), margins)
+        self.from_model = np.repeat([self._needs_model(failure) for failure in self.failures], margins).astype(bool)
+
+    def _needs_model(self, failure: Failure | InFailedRegion) -> bool:
+        if isinstance(failure, Limit):
+            return bool({failure.quantity, failure.limit.name} & set(self.limited_outputs))
+        return isinstance(failure, InFailedRegion)
+
+    @cached_property
+    def _travel(self) -> dict[str, Travel]:
+        return narrow_features(self.study, self.model, self.outputs)
+
+    def share_of_travel(self, x: Array, change: Array) -> Array:
+        """Return each row's change of states over the most that one step may make, lest it miss a narrow feature."""
+        share = np.zeros(len(x))
+        for name, (longest, low, high) in self._travel.items():
+            column = self.columns[name].start
+            inside = (low <= x[:, column]) & (x[:, column] <= high)
+            share = np.maximum(share, inside * np.abs(change[:, column]) / longest)
+        return share
 
     def initial(self, samples: Samples) -> Array:
         x = np.zeros((samples.rows, self.width))
