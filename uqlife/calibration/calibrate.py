@@ -10,7 +10,7 @@ from uqlife.arrays import Array
 from uqlife.calibration.likelihood import Likelihood
 from uqlife.calibration.mcmc import ENOUGH, Chains, sample, temper
 from uqlife.calibration.observations import Observations
-from uqlife.calibration.posterior import Posterior, posterior_of
+from uqlife.calibration.posterior import Posterior, outlier_caveat, posterior_of
 from uqlife.calibration.reparametrisation import Reparametrisation
 from uqlife.calibration.surrogate_likelihood import PredictionSurrogate, around, matches
 from uqlife.emulation.polynomial import training_size
@@ -47,10 +47,20 @@ _DEPENDS_ON = (
 
 def calibrate(study: Definition, model: Model, progress: Progress, folder: Path | None = None) -> Posterior:
     """Sample the posterior. With a ``folder``, each round is kept there, and an interrupted calibration resumes."""
+    posterior = _posterior(Observations(study, model), model, progress, folder)
+    if not posterior.outliers:
+        return posterior
+    left_out = np.isin(np.arange(posterior.observations.slices[-1].stop), list(posterior.outliers))
+    without = _posterior(Observations(study, model, left_out), model, progress, None)
+    caveats = [*posterior.caveats, outlier_caveat(posterior, without)]
+    return replace(posterior, caveats=caveats, without_outliers=without.distribution)
+
+
+def _posterior(observations: Observations, model: Model, progress: Progress, folder: Path | None) -> Posterior:
     progress("Calibration", 0, 0)
-    likelihood = Likelihood(Observations(study, model))
-    likelihood.residuals(*_from_prior(likelihood, _PROBES, stream(study.seed, "probe")))
-    cost = likelihood.observations.evaluations / _PROBES * (model.cost + _INTEGRATOR_COST)
+    likelihood, earlier = Likelihood(observations), observations.evaluations
+    likelihood.residuals(*_from_prior(likelihood, _PROBES, stream(observations.study.seed, "probe")))
+    cost = (observations.evaluations - earlier) / _PROBES * (model.cost + _INTEGRATOR_COST)
     density = _prepare(likelihood, model, with_surrogate=cost > _COSTLY)
     chains = _sample(density, model, cost, progress, folder)
     last = chains.points[:, -1].reshape(-1, density.width)
@@ -58,7 +68,7 @@ def calibrate(study: Definition, model: Model, progress: Progress, folder: Path 
         density = _prepare(likelihood, model, with_surrogate=False)
         chains = _sample(density, model, _COSTLY, progress, folder)
     progress("Calibration", ENOUGH, ENOUGH)
-    return posterior_of(model, density, chains)
+    return posterior_of(model, density, chains, _density_cost(density, cost))
 
 
 def _sample(density: Reparametrisation, model: Model, cost: float, progress: Progress, folder: Path | None) -> Chains:
@@ -107,12 +117,16 @@ def _prepare(likelihood: Likelihood, model: Model, *, with_surrogate: bool) -> R
     return Reparametrisation(likelihood.with_surface_error(*pilot(likelihood)) if model.emulated else likelihood)
 
 
-def _walkers(density: Reparametrisation, cost: float) -> int:
+def _density_cost(density: Reparametrisation, prediction_cost: float) -> float:
     likelihood = density.likelihood
-    each = (_POLYNOMIAL_COST if likelihood.surrogate else cost) * density.predictions + _ROW_COST * len(
-        likelihood.observed
+    each = _POLYNOMIAL_COST if likelihood.surrogate else prediction_cost
+    return each * density.predictions + _ROW_COST * len(likelihood.observed)
+
+
+def _walkers(density: Reparametrisation, cost: float) -> int:
+    walkers = max(
+        np.clip(_STEP_COST / _density_cost(density, cost), *_WALKERS), _WALKERS_PER_PARAMETER * density.shared
     )
-    walkers = max(np.clip(_STEP_COST / each, *_WALKERS), _WALKERS_PER_PARAMETER * density.shared)
     return int(2 ** np.ceil(np.log2(walkers)))
 
 

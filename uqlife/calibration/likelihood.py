@@ -14,7 +14,7 @@ from uqlife.model import ERROR_DRAWS
 from uqlife.study.noise import LAWS
 from uqlife.study.noise.law import NoiseLaw
 
-# An inferred noise is log-uniform between these multiples of the spread of the measurements.
+# An inferred noise is log-uniform between these multiples of the readings' spread, and never below their rounding.
 _NOISE_RANGE = (1e-6, 100.0)
 _MOST_ERROR_MODES = 4  # of the surface's error; each is one more parameter for the sampler
 _WEAKEST_ERROR_MODE = 0.2  # of the noise; a weaker one widens the posterior by under 2 %
@@ -59,22 +59,26 @@ class Likelihood:
         return self.by_law(lambda law: law.to_scale, self._per_row(lambda series: series.value))
 
     @cached_property
+    def unit(self) -> Index:
+        return self._per_row(lambda series: series.unit)
+
+    @cached_property
     def membership(self) -> Array:
         """(observations, units): 1 where an observation is of that unit, and is used."""
-        return np.eye(self.observations.units)[self._per_row(lambda series: series.unit)] * self.used[:, None]
+        return np.eye(self.observations.units)[self.unit] * self.used[:, None]
 
     @cached_property
     def inferred(self) -> list[int]:
         """The series whose noise is a parameter."""
-        return [place for place, series in enumerate(self.observations.series) if series.noise is None]
+        return [place for place, series in enumerate(self.observations.series) if series.infers_noise]
 
     @cached_property
     def _noise_size(self) -> Array:
-        return self._per_row(lambda series: series.noise.size if series.noise else 1.0).astype(float)
+        return self._per_row(lambda series: 1.0 if series.infers_noise else series.noise.size).astype(float)
 
     @cached_property
     def _laws(self) -> list[tuple[NoiseLaw, Index]]:
-        kinds = self._per_row(lambda series: series.noise.kind if series.noise else "absolute")
+        kinds = self._per_row(lambda series: series.noise.kind)
         return [(LAWS[kind], np.flatnonzero(kinds == kind)) for kind in np.unique(kinds)]
 
     @property
@@ -102,9 +106,10 @@ class Likelihood:
     def noise(self, shared: Array, predicted: Array) -> Array:
         noise = self.by_law(lambda law: law.magnitude, predicted) * self._noise_size
         for column, place in enumerate(self.inferred, self.epistemic):
-            series, (low, high) = self.observations.series[place], _NOISE_RANGE
-            spread = np.std(series.value[series.used])
-            noise[:, self.observations.slices[place]] = spread * low * (high / low) ** ndtr(shared[:, column, None])
+            series = self.observations.series[place]
+            spread = max(float(np.std(series.value[series.used])), series.least_noise)
+            low, high = max(_NOISE_RANGE[0] * spread, series.least_noise), _NOISE_RANGE[1] * spread
+            noise[:, self.observations.slices[place]] = low * (high / low) ** ndtr(shared[:, column, None])
         return noise
 
     def predict(self, shared: Array, aleatory: Array) -> tuple[Array, Array]:

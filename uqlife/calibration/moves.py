@@ -24,7 +24,9 @@ class SharedStep(emcee.moves.DEMove):
 
     def get_proposal(self, s: Array, c: list[Array], random: np.random.RandomState) -> tuple[Array, Array]:
         proposal, factors = super().get_proposal(s, c, random)
-        step = (proposal - s) * random.choice(_SHARED_LENGTHS, size=(len(s), 1))
+        # The whole difference between two walkers leads from one separate solution to another.
+        lengths = [*_SHARED_LENGTHS, 1 / self.gamma0]
+        step = (proposal - s) * random.choice(lengths, size=(len(s), 1))
         step[:, self._shared :] = 0
         return s + step, factors
 

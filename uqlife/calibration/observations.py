@@ -1,12 +1,13 @@
 """What the model predicts for each thing that the wear tests showed."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from uqlife.arrays import Array, Index, Mask
 from uqlife.errors import InputError
 from uqlife.model import Model, Samples
+from uqlife.sampling import stream
 from uqlife.study.definition import Definition, WearTest
 from uqlife.study.noise import Noise
 from uqlife.wear.equations import WearEquations
@@ -18,6 +19,10 @@ _SURVIVAL_EDGE = 0.001  # survival is a step in the likelihood, rounded off over
 # Lives are followed to these multiples of a survived and of a failed test, so that the likelihood leads back to it.
 _PAST_SURVIVAL, _PAST_FAILURE = 2, 20
 _SHORTEST_LIFE = 1e-6  # of the test's length, so that a life of zero has a logarithm
+# A row at time zero is a baseline if the model gives it, at each of this many draws from the prior, to this share of
+# the readings' range. That leaves room for a response surface's error, and none for a reading with noise in it.
+_BASELINE_PROBES, _BASELINE_SLACK = 16, 1e-3
+_FEWEST_TO_INFER_NOISE = 2  # readings: one to set the rate, and one to scatter about it
 _POSITION_SLACK = 1e-6  # of a profile's length, for a position written with fewer digits than the model's
 
 
@@ -30,14 +35,31 @@ class Series:
     rows: Index  # in the test's data
     unit: Index  # counted over all tests
     value: Array
-    noise: Noise | None  # None if it is to be inferred
+    noise: Noise
     used: Mask  # False where held out
     of_life: bool = False  # survival or failure, rather than readings; the values are then logarithms of the life
     at_least: bool = False
 
+    @property
+    def infers_noise(self) -> bool:
+        return self.noise.size is None
+
+    @property
+    def least_noise(self) -> float:
+        """The standard deviation of rounding the readings as they were."""
+        return self.test.data.rounding.get(self.quantity, 0.0) / np.sqrt(12) if self.test.data else 0.0
+
+    def without(self, dropped: Mask) -> "Series":
+        size, kept = self.noise.size, ~dropped
+        noise = Noise(self.noise.kind, size[kept] if isinstance(size, np.ndarray) else size)
+        return replace(
+            self, rows=self.rows[kept], unit=self.unit[kept], value=self.value[kept], noise=noise, used=self.used[kept]
+        )
+
 
 class Observations:
-    def __init__(self, study: Definition, model: Model) -> None:
+    def __init__(self, study: Definition, model: Model, left_out: Mask | None = None) -> None:
+        """``left_out`` marks observations that are not to be used, among those of the same study with all of them."""
         self.study = study
         self._tests = [_Test(study, model, test) for test in study.tests]
         # A serial is the same hardware in every test; a unit without one belongs to its test.
@@ -47,11 +69,49 @@ class Observations:
             for place, test in enumerate(study.tests)
         ]
         self.units = len(numbers)
-        self.series = [
-            one for test, units in zip(study.tests, self._units, strict=True) for one in _series(test, units)
+        every = [one for test, units in zip(study.tests, self._units, strict=True) for one in _series(test, units)]
+        self._kept: Mask | slice = slice(None)
+        baselines = self._baselines(every)
+        if any(map(np.any, baselines)):
+            self._kept = ~np.concatenate(baselines)
+        # How many were left out, by test and quantity.
+        self.baselines = {
+            (one.test.name, one.quantity): int(rows.sum()) for one, rows in zip(every, baselines, strict=True)
+        }
+        self.series = [one.without(rows) for one, rows in zip(every, baselines, strict=True)]
+        for series in self.series:
+            _check_readings(series)
+        self.series = [series for series in self.series if len(series.value)]
+        self.slices = _slices(self.series)
+        if left_out is not None:
+            self.series = [
+                replace(one, used=one.used & ~left_out[part])
+                for one, part in zip(self.series, self.slices, strict=True)
+            ]
+
+    def _baselines(self, every: list[Series]) -> list[Mask]:
+        """Mark the rows at time zero that only repeat what the model must give there, as a depth of 0 does.
+
+        Taken as readings they would seem free of noise, and make the other rows look more precise than they are.
+        """
+        at_start = [
+            one.test.data.time[one.rows] == 0
+            if one.test.data and one.test.data.time.any() and not one.of_life
+            else np.zeros(len(one.value), dtype=bool)
+            for one in every
         ]
-        ends = np.cumsum([len(series.value) for series in self.series])
-        self.slices = [slice(end - len(series.value), end) for end, series in zip(ends, self.series, strict=True)]
+        if not any(map(np.any, at_start)):
+            return at_start
+        inputs, rng = self.study.inputs, stream(self.study.seed, "baselines")
+        predicted = self.predict(
+            rng.standard_normal((_BASELINE_PROBES, len(inputs.epistemic))),
+            rng.standard_normal((_BASELINE_PROBES, self.units, len(inputs.aleatory))),
+        )
+        baselines = []
+        for one, rows, part in zip(every, at_start, _slices(every), strict=True):
+            furthest = np.fmax.reduce(np.abs(predicted[:, part] - one.value))
+            baselines.append(rows & (furthest <= _BASELINE_SLACK * np.ptp(one.value) + 1e-12 * np.abs(one.value)))
+        return baselines
 
     @property
     def evaluations(self) -> int:
@@ -65,7 +125,7 @@ class Observations:
             if error_draw is not None:
                 samples = samples.with_error_draw(np.repeat(error_draw, len(units)))
             columns += test.predict(samples, len(epistemic))
-        return np.hstack(columns)
+        return np.hstack(columns)[:, self._kept]
 
     def samples(self, epistemic: Array, aleatory: Array) -> Samples:
         """Return the inputs of each unit at each point, the units of one point together."""
@@ -91,8 +151,8 @@ def _series(test: WearTest, numbers: Index) -> list[Series]:
     for name, column in data.values.items() if data else ():
         assert data
         rows = np.flatnonzero(~np.isnan(column))
-        noise = test.noise.get(name)
-        if noise and isinstance(noise.size, np.ndarray):
+        noise = test.noise.get(name, Noise("absolute", None))
+        if isinstance(noise.size, np.ndarray):
             noise = Noise(noise.kind, noise.size[rows])
         used = test.uses(data.time[rows])
         series.append(Series(test, name, rows, numbers[data.unit[rows]], column[rows], noise, used))
@@ -113,6 +173,25 @@ def _series(test: WearTest, numbers: Index) -> list[Series]:
             )
         )
     return series
+
+
+def _slices(series: list[Series]) -> list[slice]:
+    ends = np.cumsum([len(one.value) for one in series])
+    return [slice(end - len(one.value), end) for end, one in zip(ends, series, strict=True)]
+
+
+def _check_readings(series: Series) -> None:
+    """Refuse what is left without the baseline rows, if its noise law cannot hold for it."""
+    if series.of_life or series.test.data is None:
+        return
+    where, name = series.test.data.path, series.quantity
+    if fault := series.noise.law.fault(series.value):
+        raise InputError(f"{where}: {name}: {fault}")
+    if series.infers_noise and series.used.sum() < _FEWEST_TO_INFER_NOISE:
+        raise InputError(
+            f"{where}: the noise of {name!r} cannot be inferred from so few readings, as a row that gives the "
+            f"starting value at time zero is not one; give noise.{name}"
+        )
 
 
 def _by_outcome(test: WearTest) -> dict[bool, Index]:

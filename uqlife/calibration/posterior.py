@@ -10,6 +10,7 @@ import numpy as np
 from uqlife.arrays import Array, Index
 from uqlife.calibration.likelihood import Likelihood
 from uqlife.calibration.mcmc import ENSEMBLES, Chains, diagnose
+from uqlife.calibration.misfit import LinearFit, find_outliers
 from uqlife.calibration.observations import Observations
 from uqlife.calibration.predictive_checks import Comparison, compare, predictive_caveats
 from uqlife.calibration.reparametrisation import Reparametrisation
@@ -19,7 +20,7 @@ from uqlife.model import Model, Samples
 from uqlife.sampling import REPLICATES, stream
 from uqlife.statistics import Statistics
 from uqlife.study.definition import Definition
-from uqlife.study.input_distribution import InputDistribution
+from uqlife.study.input_distribution import InputDistribution, PosteriorDensity
 from uqlife.study.inputs import REACH, Inputs
 
 _DRAWS = 2048  # for each replicate, which is about as many as are effectively independent in all
@@ -61,6 +62,8 @@ class Posterior:
     caveats: Sequence[Caveat]
     observations: Observations
     scores: tuple[Array, Array]  # a few draws of the epistemic scores, and of the tested units' aleatory ones
+    outliers: Mapping[int, float]  # by place among the observations: how many standard deviations each is out
+    without_outliers: InputDistribution | None = None
 
     def visits(self, count: int, rng: np.random.Generator) -> list[Samples]:
         """Return the inputs, conditions and states of tested units at moments of their tests."""
@@ -68,7 +71,8 @@ class Posterior:
         return self.observations.visited(self.scores[0][rows], self.scores[1][rows], rng)
 
 
-def posterior_of(model: Model, density: Reparametrisation, chains: Chains) -> Posterior:
+def posterior_of(model: Model, density: Reparametrisation, chains: Chains, cost: float) -> Posterior:
+    """``cost`` is that of one density, in microseconds."""
     likelihood, observations = density.likelihood, density.likelihood.observations
     study, rng = observations.study, stream(observations.study.seed, "posterior")
     points = chains.points.reshape(-1, density.width)
@@ -76,19 +80,23 @@ def posterior_of(model: Model, density: Reparametrisation, chains: Chains) -> Po
     shared, aleatory, _ = density.unpack(few)
     epistemic = shared[:, : likelihood.epistemic]
     comparisons = compare(likelihood, shared, aleatory, rng)
-    caveats = _unconverged(study, likelihood, chains) + predictive_caveats(likelihood, comparisons, shared, aleatory)
+    outliers, fit = find_outliers(likelihood, LinearFit.about(likelihood, shared, aleatory))
+    caveats = _unconverged(study, likelihood, chains) + predictive_caveats(
+        likelihood, comparisons, shared, aleatory, fit
+    )
     if model.emulated:
         visits = [visit.values for visit in observations.visited(epistemic[:_VISITS], aleatory[:_VISITS], rng)]
         outside = {axis.name: [axis.excludes(np.ravel(visit[axis.name])[0]) for visit in visits] for axis in model.axes}
         caveats += extrapolation(study, model, outside, "tested", OF_A_FEW_UNITS)
     return Posterior(
-        _distribution(study.inputs, _learnt(study.inputs, density, few[:_PROBES]), chains),
+        _distribution(study.inputs, _learnt(study.inputs, density, few[:_PROBES]), chains, density, cost),
         _by_input(study, chains),
         Diagnostics(ENSEMBLES * chains.points.shape[2], chains.steps, density.units, likelihood.surrogate is not None),
         comparisons,
         caveats,
         observations,
         (epistemic, aleatory),
+        outliers,
     )
 
 
@@ -96,26 +104,37 @@ def _thinned(count: int, kept: int) -> Index:
     return np.arange(kept) * count // kept
 
 
-def _distribution(inputs: Inputs, learnt: tuple[str, ...], chains: Chains) -> InputDistribution:
+def _distribution(
+    inputs: Inputs, learnt: tuple[str, ...], chains: Chains, density: Reparametrisation, cost: float
+) -> InputDistribution:
     """Give each replicate the draws of walkers of its own."""
-    by_walker = chains.points[..., [inputs.names.index(name) for name in learnt]].transpose(0, 2, 1, 3)
-    count = math.prod(by_walker.shape[:3]) // REPLICATES
-    draws = by_walker.reshape(REPLICATES, count, len(learnt))[:, _thinned(count, _DRAWS)]
+    count = math.prod(chains.points.shape[:3]) // REPLICATES
+    points = chains.points.transpose(0, 2, 1, 3).reshape(REPLICATES, count, density.width)[:, _thinned(count, _DRAWS)]
     effective = float(np.nan_to_num(chains.ess).min().clip(1, _DRAWS * REPLICATES))
-    return InputDistribution.posterior(inputs, learnt, draws, effective)
+    whole = PosteriorDensity(points, density.shared, density.terms, cost)
+    return InputDistribution.posterior(inputs, learnt, whole, effective)
 
 
 def _by_input(study: Definition, chains: Chains) -> dict[str, InputPosterior]:
-    inputs, points = study.inputs, chains.points.reshape(-1, chains.points.shape[-1])
+    by_walker = chains.points.transpose(0, 2, 1, 3)  # so that each replicate is of walkers of its own
+    inputs, points = study.inputs, by_walker.reshape(-1, chains.points.shape[-1])
     count = len(inputs.epistemic)
     scores = np.hstack([points[:, :count], np.zeros((len(points), len(inputs.aleatory)))])
     values, scores = inputs.values(scores), (scores @ inputs.copula.T)[:, :count]
-    ess, rhat = diagnose(scores.reshape(*chains.points.shape[:3], count)) if inputs.ranks else (chains.ess, chains.rhat)
+    ess, rhat = (
+        diagnose(scores.reshape(*by_walker.shape[:3], count).transpose(0, 2, 1, 3))
+        if inputs.ranks
+        else (chains.ess, chains.rhat)
+    )
     informed, shown = _informed(scores), _thinned(len(points), _SHOWN_DRAWS)
     columns = {name: inputs.names.index(name) for name in inputs.declared if name in inputs.epistemic}
     return {
         name: InputPosterior(
-            values[name][shown], Statistics.of(values[name], study.units[name]), ess[at], rhat[at], informed[at]
+            values[name][shown],
+            Statistics.with_errors(values[name], study.units[name]),
+            ess[at],
+            rhat[at],
+            informed[at],
         )
         for name, at in columns.items()
     }
@@ -158,3 +177,29 @@ def _unconverged(study: Definition, likelihood: Likelihood, chains: Chains) -> l
         "posterior is in doubt. Raise calibration.steps, or look for two separate sets of inputs that fit the data."
     )
     return [Caveat("not_converged", message)] if listed else []
+
+
+def outlier_caveat(posterior: Posterior, without: Posterior) -> Caveat:
+    """Name each outlier, and the input that moves most when they are left out."""
+    observations, readings = posterior.observations, []
+    for series, part in zip(observations.series, observations.slices, strict=True):
+        for place in sorted(place for place in posterior.outliers if part.start <= place < part.stop):
+            data, row, unit = series.test.data, place - part.start, observations.study.units.get(series.quantity)
+            assert data
+            value = f"{series.value[row]:.6g} {unit or ''}".strip()
+            readings.append(
+                f"{data.path.name}, line {data.lines[series.rows[row]]}: {series.quantity} = "
+                f"{value} lies {abs(posterior.outliers[place]):,.0f} standard deviations from what the other "
+                "readings predict."
+            )
+    them = "it" if len(readings) == 1 else "them"
+    advice = f"Check {them}, or allow for wild readings with noise = {{ QUANTITY = {{ student = true }} }}."
+    medians = {
+        name: (one.statistics.percentiles[50], without.inputs[name].statistics.percentiles[50], one.statistics.std)
+        for name, one in posterior.inputs.items()
+    }
+    if not medians:
+        return Caveat("outlier", " ".join([*readings, advice]))
+    name = max(medians, key=lambda name: abs(medians[name][1] - medians[name][0]) / (medians[name][2] or np.inf))
+    shift = f"Without {them} the median of {name} is {medians[name][1]:.3g}, against {medians[name][0]:.3g}."
+    return Caveat("outlier", " ".join([*readings, advice, shift]))

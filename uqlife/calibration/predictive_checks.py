@@ -7,6 +7,7 @@ from scipy.special import chdtrc
 
 from uqlife.arrays import Array, Mask
 from uqlife.calibration.likelihood import Likelihood
+from uqlife.calibration.misfit import LinearFit, find_bends
 from uqlife.calibration.observations import Series
 from uqlife.errors import Caveat
 from uqlife.statistics import Statistics
@@ -18,6 +19,7 @@ _FEWEST_NEIGHBOURS = 7  # pairs of residuals, below which a correlation says not
 _NOTABLE_CORRELATION, _CHANCE_CORRELATION = 0.25, 2.6
 _SMALL_RESIDUALS = 0.1  # in mean square; so far inside the stated noise, they cannot make the intervals too narrow
 _MOST_CORRELATION = 0.98  # for the quoted widening, which is then tenfold
+_WILD = 3  # standard deviations
 _COVERAGE_SLACK = 3  # binomial standard deviations
 _MISSED_LIFE = 4  # standard deviations
 _DOMINATES_SURVIVAL = 30  # times its edge, or 3 % of the test's length; survival has no noise to compare with
@@ -48,6 +50,7 @@ class Comparison:
     held_out: Score | None
     autocorrelation: float | None
     inferred_noise: Statistics | None
+    baseline_rows: int  # left out, as they only give the starting value
 
 
 def compare(likelihood: Likelihood, shared: Array, aleatory: Array, rng: np.random.Generator) -> list[Comparison]:
@@ -67,15 +70,33 @@ def compare(likelihood: Likelihood, shared: Array, aleatory: Array, rng: np.rand
         against, abscissa = _abscissa(series)
         inside, errors = (low <= series.value) & (series.value <= high), series.value - median
         fitted, held_out = (_score(rows, inside, errors, scored[part]) for rows in (series.used, ~series.used))
-        correlation = _autocorrelation(series, abscissa, residual[part])
+        correlation = _autocorrelation(series, abscissa, _as_normal(series, residual[part]))
         unit = likelihood.observations.study.units.get(series.quantity)
-        inferred = None if series.noise else Statistics.of(noise[:, part.start], unit)
+        inferred = Statistics.of(noise[:, part.start], unit) if series.infers_noise else None
+        baselines = likelihood.observations.baselines[series.test.name, series.quantity]
         comparisons.append(
             Comparison(
-                series, against, abscissa, low, median, high, residual[part], fitted, held_out, correlation, inferred
+                series,
+                against,
+                abscissa,
+                low,
+                median,
+                high,
+                residual[part],
+                fitted,
+                held_out,
+                correlation,
+                inferred,
+                baselines,
             )
         )
     return comparisons
+
+
+def _as_normal(series: Series, residuals: Array) -> Array:
+    """Return residuals as normal scores. One that a heavy-tailed law expects must not decide a check alone."""
+    law = series.noise.law
+    return np.clip(law.to_score(residuals), -_WILD, _WILD) if law.heavy_tailed else residuals
 
 
 def _score(rows: Mask, inside: Mask, errors: Array, scaled: Array) -> Score | None:
@@ -109,13 +130,19 @@ def _autocorrelation(series: Series, abscissa: Array, residual: Array) -> float 
 
 
 def predictive_caveats(
-    likelihood: Likelihood, comparisons: list[Comparison], shared: Array, aleatory: Array
+    likelihood: Likelihood, comparisons: list[Comparison], shared: Array, aleatory: Array, fit: LinearFit
 ) -> list[Caveat]:
+    """``fit`` is the calibration made linear, without any outliers."""
     found = []
-    for comparison in comparisons:
+    places = [place for place, series in enumerate(likelihood.observations.series) if not series.of_life]
+    predicted, spread = (np.median(part, axis=0) for part in likelihood.predict(shared, aleatory))
+    ends = [likelihood.by_law(lambda law: law.from_scale, predicted + side * spread) for side in (-0.5, 0.5)]
+    abscissae = {place: comparison.abscissa for place, comparison in zip(places, comparisons, strict=True)}
+    bends = find_bends(fit, abscissae, ends[1] - ends[0])
+    for place, comparison in zip(places, comparisons, strict=True):
         series, correlation, held_out = comparison.series, comparison.autocorrelation, comparison.held_out
         label = f"{series.quantity} in {series.test.name!r}"
-        residuals = comparison.residual[series.used]
+        residuals = _as_normal(series, comparison.residual[series.used])
         count = len(residuals)
         if (
             correlation is not None
@@ -129,7 +156,14 @@ def predictive_caveats(
                 f"and the posterior is about {widening:.1f} times too narrow. Improve it, or add a [discrepancy]."
             )
             found.append(Caveat("residuals_correlated", message))
-        if count and series.noise and chdtrc(count, np.sum(residuals**2)) < _UNLIKELY / 2:
+        elif place in bends:
+            message = (
+                f"The readings of {label} bend away from the model along {comparison.against}, by "
+                f"{bends[place]:.2g} standard errors, so it cannot be trusted beyond them. Improve it, or add a "
+                "[discrepancy]."
+            )
+            found.append(Caveat("residuals_correlated", message))
+        if count and not series.infers_noise and chdtrc(count, np.sum(residuals**2)) < _UNLIKELY / 2:
             message = (
                 f"No inputs that the priors allow reproduce {label}: it is missed by "
                 f"{np.sqrt(np.mean(residuals**2)):.1f} times its stated noise. Check that, the units and the model."

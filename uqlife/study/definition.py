@@ -109,7 +109,7 @@ class Measurements:
     values: Mapping[str, Array]  # measured states and outputs
     spreads: Mapping[str, Array]  # their standard deviations, where a column gives them
     position: Array | None  # along a profile
-    rounding: Mapping[str, float] = field(default_factory=dict)  # the step of the readings whose noise is inferred
+    rounding: Mapping[str, float] = field(default_factory=dict)  # the step to which each one's readings are given
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ from uqlife.study.fields import Section
 from uqlife.study.noise.law import NoiseLaw
 
 # Each is a module of this package that defines LAW. A study asks for one by that name, as in { relative = 0.02 }.
-_NAMES = ("absolute", "relative", "factor")
+_NAMES = ("absolute", "relative", "factor", "student")
 
 LAWS: dict[str, NoiseLaw] = {name: import_module(f"{__name__}.{name}").LAW for name in _NAMES}
 
@@ -21,7 +21,7 @@ NoiseTable = create_model("NoiseTable", __base__=Section, **_KEYS, column=(str |
 @dataclass(frozen=True)
 class Noise:
     kind: str
-    size: Any  # a number, or one for each row; the law says what it means
+    size: Any  # a number, one for each row, or None if it is to be inferred; the law says what it means
 
     @property
     def law(self) -> NoiseLaw:

@@ -15,9 +15,10 @@ class NoiseLaw:
 
     stated_as: Any = None  # the type of its value in a study file; None if it has no key of its own
     vanishes_at_zero = False  # a prediction of zero allows no other reading
+    heavy_tailed = False  # a wild reading is expected now and then, and is not called an outlier
 
-    def size(self, stated: Any, unit: str | None) -> float:
-        """Return the size that a study states for a quantity in this unit."""
+    def size(self, stated: Any, unit: str | None) -> float | None:
+        """Return the size that a study states for a quantity in this unit; None if it is to be inferred."""
         return stated
 
     def fault(self, readings: Array) -> str | None:
@@ -41,3 +42,6 @@ class NoiseLaw:
     def from_score(self, scores: Array) -> Array:
         """Return the errors at these standard normal scores."""
         return scores
+
+    def to_score(self, errors: Array) -> Array:
+        return errors

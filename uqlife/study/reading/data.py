@@ -82,11 +82,7 @@ def read_data(
         {name: one[order] for name, one in part.items()} for part in (settings, values, spreads)
     )
     lines, place = [table.lines[row] for row in order], None if place is None else place[order]
-    rounding = {
-        name: _rounding(values[name], table.unit(found[name]), scope.units.get(name))
-        for name in measured
-        if name not in test.noise
-    }
+    rounding = {name: _rounding(values[name], table.unit(found[name]), scope.units.get(name)) for name in measured}
     data = Measurements(table.path, lines, time[order], unit[order], settings, values, spreads, place, rounding)
     return data, tuple(map(str, serials))
 

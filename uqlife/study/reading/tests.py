@@ -54,7 +54,7 @@ def read_test(scope: Scope, raw: Any, place: int, inputs: Inputs) -> WearTest | 
             )
         elif one.kind == "column":
             noise[name] = Noise("absolute", data.spreads[name])
-        elif fault := one.law.fault(data.values[name]):
+        elif fault := one.law.fault(data.values[name][(data.time > 0) | (not data.time.any())]):  # baselines aside
             scope.problems.add(join(key, "noise", name), fault)
     with scope.problems.at(key):
         profile = ThrottleProfile(_history(scope, table, segments, data, outcomes), environment, "last")
@@ -154,7 +154,8 @@ def _check_evidence(scope: Scope, test: WearTest) -> None:
         raise InputError(f"{data.path}: needs a 'time' column, to say in which segment each row was measured")
     for name, column in data.values.items():
         used = column[~np.isnan(column) & test.uses(data.time)]
-        if name not in test.noise and (len(used) < _FEWEST_TO_INFER_NOISE or np.ptp(used) == 0):
+        inferred = name not in test.noise or test.noise[name].size is None
+        if inferred and (len(used) < _FEWEST_TO_INFER_NOISE or np.ptp(used) == 0):
             raise InputError(
                 f"the noise of {name!r} cannot be inferred from so few different values; give noise.{name}"
             )
@@ -176,8 +177,8 @@ def read_candidate(scope: Scope, raw: Any, place: int, inputs: Inputs) -> Candid
         return None
     measure = _noises(scope, table.measure, join(key, "measure"))
     with scope.problems.at(key):
-        if any(noise.kind == "column" for noise in measure.values()):
-            raise InputError("has no data, so a precision cannot come from a column")
+        if any(noise.kind == "column" or noise.size is None for noise in measure.values()):
+            raise InputError("has no data, so a precision cannot come from a column or be inferred")
         profile = None
         if set(table.measure) & set(scope.inputs):
             if wrong := [name for name in table.measure if name not in inputs.epistemic and name not in scope.broken]:
