@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -64,6 +64,18 @@ class Axis:
         return self.low + (self.high - self.low) * coordinate
 
 
+@dataclass(frozen=True)
+class Scatter:
+    """Between simulator runs with the same inputs."""
+
+    size: float  # a standard deviation
+    relative: bool  # to the output; otherwise it is in the output's unit
+
+    def added(self, values: Array, scores: Array) -> Array:
+        error = self.size * (scores[:, None] if values.ndim == 2 else scores)
+        return values * np.exp(error) if self.relative else values + error
+
+
 class Model(ABC):
     """A response surface, or a function quick enough to call directly. The defaults are those of such a function."""
 
@@ -80,6 +92,11 @@ class Model(ABC):
     @abstractmethod
     def __call__(self, samples: Samples, outputs: Collection[str]) -> dict[str, Array]:
         """Return at least ``outputs``, each of shape (rows,), or (rows, points) for a profile."""
+
+    @property
+    def scatter(self) -> Mapping[str, Scatter]:
+        """That of each output whose runs are noisy, which the model leaves out."""
+        return {}
 
     def error(self, outputs: Collection[str]) -> float:
         """Return the largest cross-validated error of these outputs, as a share of their spread."""

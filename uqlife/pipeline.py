@@ -14,6 +14,7 @@ from uqlife.emulation.fitting import FittedModel, fit_model
 from uqlife.emulation.training import TrainingSet, plan_design, run_design, run_further
 from uqlife.model import Progress
 from uqlife.reliability.active_learning import propose, runs_at
+from uqlife.reliability.doubts import EarlierDoubts
 from uqlife.reliability.life_model import LifeModel
 from uqlife.reliability.missions import assess_missions
 from uqlife.report.result import Result, write_result
@@ -42,7 +43,7 @@ def run_study(bound: BoundStudy, campaign: Campaign) -> Result:
     thruster = life_model_of(fitted, posterior)
     prior = InputDistribution(fitted.study.inputs) if posterior else None
     with stage("Missions"):
-        assessments = assess_missions(thruster, prior)
+        assessments = assess_missions(thruster, prior, doubts_of(fitted, posterior))
     with stage("Sensitivity"):
         sensitivity = analyse_sensitivity(thruster, prior)
     with stage("Report"):
@@ -74,6 +75,13 @@ def life_model_of(fitted: FittedModel, posterior: Posterior | None) -> LifeModel
     study = fitted.study
     distribution = posterior.distribution if posterior else InputDistribution(study.inputs)
     return LifeModel(study, fitted.model, distribution, study.mission)
+
+
+def doubts_of(fitted: FittedModel, posterior: Posterior | None) -> EarlierDoubts:
+    """Return the warnings so far, which a verdict must take into account."""
+    if posterior is None:
+        return EarlierDoubts(fitted.all_caveats())
+    return EarlierDoubts(fitted.all_caveats(), posterior.caveats, posterior.without_outliers)
 
 
 def _calibrate_if_tested(fitted: FittedModel, campaign: Campaign) -> Posterior | None:

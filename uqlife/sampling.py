@@ -11,7 +11,9 @@ from uqlife.arrays import Array
 # Every estimate is made this many times over, on independent scrambles; their spread is its sampling error.
 REPLICATES = 8
 STUDENT = 2.365  # Student's t at 97.5 %, for REPLICATES - 1 degrees of freedom
-
+# So few replicates give a spread that is often too small. A stated error is therefore this many standard errors, which
+# makes three of them cover as often as three of a normal law: Student's t at 99.865 % is 4.53.
+_WIDENING = 1.5
 
 ROWS_AT_ONCE = 16384  # of a large sample: few enough to bound the memory, and enough to hide Python's overhead
 
@@ -36,6 +38,10 @@ def sobol_points(count: int, width: int, rng: np.random.Generator) -> Array:
 
 def standard_error(estimates: Array) -> Any:
     return np.std(estimates, axis=0, ddof=1) / np.sqrt(len(estimates))
+
+
+def stated_error(estimates: Array) -> Any:
+    return _WIDENING * standard_error(estimates)
 
 
 def normal_points(count: int, width: int, rng: np.random.Generator) -> Array:

@@ -1,11 +1,12 @@
 """Summaries of samples."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from uqlife.arrays import Array
+from uqlife.sampling import REPLICATES, stated_error
 
 PERCENTILES = (1, 5, 10, 50, 90, 95, 99)
 
@@ -18,6 +19,17 @@ class Statistics:
     std: float
     percentiles: Mapping[int, float]
     unit: str | None
+    errors: "Statistics | None" = None  # the sampling error of each, if it is known
+
+    @classmethod
+    def with_errors(cls, sample: Array, unit: str | None) -> "Statistics":
+        """Summarise a sample whose replicates follow one another."""
+        parts = [cls.of(part, unit) for part in np.array_split(sample, REPLICATES)]
+        with np.errstate(invalid="ignore"):
+            mean, std, *percentiles = stated_error(np.array([[p.mean, p.std, *p.percentiles.values()] for p in parts]))
+        return replace(
+            cls.of(sample, unit), errors=cls(mean, std, dict(zip(PERCENTILES, percentiles, strict=True)), unit)
+        )
 
     @classmethod
     def of(cls, sample: Array, unit: str | None) -> "Statistics":

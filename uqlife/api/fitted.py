@@ -13,7 +13,7 @@ from uqlife.calibration.posterior import Posterior
 from uqlife.emulation.fitting import FittedModel
 from uqlife.errors import InputError, suggest
 from uqlife.model import Samples, no_progress
-from uqlife.pipeline import life_model_of
+from uqlife.pipeline import doubts_of, life_model_of
 from uqlife.reliability.life_model import LifeModel
 from uqlife.reliability.missions import assess_missions
 from uqlife.reliability.propagation import trajectories
@@ -56,7 +56,7 @@ class FittedStudy:
     def life(self) -> Result:
         """Return the outputs' distributions, the life, the reliability and the verdict."""
         with one_thread():
-            assessments = assess_missions(self._life_model(), prior=None)
+            assessments = assess_missions(self._life_model(), None, doubts_of(self._fitted, self._posterior))
         return result_of(StudyResults(self._fitted, self._posterior, assessments))
 
     def sensitivity(self) -> Result:

@@ -15,6 +15,8 @@ from uqlife.errors import InputError, RunError
 
 app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False, no_args_is_help=True)
 
+_NOT_MET = 3  # the exit status of a strict run; 1 and 2 are for work that failed and for bad input
+
 StudyName = Annotated[str, typer.Argument(metavar="STUDY", help="A study file, its folder, or a bundled study's name.")]
 Out = Annotated[Path | None, typer.Option(metavar="DIR", help="The results folder. [default: results/<study name>]")]
 Jobs = Annotated[int | None, typer.Option(metavar="N", min=1, help="Simulator runs at a time. [default: all cores]")]
@@ -49,6 +51,7 @@ def run(
         str | None, typer.Option(metavar="RUNS", help='Repeat runs: "failed", or numbers such as 3,17.')
     ] = None,
     reread: Annotated[bool, typer.Option("--reread", help="Read the outputs again from the runs' kept files.")] = False,
+    strict: Annotated[bool, typer.Option("--strict", help='Exit with status 3 unless the verdict is "met".')] = False,
     as_json: Json = False,
 ) -> None:
     """Do the whole analysis. Run again, it resumes."""
@@ -60,6 +63,8 @@ def run(
         )
     assert result.folder
     answer(result.summary, as_json, lambda _: f"{result}\n\nReport: {result.folder}/report.html")
+    if strict and result.summary.get("requirement", {}).get("verdict") != "met":
+        raise typer.Exit(_NOT_MET)
 
 
 @app.command()

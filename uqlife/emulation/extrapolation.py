@@ -13,6 +13,10 @@ OF_ALL_UNITS = 1e-3  # fewer change no percentile of the life that is reported
 OF_A_FEW_UNITS = 0.1  # the share that counts among failing or tested units, of which the sample is small
 
 
+def _share(share: float) -> str:
+    return f"{100 * share:.2g} %" if share < 0.995 else "100 %"
+
+
 def extrapolation(
     study: Definition, model: Model, outside: Mapping[str, Any], units: str = "sampled", above: float = OF_ALL_UNITS
 ) -> list[Caveat]:
@@ -22,7 +26,7 @@ def extrapolation(
     if not left:
         return []
     ranges = [
-        f"{shares[axis.name]:.1%} in {axis.name}, {axis.low:.4g} to {axis.high:.4g} {study.units[axis.name] or ''}"
+        f"{_share(shares[axis.name])} in {axis.name}, {axis.low:.4g} to {axis.high:.4g} {study.units[axis.name] or ''}"
         for axis in left
     ]
     widen = [

@@ -11,6 +11,7 @@ import numpy as np
 from uqlife.arrays import Array
 from uqlife.emulation.failed_region import find_failed_region
 from uqlife.emulation.response_surface import MOST_RUNS, OutputFit, ResponseSurface, run_coordinates
+from uqlife.emulation.sparse_runs import find_unresolved
 from uqlife.emulation.training import TrainingSet
 from uqlife.errors import Caveat, RunError
 from uqlife.files import replacing
@@ -32,6 +33,9 @@ class FittedModel:
     model: Model
     surface: ResponseSurface | None  # the same model, if it is one
     caveats: Sequence[Caveat]
+
+    def all_caveats(self) -> list[Caveat]:
+        return [*self.study.caveats, *self.caveats, *self.model.caveats()]
 
 
 def fit_model(training: TrainingSet, folder: Path, progress: Progress) -> FittedModel:
@@ -69,7 +73,10 @@ def _fit_surface(training: TrainingSet, folder: Path, progress: Progress) -> Res
     failed = np.array([run.reason is not None for run in runs.all])
     region = find_failed_region(axes, run_coordinates(axes, runs.all), failed, stream(study.seed, "failed region"))
     identity = digest(files, [vars(axis) for axis in axes])
-    return ResponseSurface(identity, axes, fits, runs + training.low_fidelity_runs, study.seed, study.states, region)
+    # A design of our own spans every axis, and the runs of a lower fidelity show the effects that costly ones do not.
+    spanning = run_coordinates(axes, [*good, *low_good])
+    unresolved = find_unresolved(study, axes, spanning) if study.interface.spans_itself and axes else None
+    return ResponseSurface(identity, axes, fits, runs + training.low_fidelity_runs, study, region, unresolved)
 
 
 def _must_cross_zero(study: Definition, output: str, values: Array) -> bool:

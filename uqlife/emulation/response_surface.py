@@ -3,17 +3,21 @@
 import threading
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from uqlife.arrays import Array
 from uqlife.emulation.failed_region import FailedRegion
+from uqlife.emulation.scatter import find_scatter, scatter_caveat
+from uqlife.emulation.sparse_runs import UnresolvedEffects
 from uqlife.errors import Caveat
-from uqlife.model import ERROR_DRAWS, Axis, Model, Samples
+from uqlife.model import ERROR_DRAWS, Axis, Model, Samples, Scatter
 from uqlife.runs.campaign import Runs
 from uqlife.sampling import stream
 from uqlife.simulators.base import Run
+from uqlife.study.definition import Definition
 
 MOST_RUNS = 5000  # a Gaussian process through more takes minutes and gigabytes
 POOR_Q2 = 0.95  # the surface's error is then over a fifth of the output's spread
@@ -40,12 +44,12 @@ class ResponseSurface(Model):
         axes: Sequence[Axis],
         fits: Mapping[str, OutputFit],
         runs: Runs,
-        seed: int,
-        states: Collection[str],
+        study: Definition,
         failed_region: FailedRegion | None,
+        unresolved: UnresolvedEffects | None,
     ) -> None:
         self.identity, self.axes, self.fits, self.runs = identity, axes, fits, runs
-        self._seed, self._states, self._failed_region = seed, states, failed_region
+        self._study, self._failed_region, self.unresolved = study, failed_region, unresolved
         self.has_failed_region = failed_region is not None
         self._error_functions: dict[str, Any] = {}
         self._lock = threading.Lock()
@@ -61,7 +65,7 @@ class ResponseSurface(Model):
         """Return coordinates that are all finite, and which rows' were."""
         x = coordinates(self.axes, samples)
         for column, axis in enumerate(self.axes):
-            if axis.name in self._states:
+            if axis.name in self._study.states:
                 np.clip(x[:, column], -_STATE_OVERRUN, 1 + _STATE_OVERRUN, out=x[:, column])
         usable = np.isfinite(x).all(axis=1)
         x[~usable] = 0.5
@@ -75,6 +79,10 @@ class ResponseSurface(Model):
                 answers[name] = self.fits[name].estimator.predict(x)
             else:
                 answers[name] = self._functions(name)(x, samples.error_draw)
+                if self.unresolved:
+                    answers[name] = self.unresolved.added(
+                        answers[name], x, samples.error_draw, self.fits[name].observed
+                    )
             answers[name][~usable] = np.nan
         return answers
 
@@ -85,6 +93,16 @@ class ResponseSurface(Model):
     def error(self, outputs: Collection[str]) -> float:
         misses = [1 - self.fits[name].estimator.validation_.q2 for name in outputs if name in self.fits]
         return float(np.sqrt(max([1e-30, *misses])))
+
+    @cached_property
+    def scatter(self) -> dict[str, Scatter]:
+        found = {}
+        for name, fit in self.fits.items():
+            x = run_coordinates(self.axes, self.runs.good[: len(fit.observed)])
+            rng = stream(self._study.seed, "scatter")
+            if scatter := find_scatter(fit.estimator, self._functions(name), x, fit.observed, rng):
+                found[name] = scatter
+        return found
 
     def caveats(self) -> list[Caveat]:
         caveats = self.runs.caveats()
@@ -110,13 +128,15 @@ class ResponseSurface(Model):
                     else "More runs alone are unlikely to mend it; look for noise or a jump in the simulator's output."
                 )
                 caveats.append(Caveat("poor_surrogate", f"The surface for {name} has a Q2 of only {q2:.3f}. {advice}"))
-        return caveats
+        if self.unresolved:
+            caveats.append(self.unresolved.caveat(str(getattr(self._study.model, "table", "the table"))))
+        return caveats + [scatter_caveat(name, one, self._study.units.get(name)) for name, one in self.scatter.items()]
 
     def _functions(self, name: str) -> Any:
         with self._lock:
             if name not in self._error_functions:
                 self._error_functions[name] = self.fits[name].estimator.sample_functions(
-                    ERROR_DRAWS, stream(self._seed, "draws", name)
+                    ERROR_DRAWS, stream(self._study.seed, "draws", name)
                 )
             return self._error_functions[name]
 

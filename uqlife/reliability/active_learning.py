@@ -31,7 +31,7 @@ def propose(life_model: LifeModel, count: int, rng: np.random.Generator) -> Colu
     """Return up to ``count`` runs, for one thruster over the judged duration."""
     width, candidates = life_model.width, LEARNING_CANDIDATES.missions(life_model)
     scores = _WIDE * normal_points(candidates, width, rng)
-    if proposal := find_failures(life_model, life_model.study.duration_factor)[0]:
+    if proposal := find_failures(life_model, life_model.study.duration_factor).mixture():
         scores = np.vstack([scores, proposal.sample(candidates, rng)[0]])
     log_density = -np.sum(scores**2, axis=1) / 2
     log_wide = log_density / _WIDE**2 - width * np.log(_WIDE)

@@ -5,14 +5,17 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from uqlife.emulation.extrapolation import OF_A_FEW_UNITS, extrapolation
+from uqlife.emulation.extrapolation import OF_A_FEW_UNITS, OF_ALL_UNITS, extrapolation
 from uqlife.errors import Caveat, RunError
 from uqlife.life_data.weibull import Weibull, describe_sample
+from uqlife.reliability.agreement import compare_with_nested
 from uqlife.reliability.curves import ReliabilityCurves, reliability_curves
-from uqlife.reliability.estimates import Reliability, RiskEstimator
+from uqlife.reliability.doubts import EarlierDoubts, examine
+from uqlife.reliability.estimates import Estimate, Reliability, RiskEstimator
 from uqlife.reliability.failure_modes import DeterministicLives, ScreenedMode, deterministic_lives, screen_modes
 from uqlife.reliability.life_model import LifeModel, Lives
 from uqlife.reliability.monte_carlo import MonteCarloSample
+from uqlife.reliability.remaining import RemainingLife, remaining_life
 from uqlife.reliability.requirement import Verdict, judge
 from uqlife.reliability.sample_sizes import (
     COMPARISON_EFFORT,
@@ -22,10 +25,11 @@ from uqlife.reliability.sample_sizes import (
     SampleSizes,
 )
 from uqlife.reliability.usage import measures
-from uqlife.statistics import Statistics, weighted_quantile
+from uqlife.statistics import Statistics
 from uqlife.wear.equations import NO_FAILURE, InFailedRegion
 
-_FEWEST_SURVIVORS = 100  # in the sample; fewer cannot give a 1 % point of the life that remains
+_NOTABLE_SHARE = 0.1  # of the allowed risk; that many units leaving a surface's range could bear on the verdict
+_ROUGH_TAIL = 0.25  # relative error, above which a risk from a posterior's tail is known only to a factor
 _NO_VARIANCE = 1e-24  # of a log life: round-off
 
 
@@ -51,17 +55,6 @@ class FailedRegionBounds:
 
 
 @dataclass(frozen=True)
-class RemainingLife:
-    """Given survival so far. The reliabilities are NaN if too few sampled units survive."""
-
-    elapsed: float
-    survived: float
-    life: Statistics
-    mean_reliability: float
-    reliability_bound: float
-
-
-@dataclass(frozen=True)
 class Assessment:
     life: LifeDistribution
     caveats: Sequence[Caveat]
@@ -74,10 +67,11 @@ class Assessment:
     failed_region: FailedRegionBounds | None = None
     remaining: RemainingLife | None = None
     failure_modes: Mapping[str, ScreenedMode] | None = None
+    risk_if_true: Mapping[str, Estimate] = field(default_factory=dict)  # that is judged, by the code of a warning
     one_thruster: "Assessment | None" = None  # of a string
 
 
-def assess(life_model: LifeModel, sizes: SampleSizes) -> Assessment:
+def assess(life_model: LifeModel, sizes: SampleSizes, earlier: EarlierDoubts) -> Assessment:
     study, mission = life_model.study, life_model.mission
     estimator = RiskEstimator(life_model, study.requirement, sizes)
     life, usage, caveats = _life(estimator)
@@ -88,10 +82,13 @@ def assess(life_model: LifeModel, sizes: SampleSizes) -> Assessment:
     if life_model.model.has_failed_region:
         wary = replace(life_model, failures=(InFailedRegion(), *study.failures.values()))
         with_region = RiskEstimator(wary, study.requirement, replace(sizes, effort=FAILED_REGION_EFFORT))
-    verdict = judge(estimator, with_region) if study.requirement else None
     reliability = estimator.reliability(1.0)
-    caveats += verdict.caveats if verdict else []
-    caveats += _tail_caveats(estimator, caveats)
+    remaining = remaining_life(estimator, mission.elapsed) if mission and mission.elapsed else None
+    caveats += _tail_caveats(estimator, caveats) + compare_with_nested(estimator)
+    caveats += remaining.caveats if remaining else []
+    doubts = examine(estimator, earlier, caveats)
+    verdict = judge(estimator, with_region, doubts.bearing) if study.requirement else None
+    caveats += [*doubts.caveats, *(verdict.caveats if verdict else [])]
     screened = mission and life_model.timed and not life_model.string
     return Assessment(
         life,
@@ -103,7 +100,8 @@ def assess(life_model: LifeModel, sizes: SampleSizes) -> Assessment:
         verdict,
         surface_share=_surface_share(life_model) if life_model.model.emulated else None,
         failed_region=_failed_region_bounds(reliability, with_region) if with_region else None,
-        remaining=_remaining(estimator, mission.elapsed) if mission and mission.elapsed else None,
+        remaining=remaining,
+        risk_if_true=doubts.risk_if_true,
         failure_modes=screen_modes(life_model) if screened else None,
         one_thruster=assess_briefly(replace(life_model, string=None), sizes) if life_model.string else None,
     )
@@ -130,8 +128,8 @@ def _life(estimator: RiskEstimator) -> tuple[LifeDistribution, dict[str, float],
     counts = np.bincount(modes, minlength=len(life_model.study.failures)).tolist()
     life = LifeDistribution(
         lives,
-        Statistics.of(known, "h"),
-        {name: Statistics.of(measure.at(known), measure.unit) for name, measure in by_name.items()},
+        Statistics.with_errors(known, "h"),
+        {name: Statistics.with_errors(measure.at(known), measure.unit) for name, measure in by_name.items()},
         float(np.isinf(known).mean()),
         life_model.horizon,
         describe_sample(known, life_model.horizon),
@@ -155,17 +153,20 @@ def _life_caveats(life_model: LifeModel, lives: Lives) -> list[Caveat]:
             "reliability, and are left out of the life distribution."
         )
         caveats.append(Caveat("failed_runs", message))
-    return caveats + extrapolation(life_model.study, life_model.model, lives.outside)
+    requirement = life_model.study.requirement
+    notable = min(OF_ALL_UNITS, _NOTABLE_SHARE * (1 - requirement.reliability)) if requirement else OF_ALL_UNITS
+    return caveats + extrapolation(life_model.study, life_model.model, lives.outside, above=notable)
 
 
 def _tail_caveats(estimator: RiskEstimator, known: Sequence[Caveat]) -> list[Caveat]:
     """A small risk lives in the tails, where a surface or a posterior may say little though the bulk is well served."""
-    life_model, requirement, caveats = estimator.life_model, estimator.life_model.study.requirement, []
-    factors = {1.0, estimator.requirement.factor if estimator.requirement else 1.0}
-    if any(estimator.mean(factor).in_tail for factor in factors) and not (requirement and requirement.confidence):
+    life_model, factors, caveats = estimator.life_model, estimator.factors, []
+    in_tail = [estimator.mean(factor) for factor in factors if estimator.needs_tail(factor)]
+    judged_by_mean = not (life_model.study.requirement and life_model.study.requirement.confidence)
+    if judged_by_mean and any(mean.error > _ROUGH_TAIL * mean.risk for mean in in_tail):
         message = (
-            "The probability of failure comes from further out than any draw of the posterior, so it is taken from a "
-            "smooth law fitted to them, and is good to a factor of a few at best."
+            "The probability of failure comes from further out than the draws of the posterior reach. That tail was "
+            "sampled on its own, and is known only to a factor of about two."
         )
         caveats.append(Caveat("posterior_tail", message))
     if life_model.model.emulated and not any(caveat.code == "extrapolation" for caveat in known):
@@ -194,23 +195,3 @@ def _failed_region_bounds(reliability: Reliability, with_region: RiskEstimator) 
         mean_if_safe=min(reliability.mean.risk, float(np.mean(failed & ~entered))),
         bound_if_failed=with_region.bound(1.0, with_region.first_nested).risk,
     )
-
-
-def _remaining(estimator: RiskEstimator, elapsed: float) -> RemainingLife:
-    """Survival is evidence about the epistemic inputs too, so each outer point is weighted by its chance of it."""
-    lives, duration = estimator.crude.lives, estimator.life_model.duration
-    alive = ~lives.failed_by(elapsed)
-    survived = float(alive.mean())
-    if alive.sum() < _FEWEST_SURVIVORS:
-        return RemainingLife(elapsed, survived, Statistics.of(np.empty(0), "h"), np.nan, np.nan)
-    life = Statistics.of(lives.life[alive] - elapsed, "h")
-    mean = min(1.0, (1 - estimator.mean(1.0).risk) / survived) if elapsed < duration else 1.0
-    if not estimator.has_outer or elapsed >= duration:
-        return RemainingLife(elapsed, survived, life, mean, mean)
-    sample = estimator.nested
-    now, then = (
-        np.clip(1 - sample.risks(sample.lives.failed_by(time).reshape(sample.shape)), 0, 1).ravel()
-        for time in (elapsed, duration)
-    )
-    bound = weighted_quantile(then[now > 0] / now[now > 0], now[now > 0], 1 - estimator.confidence)
-    return RemainingLife(elapsed, survived, life, mean, bound if bound < 1 else 1 - estimator.bound(1.0).risk)

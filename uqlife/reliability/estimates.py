@@ -1,26 +1,26 @@
 """Probabilities of failure with their sampling errors: on average, and at a confidence over what is unknown."""
 
 import itertools
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import Literal
 
 import numpy as np
 
+from uqlife.arrays import Mask
 from uqlife.reliability.life_model import LifeModel
 from uqlife.reliability.monte_carlo import MonteCarloSample
-from uqlife.reliability.rare_events import Proposal, find_failures
+from uqlife.reliability.posterior_tail import PosteriorTail, sample_tail
+from uqlife.reliability.rare_events import FailureRegions, find_failures
 from uqlife.reliability.sample_sizes import (
     ENOUGH_FAILURES,
     MIN_FAILURES,
     NESTED_GROWTH,
     NESTED_SECONDS,
     RULE_OF_THREE,
-    SMOOTH_TAIL_EFFORT,
-    SMOOTH_TAIL_MISSIONS,
     SampleSizes,
 )
-from uqlife.sampling import REPLICATES, STUDENT, standard_error
+from uqlife.sampling import REPLICATES, stated_error
 from uqlife.study import schema
 
 DEFAULT_CONFIDENCE = 0.95  # of the bound that is shown where a requirement names none
@@ -32,9 +32,12 @@ _BOUND_OVER_MEAN = 4  # about how far the risk at a confidence lies above the me
 _SURFACE_ONLY_OUTER = 128  # outer points where only the surface's error is unknown, which moves the risk little
 _MOST_OUTER = 2**17  # a 95 % point then has thousands of points beyond it
 _COUNTING_ERROR = 0.3  # missions: the standard deviation of rounding to a whole number
-# The smooth law is consulted for risks within this factor of what the posterior's draws can resolve. It is used where
-# it exceeds what the draws show by this factor, and is trusted to this share of itself.
-_NEAR_RESOLUTION, _TAIL_EXCESS, _TAIL_ERROR = 10, 1.5, 0.5
+# Stated errors, by which an estimate must pass or miss a requirement. That is three standard errors, which chance
+# gives one time in a hundred.
+DECISIVE = 2
+# A posterior's tail is sampled where the risk is below this many of its independent draws. It is used where fewer draws
+# than that carry the risk, or where it finds more than they do; and is followed down to this share of what they find.
+_FEWEST_DRAWS, _NEGLIGIBLE_TAIL = 50, 1e-3
 
 
 @dataclass(frozen=True)
@@ -44,13 +47,15 @@ class Estimate:
     risk: float
     error: float  # one standard error
     is_bound: bool = False  # no failure was seen, and the probability lies below this
-    in_tail: bool = False  # it comes from beyond the last draws of the posterior
 
     def clears(self, allowed: float) -> bool:
-        return self.risk + STUDENT * self.error <= allowed
+        return self.risk + DECISIVE * self.error <= allowed
 
     def misses(self, allowed: float) -> bool:
-        return not self.is_bound and self.risk - STUDENT * self.error > allowed
+        return not self.is_bound and self.risk - DECISIVE * self.error > allowed
+
+
+Method = Literal["quasi-Monte Carlo", "importance sampling", "subset simulation"]
 
 
 @dataclass(frozen=True)
@@ -61,93 +66,121 @@ class Reliability:
     mean: Estimate
     bound: Estimate  # not exceeded at the confidence
     confidence: float
-    importance_sampled: bool
-
-
-class RareEvents(NamedTuple):
-    """What the search for failure regions found at one duration factor."""
-
-    proposal: Proposal | None
-    sample: MonteCarloSample | None  # drawn from it
-    bound: float  # on the risk, if it found none
+    method: Method  # of the mean
 
 
 class RiskEstimator:
     """Estimates for one life model at any duration factor. Each sample is drawn once, when first needed."""
 
     def __init__(self, life_model: LifeModel, requirement: schema.Requirement | None, sizes: SampleSizes) -> None:
-        self.life_model, self.requirement, self._sizes = life_model, requirement, sizes
+        self.life_model, self.requirement, self.sizes = life_model, requirement, sizes
         self.confidence = (requirement and requirement.confidence) or DEFAULT_CONFIDENCE
         self.allowed = 1 - requirement.reliability if requirement else 1.0
+        self.factors = sorted({1.0, requirement.factor if requirement else 1.0})  # at which risks are reported
         self.has_outer = life_model.epistemic > 0 or life_model.model.emulated
         self.crude = MonteCarloSample.pooled(life_model, sizes.missions)
-        self._rare_events: dict[float, RareEvents] = {}
+        self._regions: dict[float, FailureRegions] = {}
+        self._aimed: dict[float, MonteCarloSample | None] = {}
 
-    def rare_events(self, duration_factor: float) -> RareEvents:
-        if duration_factor not in self._rare_events:
-            life_model = self.life_model
-            proposal, bound = find_failures(life_model, duration_factor) if life_model.width else (None, 0.0)
-            count = self._sizes.importance(life_model)
-            sample = MonteCarloSample.pooled(life_model, count, proposal.for_pooled_sample()) if proposal else None
-            self._rare_events[duration_factor] = RareEvents(proposal, sample, bound)
-        return self._rare_events[duration_factor]
+    def regions(self, duration_factor: float) -> FailureRegions:
+        if duration_factor not in self._regions:
+            self._regions[duration_factor] = find_failures(self.life_model, duration_factor)
+        return self._regions[duration_factor]
+
+    def aimed(self, duration_factor: float) -> MonteCarloSample | None:
+        """Return a pooled sample by importance sampling, if any mission was found to fail."""
+        if duration_factor not in self._aimed:
+            proposal, count = self.regions(duration_factor).for_pooled_sample(), self.sizes.importance(self.life_model)
+            self._aimed[duration_factor] = (
+                MonteCarloSample.pooled(self.life_model, count, proposal) if proposal else None
+            )
+        return self._aimed[duration_factor]
 
     def pooled(self, duration_factor: float) -> MonteCarloSample:
         """Return the crude sample if enough of it fails, and otherwise one by importance sampling."""
         if self.crude.failed(duration_factor).sum() >= min(ENOUGH_FAILURES, _COMMON_RISK * self.crude.size + _FEW):
             return self.crude
-        return self.rare_events(duration_factor).sample or self.crude
+        return self.aimed(duration_factor) or self.crude
+
+    def pooled_mean(self, duration_factor: float) -> Estimate:
+        """Return the mean risk, leaving out any that lies beyond a posterior's draws."""
+        estimate = mean_risk(self.pooled(duration_factor), duration_factor)
+        if estimate.risk > 0:
+            return estimate
+        return Estimate(min(RULE_OF_THREE / self.crude.size, self.regions(duration_factor).bound), 0.0, is_bound=True)
 
     def mean(self, duration_factor: float) -> Estimate:
-        estimate = mean_risk(self.pooled(duration_factor), duration_factor)
-        if estimate.risk == 0:
-            bound = min(RULE_OF_THREE / self.crude.size, self.rare_events(duration_factor).bound)
-            estimate = Estimate(bound, 0.0, is_bound=True)
-        if self.smooth_tail is None or estimate.risk > _NEAR_RESOLUTION * self.unseen_tail:
+        pooled = self.pooled_mean(duration_factor)
+        if not self.needs_tail(duration_factor):
+            return pooled
+        estimate = mean_risk(self.tail.sample, duration_factor)
+        if estimate.risk > 0:
             return estimate
-        smooth, seen = self.smooth_tail.mean(duration_factor), 0.0 if estimate.is_bound else estimate.risk
-        if smooth.is_bound:
-            return min(estimate, smooth, key=lambda one: one.risk) if estimate.is_bound else estimate
-        risk = min(smooth.risk, seen + self.unseen_tail)
-        exceeds = risk > _TAIL_EXCESS * seen + STUDENT * estimate.error
-        return Estimate(risk, _TAIL_ERROR * risk, in_tail=True) if exceeds else estimate
+        beyond_the_draws = RULE_OF_THREE / self.life_model.distribution.effective
+        return Estimate(max(pooled.risk, min(self.tail.bound, beyond_the_draws)), 0.0, is_bound=True)
 
-    @property
-    def unseen_tail(self) -> float:
-        """The most probability that can lie beyond the posterior's last draw."""
-        return RULE_OF_THREE / self.life_model.distribution.effective
+    def needs_tail(self, duration_factor: float) -> bool:
+        """Return whether the risk lies further out than a posterior's draws can measure."""
+        distribution, pooled = self.life_model.distribution, self.pooled_mean(duration_factor)
+        if not distribution.learnt or pooled.risk * distribution.effective > _FEWEST_DRAWS:
+            return False
+        if pooled.is_bound:
+            return True
+        tail = mean_risk(self.tail.sample, duration_factor)
+        finds_more = tail.risk - pooled.risk > DECISIVE * np.hypot(tail.error, pooled.error)
+        few_draws = self.pooled(duration_factor).failing_draws(duration_factor) < _FEWEST_DRAWS
+        return bool(tail.risk > 0 and (finds_more or few_draws))
 
     @cached_property
-    def smooth_tail(self) -> "RiskEstimator | None":
-        """The same on a smooth law fitted to the posterior's draws, which say nothing of a tail that holds none."""
-        distribution = self.life_model.distribution
-        if not distribution.learnt or distribution.smooth:
-            return None
-        smooth = replace(self.life_model, distribution=replace(distribution, smooth=True))
-        sizes = SampleSizes(min(SMOOTH_TAIL_MISSIONS, self.crude.size), self._sizes.effort * SMOOTH_TAIL_EFFORT)
-        return RiskEstimator(smooth, self.requirement, sizes)
+    def tail(self) -> PosteriorTail:
+        life_model, seen = self.life_model, self.pooled_mean(self.factors[0])
+        assert life_model.distribution.density
+        particles = self.sizes.tail(life_model, life_model.distribution.density.cost)
+        floor = 0.0 if seen.is_bound else _NEGLIGIBLE_TAIL * min(seen.risk, self.allowed)
+        return sample_tail(life_model, particles, self.allowed, floor)
 
     @cached_property
     def first_nested(self) -> MonteCarloSample:
-        return self._draw_nested(NESTED_GROWTH[0])
+        """Its inner points are aimed at the failures if too few of them are expected to fail, or do."""
+        sample = self._draw_nested(NESTED_GROWTH[0])
+        if sample.weights.size > 1 or not self.life_model.aleatory:
+            return sample
+        seen = min(risk_quantile(sample, factor, self.confidence).risk for factor in self.factors)
+        if seen * sample.shape[2] < MIN_FAILURES and seen < _LARGE_RISK:
+            return self.aim_nested(sample, self._inner_regions)
+        return sample
+
+    @property
+    def _inner_regions(self) -> FailureRegions:
+        return sum(map(self.regions, self.factors), FailureRegions())
+
+    def aim_nested(self, sample: MonteCarloSample, regions: FailureRegions) -> MonteCarloSample:
+        """Return a nested sample of the same size, with its inner points aimed at these regions."""
+        proposal, (_, outer, inner) = regions.for_inner_sample(self.life_model), sample.shape
+        return MonteCarloSample.nested(self.life_model, REPLICATES * outer, inner, proposal) if proposal else sample
 
     @cached_property
     def nested(self) -> MonteCarloSample:
         """The nested sample, grown until it settles a requirement at a confidence, or can grow no more."""
         sample, requirement = self.first_nested, self.requirement
-        if requirement is None or requirement.confidence is None or self.life_model.study.analysis.nested:
+        if (
+            requirement is None
+            or requirement.confidence is None
+            or self.life_model.study.analysis.nested
+            or not self.sizes.grows
+        ):
             return sample
         for before, growth in itertools.pairwise(NESTED_GROWTH):
             estimate = self.bound(requirement.factor, sample)
             seconds = 1e-6 * growth / before * sample.size * self.life_model.cost
             if estimate.clears(self.allowed) or estimate.misses(self.allowed) or seconds > NESTED_SECONDS:
                 break
-            sample = self._draw_nested(growth)
+            sample = self._draw_nested(growth, aimed=sample.weights.size > 1)
         return sample
 
-    def _draw_nested(self, growth: int) -> MonteCarloSample:
-        life_model, risk = self.life_model, self.mean(1.0).risk
-        total = self._sizes.nested(life_model) * growth
+    def _draw_nested(self, growth: int, *, aimed: bool = False) -> MonteCarloSample:
+        life_model, risk = self.life_model, self.pooled_mean(self.factors[0]).risk
+        total = self.sizes.nested(life_model) * growth
         if life_model.epistemic:  # small risks need the inner sample, and large ones the outer
             inner = np.sqrt(total) * (2 if min(risk, self.allowed) < _COMMON_RISK else 0.5)
         else:
@@ -158,15 +191,16 @@ class RiskEstimator:
         asked = life_model.study.analysis.nested or (0, 0)
         outer, inner = (n if n >= REPLICATES else usual for n, usual in zip(asked, (outer, inner), strict=True))
         expected_failures = min(_BOUND_OVER_MEAN * risk, self.allowed) * inner
-        proposal = self.rare_events(1.0).proposal if expected_failures < MIN_FAILURES and risk < _LARGE_RISK else None
-        return MonteCarloSample.nested(life_model, outer, inner, proposal and proposal.for_inner_sample(life_model))
+        aimed |= expected_failures < MIN_FAILURES and risk < _LARGE_RISK and life_model.aleatory > 0
+        proposal = self._inner_regions.for_inner_sample(life_model) if aimed else None
+        return MonteCarloSample.nested(life_model, outer, inner, proposal)
 
     def bound(self, duration_factor: float, nested: MonteCarloSample | None = None) -> Estimate:
         """Return the risk that is not exceeded at the confidence, over epistemic inputs and the surface's error."""
-        mean = self.mean(duration_factor)
+        mean = self.pooled_mean(duration_factor)
         if not self.has_outer:
             return mean
-        by_markovs_inequality = min(1.0, (mean.risk + STUDENT * mean.error) / (1 - self.confidence))
+        by_markovs_inequality = min(1.0, (mean.risk + DECISIVE * mean.error) / (1 - self.confidence))
         if mean.is_bound:
             return Estimate(by_markovs_inequality, 0.0, is_bound=True)
         nested = nested or self.nested
@@ -186,14 +220,24 @@ class RiskEstimator:
             self.mean(duration_factor),
             self.bound(duration_factor),
             self.confidence,
-            importance_sampled=self.pooled(duration_factor) is not self.crude,
+            self._method(duration_factor),
         )
+
+    def _method(self, duration_factor: float) -> Method:
+        if self.needs_tail(duration_factor):
+            return "subset simulation"
+        return "quasi-Monte Carlo" if self.pooled(duration_factor) is self.crude else "importance sampling"
 
 
 def mean_risk(sample: MonteCarloSample, duration_factor: float, *, assume_monotone: bool = False) -> Estimate:
-    risks = sample.risks(sample.failed(duration_factor, assume_monotone=assume_monotone)).mean(axis=1)
-    error = np.hypot(standard_error(risks), _counting_error(sample, sample.size))
-    return Estimate(min(1.0, float(risks.mean())), float(error))
+    return share_of(sample, sample.failed(duration_factor, assume_monotone=assume_monotone))
+
+
+def share_of(sample: MonteCarloSample, marked: Mask) -> Estimate:
+    """Return the probability of the marked missions."""
+    shares = sample.risks(marked).mean(axis=1)
+    error = np.hypot(stated_error(shares), _counting_error(sample, marked, sample.size))
+    return Estimate(min(1.0, float(shares.mean())), float(error))
 
 
 def risk_quantile(
@@ -203,14 +247,18 @@ def risk_quantile(
     risks = np.minimum(sample.risks(sample.failed(duration_factor, assume_monotone=assume_monotone)), 1.0)
     if sample.life_model.aleatory:
         by_replicate = np.quantile(risks, confidence, axis=1, method="hazen")
-        error = np.hypot(standard_error(by_replicate), _counting_error(sample, sample.shape[2]))
+        counting = _COUNTING_ERROR / sample.shape[2] if sample.weights.size == 1 else 0.0
+        error = np.hypot(stated_error(by_replicate), counting)
         return Estimate(float(np.quantile(risks, confidence, method="hazen")), float(error))
     # Every unit is alike, so each outer point's risk is 0 or 1. What is in doubt is on which side the quantile falls.
     shares = risks.mean(axis=1)
-    doubtful = abs(shares.mean() - (1 - confidence)) <= STUDENT * standard_error(shares)
+    doubtful = abs(shares.mean() - (1 - confidence)) <= DECISIVE * stated_error(shares)
     return Estimate(float(shares.mean() > 1 - confidence), 0.5 if doubtful else 0.0)
 
 
-def _counting_error(sample: MonteCarloSample, count: int) -> float:
-    """Return the error of counting whole missions, which replicates that all count the same would hide."""
-    return _COUNTING_ERROR / count if sample.weights.size == 1 and sample.life_model.width else 0.0
+def _counting_error(sample: MonteCarloSample, marked: Mask, count: int) -> float:
+    """Return the error of counting whole missions in each replicate, which replicates that agree would hide."""
+    if not sample.life_model.width or (sample.weights.size > 1 and not marked.any()):
+        return 0.0
+    typical = np.broadcast_to(sample.weights, marked.shape)[marked].mean() if sample.weights.size > 1 else 1.0
+    return float(_COUNTING_ERROR * np.sqrt(REPLICATES) * typical / count)

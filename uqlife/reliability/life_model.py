@@ -1,8 +1,9 @@
 """The life of one thruster on a mission, or of a string of thrusters and their spares, as a function of its inputs."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
+from typing import TypeVar
 
 import numpy as np
 
@@ -20,6 +21,8 @@ _PILOT = 32  # missions on which the work of one is counted
 # Rough microseconds of numpy's own work: for one evaluation of the rates, and more for each
 # state and margin; for one pass of the exact solver's bisection, doubled by this many terms; and for each input.
 _PER_EVALUATION, _PER_COLUMN, _PER_PASS, _TERMS_PER_PASS, _PER_INPUT = 0.1, 0.03, 0.2, 25, 0.03
+
+Variant = TypeVar("Variant", bound="LifeModel")
 
 
 @dataclass(frozen=True)
@@ -98,6 +101,15 @@ class LifeModel:
         integration = (_PER_EVALUATION + _PER_COLUMN * columns) * equations.rate_evaluations / _PILOT
         handling = integration + _PER_PASS * bisection + _PER_INPUT * self.width
         return float(handling + self.model.cost * equations.output_evaluations / _PILOT)
+
+    def as_a(self, variant: type[Variant]) -> Variant:
+        """Return the same mission as a subclass, which finds or counts its lives otherwise."""
+        return variant(**{one.name: getattr(self, one.name) for one in fields(LifeModel)})
+
+    def each_failure(self) -> list["LifeModel"]:
+        """Return a life model for each way of failing, as if it were the only one."""
+        failures = self.equations.failures
+        return [replace(self, failures=(failure,)) for failure in failures] if len(failures) > 1 else [self]
 
     def samples(
         self, scores: Array, replicate: Index | int = 0, error_draw: Index | None = None, thruster: int = 0

@@ -1,7 +1,7 @@
 """Lives from a polynomial, for analyses of the bulk of the distribution where missions are costly."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field
 from functools import cached_property, partial
 
 import numpy as np
@@ -42,7 +42,7 @@ def for_the_bulk(life_model: LifeModel) -> LifeModel:
     # On a varying profile a spare's life depends on when it takes over, which the polynomial does not take.
     if not is_worth_approximating(life_model) or (life_model.string and not life_model.timeline.uniform):
         return life_model
-    surrogate = LifeSurrogate(**{one.name: getattr(life_model, one.name) for one in fields(life_model)})
+    surrogate = life_model.as_a(LifeSurrogate)
     return surrogate if surrogate.log_life(1.0) else life_model
 
 

@@ -8,7 +8,6 @@ import numpy as np
 from uqlife.reliability.estimates import Estimate, RiskEstimator, mean_risk, risk_quantile
 from uqlife.reliability.monte_carlo import MonteCarloSample
 from uqlife.reliability.sample_sizes import ENOUGH_FAILURES, MIN_FAILURES
-from uqlife.sampling import REPLICATES
 
 _PRECISION = 2e-4  # relative, of the bisection: below the sampling error, and finer than any figure shown
 _SHORTEST = 1e-6  # a duration factor that counts as zero
@@ -35,19 +34,21 @@ def largest_duration_factor(estimator: RiskEstimator) -> tuple[float, float]:
         enough = allowed * sample.shape[2] >= MIN_FAILURES
     else:
         enough = allowed * estimator.crude.size >= ENOUGH_FAILURES
-    aimed = sample.weights.size > 1 and abs(np.log(max(factor, 1e-9) / requirement.factor)) < _STILL_AIMED
-    if not enough and not aimed and 0 < factor < np.inf:
-        proposal, pooled, _ = estimator.rare_events(factor)
-        if proposal and by_quantile:
-            outer, inner = REPLICATES * sample.shape[1], sample.shape[2]
-            factor, error = search(
-                MonteCarloSample.nested(life_model, outer, inner, proposal.for_inner_sample(life_model))
-            )
-        elif pooled:
-            factor, error = search(pooled)
-    if not by_quantile and estimator.smooth_tail and allowed < estimator.unseen_tail:
-        return min((factor, error), largest_duration_factor(estimator.smooth_tail))
+    if not enough and 0 < factor < np.inf and not _still_aimed(estimator, sample, factor):
+        aimed = estimator.aim_nested(sample, estimator.regions(factor)) if by_quantile else estimator.aimed(factor)
+        factor, error = search(aimed or sample)
+    if not by_quantile and factor > 0 and estimator.needs_tail(min(factor, life_model.horizon / life_model.duration)):
+        return search(estimator.tail.sample)
     return factor, error
+
+
+def _still_aimed(estimator: RiskEstimator, sample: MonteCarloSample, factor: float) -> bool:
+    """A way of failing that was too rare to be found on the judged mission may be the one that limits a longer one."""
+    assert estimator.requirement
+    judged = estimator.requirement.factor
+    if sample.weights.size == 1 or abs(np.log(factor / judged)) >= _STILL_AIMED:
+        return False
+    return factor <= judged or estimator.regions(judged).complete
 
 
 def _bisect(risk: Callable[[float], Estimate], allowed: float, start: float, longest: float) -> tuple[float, float]:

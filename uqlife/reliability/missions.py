@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
 from uqlife.reliability.assessment import Assessment, assess, assess_briefly
+from uqlife.reliability.doubts import EarlierDoubts
 from uqlife.reliability.life_model import LifeModel
 from uqlife.reliability.propagation import Propagation, WearBands, propagate, wear_bands
 from uqlife.reliability.sample_sizes import SampleSizes
@@ -21,18 +22,18 @@ class Assessments:
     prior: Assessment | None = None  # the mission before the wear tests
 
 
-def assess_missions(thruster: LifeModel, prior: InputDistribution | None) -> Assessments:
+def assess_missions(thruster: LifeModel, prior: InputDistribution | None, doubts: EarlierDoubts) -> Assessments:
     """``thruster`` is one on the study's mission. With a ``prior``, that mission is also assessed under it."""
     study, sizes = thruster.study, SampleSizes.of(thruster)
     propagation = propagate(thruster, sizes)
     if not study.failures:
         return Assessments(propagation)
     system = replace(thruster, string=study.string)
-    mission = assess(system, sizes)
+    mission = assess(system, sizes, doubts)
     return Assessments(
         propagation,
         mission,
-        {name: assess(replace(system, mission=other), sizes) for name, other in study.missions.items()},
+        {name: assess(replace(system, mission=other), sizes, doubts) for name, other in study.missions.items()},
         wear_bands(thruster, mission.curves.time[-1]) if study.mission and study.states and mission.curves else None,
         assess_briefly(replace(system, distribution=prior), sizes) if prior else None,
     )

@@ -122,11 +122,26 @@ class MonteCarloSample:
             self._known[duration_factor] = failed.reshape(self.shape)
         return failed.reshape(self.shape)
 
+    def failing_draws(self, duration_factor: float) -> float:
+        """Return among how many independent draws of the posterior the failures are spread, by Kish's measure."""
+        distribution, rows = self.life_model.distribution, np.flatnonzero(self.failed(duration_factor))
+        weights = np.broadcast_to(self.weights, self.shape).ravel()[rows]
+        scores, replicate, _ = self.scores(rows)
+        by_draw = np.bincount(distribution.draw_of(scores, replicate), weights)
+        # Pairs of different missions, so that the size of this sample does not pass for that of the posterior's.
+        same_draw, any_draw = np.sum(by_draw**2) - np.sum(weights**2), weights.sum() ** 2 - np.sum(weights**2)
+        draws = REPLICATES * distribution.draws.shape[1]
+        return float(distribution.effective * any_draw / max(draws * same_draw, any_draw, 1e-300))
+
     def mean_log_life(self) -> Array:
         """Return the fleet's mean log life for each outer point. Its spread is the epistemic uncertainty."""
+        return self.log_lives().mean(axis=1)
+
+    def log_lives(self) -> Array:
+        """Return the logarithms of the lives, of shape (outer points, inner points)."""
         longest = min(self.life_model.horizon, _LONGEST_LIFE) or 1.0
         life = np.clip(np.nan_to_num(self.lives.life, nan=0.0), _SHORTEST_SHARE * min(longest, 1e3), longest)
-        return np.log(life).reshape(-1, self.shape[2]).mean(axis=1)
+        return np.log(life).reshape(-1, self.shape[2])
 
     def risks(self, failed: Mask) -> Array:
         """Return the failure probability over the inner points, for each replicate and outer point."""

@@ -75,11 +75,11 @@ def propagate(life_model: LifeModel, sizes: SampleSizes) -> Propagation:
             message = f"The model gave no finite {name} for {1 - good.mean():.2%} of the samples, which are left out."
             caveats.append(Caveat("failed_runs", message))
         if sample.ndim == 1:
-            statistics = Statistics.of(np.where(good | wears, sample, np.nan), unit)
+            statistics = Statistics.with_errors(np.where(good | wears, sample, np.nan), unit)
             outputs[name] = OutputDistribution(statistics, sample[:KEPT], None)
         elif good.any():
             band = np.quantile(sample[good][:_PROFILE_SAMPLES], BAND, axis=0)
-            outputs[name] = OutputDistribution(Statistics.of(sample[good].max(axis=1), unit), None, band)
+            outputs[name] = OutputDistribution(Statistics.with_errors(sample[good].max(axis=1), unit), None, band)
     return Propagation({name: np.concatenate(chunks) for name, chunks in inputs.items()}, outputs, caveats)
 
 

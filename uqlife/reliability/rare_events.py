@@ -1,23 +1,22 @@
 """Small failure probabilities: subset simulation finds the failure regions, and importance sampling measures them."""
 
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import logsumexp, ndtri
 
-from uqlife.arrays import Array, Index, Mask
+from uqlife.arrays import Array, Mask
 from uqlife.reliability.life_model import LifeModel
 from uqlife.reliability.sample_sizes import SUBSET_PARTICLES
 from uqlife.sampling import REPLICATES, normal_points, sobol_points, stream
 
 FLOOR = 1e-10  # the search ends here, far below any requirement
-_NEGLIGIBLE = 1e-4  # of the probability of one way of failing, below which another cannot matter
-_KEPT = 8  # one particle in this many seeds the next level; Au and Beck advise about one in ten
+KEPT = 8  # one particle in this many seeds the next level; Au and Beck advise about one in ten
 # Chains take preconditioned Crank-Nicolson steps, adapted as by Papaioannou and others (2015): the first length,
 # the limits of it, and the acceptance aimed at.
-_FIRST_JUMP, _JUMPS, _ACCEPTANCE = 0.6, (0.01, 0.95), 0.4
+FIRST_JUMP, _JUMPS, _ACCEPTANCE = 0.6, (0.01, 0.95), 0.4
 _WIDE = 2.5  # standard deviations of the sample that looks for regions to which no margin leads
 _WIDE_POINTS, _REFINING_POINTS = 4, 8  # as multiples of the particles: about what subset simulation itself takes
 _CENTRES = 12  # for each way of failing, which is enough to follow a curved boundary
@@ -27,8 +26,12 @@ _RADII = (1.5, 3.0, 4.5, 6.0)  # unit normals this far apart overlap, and reach 
 # The share of a mixture that stays on the failure regions when it is widened. An inner sample serves every epistemic
 # point, each with its failures at another distance, so most of it is spread out.
 _POOLED_FOCUS, _INNER_FOCUS = 0.7, 0.1
+# Each way of failing gets a share in proportion to this power of its probability. One that is rare on average can
+# still set the bound, or the margin, so the shares are far more even than the probabilities.
+_POOLED_POWER, _INNER_POWER = 0.25, 0.1
+_DENSITIES_AT_ONCE = 2**22  # points times centres: 32 MB
 
-Outcomes = Callable[[Array], tuple[Mask, Array]]  # scores to failed, and the margin of each way of failing
+Margin = Callable[[Array], Array]  # scores to the least margin; minus infinity for a mission that fails
 
 
 @dataclass(frozen=True)
@@ -38,9 +41,16 @@ class Proposal:
     centres: Array
     shares: Array
 
+    @classmethod
+    def mixed(cls, parts: Sequence["Proposal"], shares: Sequence[float] | Array) -> "Proposal":
+        weighted = [share * part.shares for part, share in zip(parts, shares, strict=True)]
+        return cls(np.vstack([part.centres for part in parts]), np.concatenate(weighted) / np.sum(shares))
+
     def log_weight(self, scores: Array) -> Array:
         """Return the logarithm of the standard normal density over the mixture's."""
-        return -logsumexp(scores @ self.centres.T - np.sum(self.centres**2, axis=1) / 2 + np.log(self.shares), axis=1)
+        constant = np.log(self.shares) - np.sum(self.centres**2, axis=1) / 2
+        blocks = np.array_split(scores, 1 + len(scores) * len(self.centres) // _DENSITIES_AT_ONCE)
+        return -np.concatenate([logsumexp(block @ self.centres.T + constant, axis=1) for block in blocks])
 
     def sample(self, count: int, rng: np.random.Generator) -> tuple[Array, Array]:
         cube = sobol_points(count, self.centres.shape[1] + 1, rng)
@@ -48,13 +58,7 @@ class Proposal:
         scores = self.centres[component] + ndtri(cube[:, 1:])
         return scores, np.exp(self.log_weight(scores))
 
-    def for_pooled_sample(self) -> "Proposal":
-        return self._widened(slice(None), _POOLED_FOCUS)
-
-    def for_inner_sample(self, life_model: LifeModel) -> "Proposal":
-        return self._widened(slice(life_model.epistemic, None), _INNER_FOCUS)
-
-    def _widened(self, columns: slice, keep: float) -> "Proposal":
+    def widened(self, columns: slice, keep: float) -> "Proposal":
         """Return a mixture over some columns that also serves longer and shorter missions.
 
         The share ``keep`` stays where it is. The rest goes to the origin and to several distances along each direction.
@@ -68,83 +72,100 @@ class Proposal:
         )
 
 
-def find_failures(life_model: LifeModel, duration_factor: float) -> tuple[Proposal | None, float]:
-    """Return a mixture that covers the failure regions; or None, and a probability that they lie below."""
-    rng = stream(life_model.study.seed, "rare")
-    duration, particles = duration_factor * life_model.duration, SUBSET_PARTICLES.missions(life_model)
+@dataclass(frozen=True)
+class FailureRegions:
+    """Where missions fail: a mixture for each way of failing that was found, and roughly its probability."""
 
-    def outcomes(scores: Array) -> tuple[Mask, Array]:
+    proposals: tuple[Proposal, ...] = ()
+    risks: tuple[float, ...] = ()
+    bound: float = 0.0  # on the risk, if none was found
+    complete: bool = True  # every way of failing was found
+
+    def __add__(self, other: "FailureRegions") -> "FailureRegions":
+        return FailureRegions(
+            self.proposals + other.proposals,
+            self.risks + other.risks,
+            self.bound + other.bound,
+            self.complete and other.complete,
+        )
+
+    def mixture(self, power: float = _POOLED_POWER) -> Proposal | None:
+        return Proposal.mixed(self.proposals, np.maximum(self.risks, FLOOR) ** power) if self.proposals else None
+
+    def for_pooled_sample(self) -> Proposal | None:
+        mixture = self.mixture()
+        return mixture.widened(slice(None), _POOLED_FOCUS) if mixture else None
+
+    def for_inner_sample(self, life_model: LifeModel) -> Proposal | None:
+        mixture = self.mixture(_INNER_POWER)
+        return mixture.widened(slice(life_model.epistemic, None), _INNER_FOCUS) if mixture else None
+
+
+def find_failures(life_model: LifeModel, duration_factor: float) -> FailureRegions:
+    """Search for each way of failing as if it were the only one, so that a likelier one cannot hide it."""
+    if not life_model.width:
+        return FailureRegions()
+    ways = life_model.each_failure()
+    if life_model.string and len(ways) > 1:  # a string's thrusters can also fail in different ways
+        ways.append(life_model)
+    particles = SUBSET_PARTICLES.missions(life_model)
+    return sum((_find_region(way, duration_factor, particles) for way in ways), FailureRegions())
+
+
+def _find_region(life_model: LifeModel, duration_factor: float, particles: int) -> FailureRegions:
+    rng, duration = stream(life_model.study.seed, "rare"), duration_factor * life_model.duration
+
+    def margin(scores: Array) -> Array:
         # A string's margin is its life, which must be followed past the mission's end to be seen.
         end = life_model.horizon if life_model.string else duration
         lives = life_model.lives(
             scores, np.arange(len(scores)) % REPLICATES, until=end, duration_factor=duration_factor
         )
-        return lives.failed_by(duration), lives.least
+        return np.where(lives.failed_by(duration), -np.inf, lives.least.min(axis=1))
 
     wide = _WIDE * normal_points(_WIDE_POINTS * particles, life_model.width, rng)
-    failed, least = outcomes(wide)
+    failed = margin(wide) == -np.inf
     log_weights = np.sum(wide**2, axis=1) * (1 / _WIDE**2 - 1) / 2
     found = [_fit_mixture(wide[failed], log_weights[failed], rng)] if failed.any() else []
-    reached, bound = _subset_simulation(outcomes, least.shape[1], life_model.width, particles, rng)
-    found += [_fit_mixture(scores, np.zeros(len(scores)), rng) for scores in reached if len(scores)]
+    reached, bound = _subset_simulation(margin, life_model.width, particles, rng)
+    found += [_fit_mixture(reached, np.zeros(len(reached)), rng)] if len(reached) else []
     if not found:
-        return None, bound
+        return FailureRegions(bound=bound, complete=False)
     # One round of importance sampling weighs the regions against each other, and corrects their centres.
-    centres = np.vstack([proposal.centres for proposal in found])
-    first = Proposal(centres, np.concatenate([proposal.shares for proposal in found]) / len(found))
+    first = Proposal.mixed(found, np.ones(len(found)))
     scores, weights = first.sample(_REFINING_POINTS * particles, rng)
-    failed = outcomes(scores)[0]
+    failed = margin(scores) == -np.inf
     if not failed.any():
-        return first, bound
+        return FailureRegions((first,), (0.0,), bound)
     second = _fit_mixture(scores[failed], np.log(weights[failed] + 1e-300), rng, 2 * _CENTRES)
-    return Proposal(
-        np.vstack([second.centres, first.centres]), np.r_[_REFINED_SHARE * second.shares, _FIRST_SHARE * first.shares]
-    ), bound
+    refined = Proposal.mixed([second, first], [_REFINED_SHARE, _FIRST_SHARE])
+    return FailureRegions((refined,), (float(np.mean(weights * failed)),), bound)
 
 
-def _subset_simulation(
-    outcomes: Outcomes, ways: int, width: int, particles: int, rng: np.random.Generator
-) -> tuple[list[Array], float]:
-    """Subset simulation (Au and Beck, 2001) on each margin, side by side.
+def adapted(jump: float, accepted: Mask) -> float:
+    """Return the next length of a chain's steps, given which of the last were accepted."""
+    return float(np.clip(jump * np.exp(accepted.mean() - _ACCEPTANCE), *_JUMPS))
 
-    Return the failing points that each found, and the sum of the probabilities of their last levels.
-    """
 
-    def own_margin(scores: Array, way: Index) -> Array:
-        failed, least = outcomes(scores.reshape(-1, width))
-        own = least.reshape(len(way), -1, ways)[np.arange(len(way)), :, way]
-        return np.where(failed.reshape(own.shape), -np.inf, own)
-
-    way, jump = np.arange(ways), np.full((ways, 1, 1), _FIRST_JUMP)
-    scores = np.tile(normal_points(particles, width, rng), (ways, 1, 1))
-    margin, probability = own_margin(scores, way), 1.0
-    reached, bound, floor = [], 0.0, FLOOR
+def _subset_simulation(margin_of: Margin, width: int, particles: int, rng: np.random.Generator) -> tuple[Array, float]:
+    """Subset simulation (Au and Beck, 2001). Return the last level's failing points, and its probability."""
+    scores = normal_points(particles, width, rng)
+    margin, probability, jump = margin_of(scores), 1.0, FIRST_JUMP
     while True:
-        seeds = np.argsort(margin, axis=1, kind="stable")[:, : particles // _KEPT]
-        level = np.take_along_axis(margin, seeds[:, -1:], axis=1)
-        arrived = level[:, 0] == -np.inf
-        floor = max(floor, _NEGLIGIBLE * probability) if arrived.any() else floor
-        going = ~arrived & (level[:, 0] < margin.max(axis=1)) & (probability > floor)  # a flat margin leads nowhere
-        reached += [points[value == -np.inf] for points, value in zip(scores[~going], margin[~going], strict=True)]
-        bound += max(probability, FLOOR) * np.sum(~going)
-        if not going.any():
-            return reached, float(bound)
-        probability /= _KEPT
-        chains = [
-            (
-                np.take_along_axis(scores, seeds[..., None], axis=1)[going],
-                np.take_along_axis(margin, seeds, axis=1)[going],
-            )
-        ]
-        way, jump, level = way[going], jump[going], level[going]
-        for _ in range(_KEPT):
-            current, value = chains[-1]
+        seeds = np.argsort(margin, kind="stable")[: particles // KEPT]
+        level = margin[seeds[-1]]
+        if not -np.inf < level < margin.max() or probability <= FLOOR:  # a flat margin leads nowhere
+            return scores[margin == -np.inf], max(probability, FLOOR)
+        probability /= KEPT
+        chain = [(scores[seeds], margin[seeds])]
+        for _ in range(KEPT):
+            current, value = chain[-1]
             trial = np.sqrt(1 - jump**2) * current + jump * rng.standard_normal(current.shape)  # keeps the normal law
-            trial_value = own_margin(trial, way)
-            accept = trial_value <= level
-            chains.append((np.where(accept[..., None], trial, current), np.where(accept, trial_value, value)))
-            jump = np.clip(jump * np.exp(accept.mean(axis=1) - _ACCEPTANCE)[:, None, None], *_JUMPS)
-        scores, margin = (np.concatenate(part, axis=1) for part in zip(*chains[1:], strict=True))
+            trial_value = margin_of(trial)
+            accepted = trial_value <= level
+            chain.append((np.where(accepted[:, None], trial, current), np.where(accepted, trial_value, value)))
+            jump = adapted(jump, accepted)
+        scores, margin = (np.concatenate(part) for part in zip(*chain[1:], strict=True))
 
 
 def _fit_mixture(scores: Array, log_weights: Array, rng: np.random.Generator, most: int = _CENTRES) -> Proposal:

@@ -1,7 +1,8 @@
 """The verdict on a requirement. It is made here, and nowhere else."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 
@@ -21,17 +22,29 @@ class Verdict:
     largest_factor_error: float
     risk_if_region_failed: float | None
     caveats: Sequence[Caveat]
+    open: Sequence[str]  # the codes of the warnings that could overturn it
+    waived: Mapping[str, str]  # those that could, with the reasons for which they are set aside
+
+    @property
+    def outcome(self) -> Literal["met", "not_met", "not_demonstrated"]:
+        if self.settled and not self.met:
+            return "not_met"
+        return "met" if self.met and not self.open else "not_demonstrated"
 
 
-def judge(estimator: RiskEstimator, with_failed_region: RiskEstimator | None) -> Verdict:
-    """``with_failed_region`` counts missions as failed that enter the region where simulator runs failed."""
+def judge(estimator: RiskEstimator, with_failed_region: RiskEstimator | None, doubts: Sequence[str]) -> Verdict:
+    """``doubts`` are the codes of the warnings so far that bear on it.
+
+    ``with_failed_region`` counts missions as failed that enter the region where simulator runs failed.
+    """
     life_model, requirement, allowed = estimator.life_model, estimator.requirement, estimator.allowed
     assert requirement
     estimate, reliability = estimator.requirement_estimate(), estimator.reliability(requirement.factor)
     met = estimate.clears(allowed)
     settled = met or estimate.misses(allowed)
-    caveats = []
+    caveats, doubts = [], list(doubts)
     if not settled:
+        doubts.append("unsettled_verdict")
         key = "analysis.nested" if requirement.confidence and estimator.has_outer else "analysis.samples"
         message = "The reliability lies within sampling error of the requirement, so it is not shown to be met."
         caveats.append(Caveat("unsettled_verdict", f"{message} Raise {key}."))
@@ -43,11 +56,23 @@ def judge(estimator: RiskEstimator, with_failed_region: RiskEstimator | None) ->
         message = "The requirement is still met at the horizon, so the margin is null"
         caveats.append(Caveat("censored_life", f"{message}; raise analysis.horizon to find it."))
 
-    if with_failed_region is None:
-        return Verdict(requirement, reliability, met, settled, factor, error, None, caveats)
-    worse = with_failed_region.requirement_estimate()
-    if has_margin:
+    worse = with_failed_region.requirement_estimate() if with_failed_region else None
+    if with_failed_region and has_margin:
         factor, error = largest_duration_factor(with_failed_region)
-    if met and not worse.clears(allowed):
+    if worse and met and not worse.clears(allowed):
         met = settled = False
-    return Verdict(requirement, reliability, met, settled, factor, error, worse.risk, caveats)
+        doubts.append("clustered_failures")
+    still_open = [code for code in doubts if code not in requirement.waive]
+    waived = {code: requirement.waive[code] for code in doubts if code in requirement.waive}
+    return Verdict(
+        requirement,
+        reliability,
+        met,
+        settled,
+        factor,
+        error,
+        worse.risk if worse else None,
+        caveats,
+        still_open,
+        waived,
+    )

@@ -16,9 +16,10 @@ class Budget:
     fewest: int
     most: int
 
-    def missions(self, life_model: LifeModel) -> int:
+    def missions(self, life_model: LifeModel, extra_cost: float = 0.0) -> int:
         """Return a power of two, between the two limits, that takes about so many seconds."""
-        return int(np.clip(2 ** np.floor(np.log2(1e6 * self.seconds / life_model.cost)), self.fewest, self.most))
+        affordable = 1e6 * self.seconds / (life_model.cost + extra_cost)
+        return int(np.clip(2 ** np.floor(np.log2(affordable)), self.fewest, self.most))
 
 
 DEFAULT_MISSIONS = 100_000  # a risk of 1 % is then known to 3 % of itself
@@ -32,6 +33,8 @@ NESTED_GROWTH = (1, 4, 16)  # while a verdict is unsettled; each step about halv
 NESTED_SECONDS = 80  # it does not grow to a size that would take longer than this
 # Subset simulation keeps one particle in eight, and needs a few dozen chains on each level.
 SUBSET_PARTICLES = Budget(0.2, 256, 2048)
+# On a posterior it gives the risk itself, and each replicate needs that many.
+TAIL_PARTICLES = Budget(0.2, 2048, 16384)
 # The surface's share of the variance is quoted to two digits. Its inner points only average the fleet's log life.
 SURFACE_SHARE_OUTER, SURFACE_SHARE_INNER = Budget(0.02, 64, 256), Budget(0.001, 2, 32)
 # Each failure mode's own 1 % life, which needs at least five lives below it.
@@ -53,13 +56,14 @@ RULE_OF_THREE = 3  # no event in n trials puts its probability below 3 / n, at 9
 # Shares of the usual effort, for estimates that are shown beside the main one.
 COMPARISON_EFFORT = 0.15  # before the tests, or of one thruster of a string
 FAILED_REGION_EFFORT = 0.25
-SMOOTH_TAIL_EFFORT, SMOOTH_TAIL_MISSIONS = 1 / 8, 4096  # that estimate is good only to a factor of two anyway
+WHAT_IF_EFFORT, WHAT_IF_MISSIONS = 0.15, 2**13  # the risk if a doubt came true, which is quoted to one or two digits
 
 
 @dataclass(frozen=True)
 class SampleSizes:
     missions: int  # in the pooled sample
     effort: float = 1.0  # scales the importance and nested samples
+    grows: bool = True  # the nested sample, while a verdict is unsettled
 
     @classmethod
     def of(cls, life_model: LifeModel) -> "SampleSizes":
@@ -67,6 +71,9 @@ class SampleSizes:
 
     def importance(self, life_model: LifeModel) -> int:
         return replace(IMPORTANCE, seconds=IMPORTANCE.seconds * self.effort).missions(life_model)
+
+    def tail(self, life_model: LifeModel, density_cost: float) -> int:
+        return replace(TAIL_PARTICLES, seconds=TAIL_PARTICLES.seconds * self.effort).missions(life_model, density_cost)
 
     def nested(self, life_model: LifeModel) -> int:
         effort = self.effort

@@ -24,8 +24,11 @@ def plain(value: Any) -> Any:
 
 
 def statistics_keys(statistics: "Statistics") -> Document:
-    percentiles = {f"p{share:02d}": value for share, value in statistics.percentiles.items()}
-    return {"mean": statistics.mean, "std": statistics.std, **percentiles, "unit": statistics.unit}
+    def numbers(of: "Statistics") -> Document:
+        return {"mean": of.mean, "std": of.std, **{f"p{share:02d}": value for share, value in of.percentiles.items()}}
+
+    keys = numbers(statistics) | {"unit": statistics.unit}
+    return keys | {"errors": numbers(statistics.errors)} if statistics.errors else keys
 
 
 def warning_keys(caveats: Iterable[Caveat]) -> Document:

@@ -40,7 +40,8 @@ def render(
         finalize=_unbroken,
     )
     environment.filters |= {
-        name: getattr(wording, name) for name in ("number", "amount", "probability", "percent", "figure")
+        name: getattr(wording, name)
+        for name in ("number", "amount", "probability", "percent", "figure", "statistic", "chance", "outcome")
     }
     # As images, since inline SVGs would share their ids and styles with the page.
     images = {

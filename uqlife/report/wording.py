@@ -4,39 +4,52 @@ import math
 
 from uqlife.report.json_values import Document
 
-_NEGLIGIBLE = 0.02  # a narrowing that cannot be told from its estimate's own noise
+# A narrowing, and a chance of changing the verdict, that cannot be told from their estimates' own noise.
+_NEGLIGIBLE, _DECIDING = 0.02, 0.05
 
 
-def number(value: float | None, digits: int = 4) -> str:
+def supported(value: float | None, error: float | None, digits: int) -> int:
+    """Return at most so many significant digits, and none beyond the first of the error."""
+    if not value or not error:
+        return digits
+    return max(1, min(digits, math.floor(math.log10(abs(value))) - math.floor(math.log10(error)) + 1))
+
+
+def number(value: float | None, digits: int = 4, error: float | None = None) -> str:
     if value is None:
         return "undetermined"
-    if 1000 <= abs(value) < 1e9:
-        return f"{float(f'{value:.{digits}g}'):,.0f}"
-    return f"{value:.{digits}g}"
+    rounded = float(f"{value:.{supported(value, error, digits)}g}")
+    return f"{rounded:,.0f}" if 1000 <= abs(rounded) < 1e9 else f"{rounded:.{digits}g}"
 
 
-def amount(value: float | None, unit: str | None, digits: int = 4) -> str:
-    return f"{number(value, digits)} {unit or ''}".strip() if value is not None else number(None)
+def amount(value: float | None, unit: str | None, digits: int = 4, error: float | None = None) -> str:
+    return f"{number(value, digits, error)} {unit or ''}".strip() if value is not None else number(None)
 
 
-def probability(value: float | None) -> str:
-    """Write a reliability with two digits of its risk, rounded down, so that it never looks better than it is."""
+def statistic(block: Document, key: str, digits: int = 4) -> str:
+    """Write one statistic of a sample, to the digits that its sampling error supports."""
+    return number(block[key], digits, block.get("errors", {}).get(key))
+
+
+def probability(value: float | None, error: float | None = None) -> str:
+    """Write a reliability with up to two digits of its risk, rounded down, so that it never looks better than it is."""
     if value is None:
         return number(None)
     if value > 1 - 1e-8:
         return "above 0.99999999"
     if value <= 0:
         return "0"
-    places = max(3, 1 - math.floor(math.log10(min(1 - value, max(value, 1e-5)))))
+    first = -math.floor(math.log10(min(1 - value, max(value, 1e-5))))
+    places = max(3, first + 1)
+    if error:
+        places = max(first, min(places, -math.floor(math.log10(error))))
     return f"{math.floor(value * 10**places + 1e-7) / 10**places:.{places}f}"
 
 
 def figure(block: Document, key: str) -> str:
     """Write a reliability, saying so if no failure was seen and it is only known to be that high."""
-    text, is_floor = (
-        probability(block[key]),
-        block["failure_probability_is_bound" if key == "mean" else "lower_bound_is_floor"],
-    )
+    text = probability(block[key], block[f"{key}_error"])
+    is_floor = block["failure_probability_is_bound" if key == "mean" else "lower_bound_is_floor"]
     return f"at least {text}" if is_floor and not text.startswith("above") else text
 
 
@@ -48,10 +61,18 @@ def confidence(block: Document) -> str:
     return f"{100 * block['confidence']:g} % confidence"
 
 
-def _down(value: float) -> float:
-    """Round to three digits, never upwards."""
-    step = 10 ** (math.floor(math.log10(value)) - 2) if value > 0 else 1
+def _down(value: float, relative_error: float) -> float:
+    """Round to three digits, or to fewer if the error supports no more; never upwards."""
+    if value <= 0:
+        return 0.0
+    step = 10 ** (math.floor(math.log10(value)) + 1 - supported(value, value * relative_error, 3))
     return math.floor(value / step + 1e-9) * step
+
+
+def outcome(requirement: Document) -> str:
+    """Return the verdict; a stored summary from before there was one has only the arithmetic."""
+    by_numbers = "met" if requirement["met"] else "not_met" if requirement["settled"] else "not_demonstrated"
+    return requirement.get("verdict", by_numbers)
 
 
 def _over(block: Document) -> str:
@@ -60,14 +81,16 @@ def _over(block: Document) -> str:
 
 def verdict(summary: Document) -> str:
     if block := summary.get("requirement"):
-        word = "MET" if block["met"] else "NOT MET" if block["settled"] else "NOT SHOWN TO BE MET"
+        word = outcome(block).replace("_", " ").upper()
         stretched = f" ({block['factor']:g} x the mission)" if block["factor"] != 1 else ""
         how = f"at {confidence(block)}" if block["judged_by"] == "lower_bound" else "on average"
         region = block.get("if_region_failed")
         unknown = f", or {probability(region)} if units fail where the simulator did" if region is not None else ""
+        doubts = f" Open: {', '.join(block['open'])}." if block.get("open") else ""
+        waived = f" Waived: {', '.join(block['waived'])}." if block.get("waived") else ""
         return (
             f"Requirement {word}: reliability{_over(block)}{stretched} is {figure(block, block['judged_by'])} "
-            f"{how}{unknown}, against {block['reliability']} required."
+            f"{how}{unknown}, against {block['reliability']} required.{doubts}{waived}"
         )
     if block := summary.get("reliability"):
         return f"Reliability{_over(block)} is {_reliability(block)}. No requirement was given."
@@ -84,9 +107,9 @@ def _reliability(block: Document) -> str:
 def _spread(block: Document) -> str:
     if block["p50"] is None and block.get("horizon"):
         return f"median beyond {amount(block['horizon'], 'h')}" + (
-            f", 1 % fail by {amount(block['p01'], 'h', 3)}" if block["p01"] is not None else ""
+            f", 1 % fail by {statistic(block, 'p01', 3)} h" if block["p01"] is not None else ""
         )
-    low, median, high = (number(block[key], 3 if block["unit"] == "h" else 4) for key in ("p05", "p50", "p95"))
+    low, median, high = (statistic(block, key, 3 if block["unit"] == "h" else 4) for key in ("p05", "p50", "p95"))
     unit = f" {block['unit'] or ''}".rstrip()
     return f"median {median}{unit} (5-95 %: {low} to {high})"
 
@@ -97,19 +120,31 @@ def main_target(summary: Document) -> str | None:
     return next((name for name in ("log_life", "life", "failure") if name in sobol), next(iter(sobol), None))
 
 
+def _index(entry: Document, order: str) -> str:
+    low, high = entry[f"{order}_interval"]
+    return f"{number(100 * entry[order], 2, 100 * (high - low) / 4)} %"
+
+
+def chance(share: float | None) -> str:
+    """Write a share that a few hundred outcomes gave."""
+    if share is None:
+        return "\u2013"
+    return "over 99 %" if share > 0.99 else f"{100 * share:.0f} %"
+
+
 def advice(summary: Document) -> str | None:
     """Return what to measure next, in one sentence."""
     if not (block := summary.get("next_test")):
         return None
     best = block["candidates"][0]
-    if best["narrowing"] < _NEGLIGIBLE:
+    narrowing, name = best.get("low_life_narrowing", best["narrowing"]), f'"{best["name"]}" gives most for its cost'
+    afterwards = f"the chance that the requirement is met afterwards is {chance(best['chance_met'])}"
+    if (best.get("chance_of_change") or 0.0) >= _DECIDING:
+        return f"{name}, as it could change the verdict: {afterwards}."
+    if narrowing < _NEGLIGIBLE:
         return "None of the candidate tests is expected to narrow what is unknown about the life."
-    chance = ""
-    if best["chance_met"] is not None:
-        share = "over 99 %" if best["chance_met"] > 0.99 else percent(best["chance_met"])
-        chance = f", and the chance that the requirement is met afterwards is {share}"
-    narrowing = f"it should narrow the life's epistemic uncertainty by {percent(best['narrowing'])}"
-    return f'"{best["name"]}" gives most for its cost: {narrowing}{chance}.'
+    narrows = f"it should narrow the life's epistemic uncertainty by {chance(narrowing)}"
+    return f"{name}: {narrows}{'' if best['chance_met'] is None else f', and {afterwards}'}."
 
 
 def key_lines(summary: Document) -> list[tuple[str, str]]:
@@ -117,15 +152,17 @@ def key_lines(summary: Document) -> list[tuple[str, str]]:
     lines = []
     requirement, life = summary.get("requirement"), summary.get("life")
     if requirement and requirement["margin"] is not None:
+        error = (requirement["margin_error"] or 0.0) / max(1 + requirement["margin"], 1e-300)
         measures = [
-            amount(_down(requirement["qualified_life"]), "h", 3),
+            amount(_down(requirement["qualified_life"], error), "h", 3),
             *(
-                amount(_down(requirement[f"qualified_{name}"]), unit, 3)
+                amount(_down(requirement[f"qualified_{name}"], error), unit, 3)
                 for name, unit in (("throughput", "kg"), ("cycles", "cycles"))
                 if f"qualified_{name}" in requirement
             ),
         ]
-        margin = percent(math.floor(100 * requirement["margin"]) / 100, signed=True)
+        step = 10 ** math.floor(math.log10(max(requirement["margin_error"] or 0.0, 0.01)))
+        margin = percent(max(-1.0, math.floor(requirement["margin"] / step + 1e-9) * step), signed=True)
         lines.append(("Qualified life", f"{', '.join(measures)}; margin {margin} on the mission"))
     if requirement:
         lines.append(("Reliability", f"{_reliability(summary['reliability'])}{_over(summary['reliability'])}"))
@@ -139,8 +176,11 @@ def key_lines(summary: Document) -> list[tuple[str, str]]:
         lines.append(("Fails first", ", ".join(f"{name} {percent(share)}" for name, share in ranked[:5])))
     if remaining := summary.get("remaining"):
         lines.append(("Life remaining", f"{_spread(remaining['life'])} after {amount(remaining['elapsed'], 'h')}"))
+        if remaining.get("mean_error") is not None:
+            to_the_end = _reliability(remaining | {"confidence": summary["reliability"]["confidence"]})
+            lines.append(("To the end", f"reliability {to_the_end}"))
     for name, other in summary.get("missions", {}).items():
-        met = {True: "met; ", False: "not met; ", None: ""}[other.get("requirement", {}).get("met")]
+        met = f"{outcome(other['requirement']).replace('_', ' ')}; " if "requirement" in other else ""
         lines.append((f"Mission {name}", f"{met}{_reliability(other['reliability'])}{_over(other['reliability'])}"))
     if not life:
         lines += [(name, _spread(block)) for name, block in list(summary.get("outputs", {}).items())[:8]]
@@ -153,7 +193,7 @@ def key_lines(summary: Document) -> list[tuple[str, str]]:
             alone, key=lambda item: -(item[1]["total"] if item[1]["total"] is not None else item[1]["first"])
         )
         shares = ", ".join(
-            f"{name} {percent(entry['first'] if entry['total'] is None else entry['total'])}"
+            f"{name} {_index(entry, 'first' if entry['total'] is None else 'total')}"
             for name, entry in ranked[:3]
             if entry["distinct_from_zero"]
         )
@@ -177,4 +217,9 @@ def key_lines(summary: Document) -> list[tuple[str, str]]:
 
 
 def warning_lines(document: Document) -> list[str]:
-    return [f"warning [{warning['code']}]: {warning['message']}" for warning in document.get("warnings", [])]
+    waived = document.get("requirement", {}).get("waived", {})
+    return [
+        f"warning [{warning['code']}]: {warning['message']}"
+        + (f" Waived: {waived[warning['code']]}" if warning["code"] in waived else "")
+        for warning in document.get("warnings", [])
+    ]

@@ -129,21 +129,31 @@ def _sobol_design(study: Definition, count: int) -> Columns:
     return {name: column.tolist() for name, column in columns.items()}
 
 
+def valid_range(study: Definition, name: str) -> tuple[float, float] | None:
+    """Return where a declared model holds for one of its arguments, in the study's unit and widened by round-off."""
+    argument = study.interface.arguments.get(name)
+    if argument is None or argument.valid is None:
+        return None
+    scale, offset = conversion(study.units[name], argument.unit)
+    low, high = argument.valid
+    round_off = 1e-9 * max((abs(end) for end in (low, high) if math.isfinite(end)), default=0.0)
+    return (low - round_off - offset) / scale, (high + round_off - offset) / scale
+
+
 def outside_validity(study: Definition, ranges: list[Axis]) -> list[Caveat]:
     """Warn of each argument that leaves the range in which a declared model holds."""
     caveats = []
     for axis in ranges:
-        argument = study.interface.arguments.get(axis.name)
-        if argument is None or argument.valid is None:
-            continue
-        scale, offset = conversion(study.units[axis.name], argument.unit)
-        low, high = argument.valid
-        round_off = 1e-9 * max((abs(end) for end in (low, high) if math.isfinite(end)), default=0.0)
-        for end in (axis.low * scale + offset, axis.high * scale + offset):
-            if not low - round_off <= end <= high + round_off:
-                unit = f" {argument.unit}".rstrip()
-                message = f"{axis.name} reaches {end:.4g}{unit}; the model holds from {low:g} to {high:g}{unit}."
-                caveats.append(Caveat("outside_validity", message))
+        valid = valid_range(study, axis.name)
+        for end in (end for end in (axis.low, axis.high) if valid and not valid[0] <= end <= valid[1]):
+            argument = study.interface.arguments[axis.name]
+            assert argument.valid
+            (low, high), (scale, offset) = argument.valid, conversion(study.units[axis.name], argument.unit)
+            unit = f" {argument.unit}".rstrip()
+            message = (
+                f"{axis.name} reaches {end * scale + offset:.4g}{unit}; the model holds from {low:g} to {high:g}{unit}."
+            )
+            caveats.append(Caveat("outside_validity", message))
     return list(dict.fromkeys(caveats))
 
 

@@ -10,6 +10,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.special import ndtri, polygamma
 
 from uqlife.arrays import Array
 from uqlife.model import Samples
@@ -18,7 +19,7 @@ from uqlife.reliability.life_surrogate import approximate_along, for_the_bulk, i
 from uqlife.reliability.monte_carlo import MonteCarloSample
 from uqlife.reliability.rare_events import find_failures
 from uqlife.reliability.sample_sizes import MIN_FAILURES, TRUTHS, UNITS_FOR_LIFE, UNITS_FOR_RISK
-from uqlife.sampling import normal_points, stream
+from uqlife.sampling import REPLICATES, normal_points, stated_error, stream
 from uqlife.study import schema
 from uqlife.study.definition import Candidate
 from uqlife.wear.equations import WearEquations
@@ -26,6 +27,8 @@ from uqlife.wear.integrate import follow
 from uqlife.wear.timeline import Timeline
 
 NEGLIGIBLE = 0.02  # a narrowing that cannot be told from this estimate's own noise
+DECIDING = 0.05  # a chance of changing the verdict that can be told from that noise
+_LOW_SHARE = 0.01  # of the units, whose life counts where no requirement names a share
 _NO_SPREAD = 1e-9  # of a log life: round-off
 _UNITS = 32  # sampled to find the spread between tested units, to an eighth of itself
 _FEWEST_WEIGHTED = 20  # truths behind each outcome's posterior, which give its variance to a third
@@ -39,6 +42,8 @@ class CandidateValue:
     narrowing: float  # of the epistemic standard deviation of the fleet's mean log life
     cost: float
     chance_met: float | None
+    chance_of_change: float | None  # that the verdict afterwards is not today's
+    low_life_narrowing: float  # the same for the log life that only the allowed share of units fall short of
 
 
 @dataclass(frozen=True)
@@ -54,25 +59,53 @@ def rank_candidates(exact: LifeModel) -> CandidateRanking | None:
     truths = replace(MonteCarloSample.nested(life_model, count, UNITS_FOR_LIFE.missions(life_model)), with_error=False)
     life = truths.mean_log_life().reshape(truths.shape[:2])
     life = (life - life.mean(axis=1, keepdims=True)).ravel()  # each replicate has its own sample of the fleet
-    if np.std(life) < _NO_SPREAD:
+    low_life = life + _low_life_offset(truths, 1 - requirement.reliability if requirement else _LOW_SHARE)
+    if max(np.std(life), np.std(low_life)) < _NO_SPREAD:
         return None
     risks = _risks(life_model, requirement, count) if requirement else np.empty(0)
     values = []
     for candidate in study.candidates:
         means, covariances = _predict(exact, truths, candidate)
-        narrowing, weights = value_of_data(life, means, covariances, stream(study.seed, "candidates"))
-        chance = _chance_met(requirement, risks, weights) if requirement else None
-        values.append(CandidateValue(candidate.name, narrowing, candidate.cost, chance))
-    values.sort(key=lambda value: (value.narrowing < NEGLIGIBLE, -value.narrowing / value.cost))
-    return CandidateRanking(float(np.std(life)), values)
+        targets = np.column_stack([life, low_life])
+        (narrowing, low_narrowing), weights = value_of_data(
+            targets, means, covariances, stream(study.seed, "candidates")
+        )
+        chance = change = None
+        if requirement:
+            chance = _chance_met(requirement, risks, weights)
+            change = 1 - chance if _clearly_met(requirement, risks) else chance
+        values.append(CandidateValue(candidate.name, narrowing, candidate.cost, chance, change, low_narrowing))
+    return CandidateRanking(float(np.std(life)), sorted(values, key=_rank))
+
+
+def _rank(value: CandidateValue) -> tuple[int, float]:
+    """Tests that could change the verdict come first, and then those that narrow the life on which it rests."""
+    if value.chance_of_change is not None and value.chance_of_change >= DECIDING:
+        return 0, -value.chance_of_change / value.cost
+    return 1 if value.low_life_narrowing >= NEGLIGIBLE else 2, -value.low_life_narrowing / value.cost
+
+
+def _low_life_offset(truths: MonteCarloSample, share: float) -> Array:
+    """Return how the spread between units moves the log life that this share falls short of, taking it as normal."""
+    if not truths.life_model.timed:
+        return np.zeros(truths.shape[0] * truths.shape[1])
+    spread = truths.log_lives().std(axis=1).reshape(truths.shape[:2])
+    return ndtri(share) * (spread - spread.mean(axis=1, keepdims=True)).ravel()
+
+
+def _clearly_met(requirement: schema.Requirement, risks: Array) -> bool:
+    """Return whether the requirement is met today, beyond what so few truths leave in doubt."""
+    allowed = 1 - requirement.reliability
+    values, limit = (risks > allowed, 1 - requirement.confidence) if requirement.confidence else (risks, allowed)
+    return bool(values.mean() + stated_error(values.reshape(REPLICATES, -1).mean(axis=1)) <= limit)
 
 
 def _risks(life_model: LifeModel, requirement: schema.Requirement, truths: int) -> Array:
     """Return the risk over the judged duration under each truth."""
     inner = UNITS_FOR_RISK.missions(life_model)
     rare = (1 - requirement.reliability) * inner < MIN_FAILURES
-    proposal = find_failures(life_model, requirement.factor)[0] if rare else None
-    sample = MonteCarloSample.nested(life_model, truths, inner, proposal and proposal.for_inner_sample(life_model))
+    proposal = find_failures(life_model, requirement.factor).for_inner_sample(life_model) if rare else None
+    sample = MonteCarloSample.nested(life_model, truths, inner, proposal)
     return sample.risks(sample.failed(requirement.factor)).ravel()
 
 
@@ -106,7 +139,10 @@ def _readings(life_model: LifeModel, candidate: Candidate) -> Callable[[Samples]
 
 
 def _predict(life_model: LifeModel, truths: MonteCarloSample, candidate: Candidate) -> tuple[Array, Array]:
-    """Return the mean and covariance, under each truth, of the candidate's readings averaged over its units."""
+    """Return the mean and covariance, under each truth, of what the candidate would show.
+
+    That is its readings averaged over its units and, if there are several, the log of their variance at the end.
+    """
     study, count = life_model.study, truths.shape[0] * truths.shape[1]
     units = _UNITS if study.inputs.aleatory and candidate.profile else 1
     own = normal_points(units, len(study.inputs.aleatory), stream(study.seed, "candidate units"))
@@ -125,11 +161,20 @@ def _predict(life_model: LifeModel, truths: MonteCarloSample, candidate: Candida
     variances = np.stack(noises, axis=1) ** 2 + 1e-300
     covariances = np.einsum("tuq,tur->tqr", spread, spread) / units
     covariances += np.eye(means.shape[1]) * (variances + 1e-10 * np.diagonal(covariances, 0, 1, 2))[:, None]
-    return means, covariances / candidate.units
+    if units == 1 or candidate.units == 1:
+        return means, covariances / candidate.units
+    last = len(candidate.measure)
+    log_variances = np.log(np.diagonal(covariances, 0, 1, 2)[:, -last:])
+    joint = np.pad(covariances / candidate.units, ((0, 0), (0, last), (0, last)))
+    # Readings of one unit move together, so their variances are given the information of one between them.
+    joint[:, -last:, -last:] = last * polygamma(1, (candidate.units - 1) / 2) * np.eye(last)
+    return np.hstack([means, log_variances]), joint
 
 
-def value_of_data(target: Array, means: Array, covariances: Array, rng: np.random.Generator) -> tuple[float, Array]:
-    """Return the expected share by which normal data narrow ``target``, and each outcome's weights on the truths.
+def value_of_data(
+    targets: Array, means: Array, covariances: Array, rng: np.random.Generator
+) -> tuple[list[float], Array]:
+    """Return the expected share by which normal data narrow each column of ``targets``, and the outcomes' weights.
 
     The narrowing is one less the root of the expected posterior variance over the prior variance.
     """
@@ -152,11 +197,14 @@ def value_of_data(target: Array, means: Array, covariances: Array, rng: np.rando
         if not sharp.any():
             break
         log_likelihoods[sharp] /= _WEAKENING
-    variance = np.mean((weights @ target**2 - (weights @ target) ** 2) / (1 - np.sum(weights**2, axis=1)))
+    unbiased = 1 - np.sum(weights**2, axis=1, keepdims=True)
+    variance = np.mean((weights @ targets**2 - (weights @ targets) ** 2) / unbiased, axis=0)
     # A cubic regression on the data is not limited in that way. What it leaves is an upper bound too.
     scaled = (data - data.mean(axis=0)) / data.std(axis=0)
     basis = np.column_stack([np.ones(count), scaled, scaled**2, scaled**3])
-    left = target - basis @ np.linalg.lstsq(basis, target, rcond=None)[0]
-    fitted = np.sum(left**2) / (count - basis.shape[1])
-    variance = fitted if fitted < _CLEARLY_LOWER * variance else variance
-    return float(np.clip(1 - np.sqrt(max(variance, 0.0) / np.var(target)), 0, 1)), weights
+    left = targets - basis @ np.linalg.lstsq(basis, targets, rcond=None)[0]
+    fitted = np.sum(left**2, axis=0) / (count - basis.shape[1])
+    variance = np.maximum(np.where(fitted < _CLEARLY_LOWER * variance, fitted, variance), 0.0)
+    before = targets.var(axis=0)
+    narrowing = np.where(before > _NO_SPREAD**2, 1 - np.sqrt(variance / np.maximum(before, _NO_SPREAD**2)), 0.0)
+    return np.clip(narrowing, 0, 1).tolist(), weights

@@ -62,7 +62,7 @@ def narrow_features(study: Definition, model: Model, outputs: Sequence[str]) -> 
 
 def _starts(study: Definition) -> list[dict[str, float]]:
     """Return a few new units: the nominal one, and others at other levels."""
-    levels = list(study.levels) or [study.first_point[0]]
+    levels: list[str | None] = [*study.levels] or [None]
     count = int(np.clip(len(levels), *_SCANS))
     scores = normal_points(count, len(study.inputs.names), stream(study.seed, "features"))
     scores[0] = 0.0

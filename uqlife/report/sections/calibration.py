@@ -20,7 +20,10 @@ def _score_keys(score: Score | None) -> Document:
 
 
 def _comparison_keys(comparison: Comparison) -> Document:
-    keys = _score_keys(comparison.fitted) | {"autocorrelation": comparison.autocorrelation}
+    keys = _score_keys(comparison.fitted) | {
+        "autocorrelation": comparison.autocorrelation,
+        "baseline_rows": comparison.baseline_rows,
+    }
     if comparison.inferred_noise:
         keys["noise"] = statistics_keys(comparison.inferred_noise)
     if comparison.held_out:
@@ -154,7 +157,7 @@ _HTML = """
 <table>
 {{ head("Input", "Unit", "Prior, 5–95 %", "Posterior, 5–95 %", "Median", "Informed", "ESS", "R-hat") }}
 {% for name, d in s.posterior.items() %}
-{{ row(name, d.unit or "", between(s.inputs[name]), between(d), cell(d.p50), d.informed, cell(d.ess, 2), "–" if
+{{ row(name, d.unit or "", between(s.inputs[name]), between(d), stat(d, "p50"), d.informed, cell(d.ess, 2), "–" if
     d.rhat is none else "%.3f" | format(d.rhat)) }}
 {% endfor %}
 </table>
@@ -163,7 +166,8 @@ _HTML = """
 <table>
 {{ head("Test", "Quantity", "Rows", "Inside the band", "RMS error", "Inferred noise") }}
 {% for test, quantities in s.calibration.tests.items() %}{% for name, q in quantities.items() %}
-{% if q.rows %}{{ row(test, name, q.rows, q.coverage | percent, cell(q.rms_error, 3), q.noise.p50 |
+{% if q.rows %}{{ row(test, name, q.rows ~ (", and %d baseline left out" | format(q.baseline_rows) if
+    q.get("baseline_rows") else ""), q.coverage | percent, cell(q.rms_error, 3), q.noise.p50 |
     amount(q.noise.unit, 3) if "noise" in q else "given") }}{% endif %}
 {% if "held_out" in q %}{{ row(test ~ ", held out", name, q.held_out.rows, q.held_out.coverage | percent,
     cell(q.held_out.rms_error, 3), "") }}{% endif %}

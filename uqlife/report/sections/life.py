@@ -31,8 +31,13 @@ def _mission_keys(assessment: Assessment) -> Document:
             "elapsed": remaining.elapsed,
             "survived": remaining.survived,
             "life": statistics_keys(remaining.life),
-            "mean": remaining.mean_reliability,
-            "lower_bound": remaining.reliability_bound,
+            "mean": 1 - remaining.mean.risk,
+            "mean_error": remaining.mean.error,
+            "failure_probability": remaining.mean.risk,
+            "failure_probability_is_bound": remaining.mean.is_bound,
+            "lower_bound": 1 - remaining.bound.risk,
+            "lower_bound_error": remaining.bound.error,
+            "lower_bound_is_floor": remaining.bound.is_bound,
         }
     return keys
 

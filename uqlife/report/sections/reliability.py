@@ -24,7 +24,7 @@ def _reliability_keys(reliability: Reliability) -> Document:
         "mean_error": mean.error,
         "failure_probability": mean.risk,
         "failure_probability_is_bound": mean.is_bound,
-        "method": "importance sampling" if reliability.importance_sampled else "quasi-Monte Carlo",
+        "method": reliability.method,
         "confidence": reliability.confidence,
         "lower_bound": 1 - bound.risk,
         "lower_bound_error": bound.error,
@@ -39,6 +39,9 @@ def _requirement_keys(verdict: Verdict, mission: Mapping[str, float]) -> Documen
         "reliability": requirement.reliability,
         "factor": requirement.factor,
         "judged_by": "lower_bound" if requirement.confidence else "mean",
+        "verdict": verdict.outcome,
+        "open": list(verdict.open),
+        "waived": dict(verdict.waived),
         "met": verdict.met,
         "settled": verdict.settled,
         "margin": verdict.largest_factor - 1,
@@ -159,7 +162,8 @@ variation that holds for
 response surface.
 {% if s.reliability.get("surrogate_share") is not none %}The surface makes up {{ s.reliability.surrogate_share |
     percent }} of that. {% endif %}
-Errors are one standard error of sampling, by {{ s.reliability.method }}.</p>
+Errors are those of sampling, by {{ s.reliability.method }}; the exact value lies within two of them at least 19 times
+in 20.</p>
 {% if "failed_region" in s.reliability %}{% set region = s.reliability.failed_region %}
 <p>{{ region.share | percent }} of missions enter the region where simulator runs failed. The mean reliability is
 {{ region.mean_if_failed | probability }} if they all fail, and {{ region.mean_if_safe | probability }} if none

@@ -67,6 +67,8 @@ def _keys(results: StudyResults) -> Document:
                 "cost": one.cost,
                 "narrowing_per_cost": one.narrowing / one.cost,
                 "chance_met": one.chance_met,
+                "chance_of_change": one.chance_of_change,
+                "low_life_narrowing": one.low_life_narrowing,
             }
             for one in ranking.candidates
         ]
@@ -159,9 +161,10 @@ _HTML = """
 {% if advice %}
 <p>{{ advice }}</p>
 <table id="candidates">
-{{ head("Candidate", "Expected narrowing", "Cost", "Narrowing per cost", "Chance of “met” afterwards") }}
-{% for c in s.next_test.candidates %}{{ row(c.name, c.narrowing | percent, cell(c.cost), cell(c.narrowing_per_cost,
-    2), "–" if c.chance_met is none else c.chance_met | percent) }}{% endfor %}
+{{ head("Candidate", "Cost", "Chance of another verdict", "Chance of “met” afterwards", "Narrowing of the low life",
+    "Of the mean life") }}
+{% for c in s.next_test.candidates %}{{ row(c.name, cell(c.cost), c.get("chance_of_change") | chance,
+    c.chance_met | chance, c.get("low_life_narrowing") | chance, c.narrowing | chance) }}{% endfor %}
 </table>
 {% endif %}
 {% if target %}

@@ -15,9 +15,11 @@ def _keys(results: StudyResults) -> Document:
     if (surface := results.fitted.surface) is None:
         return {}
 
+    unresolved = list(surface.unresolved.names) if surface.unresolved else []
+
     def keys(estimator: Any) -> Document:
         scores = {"q2": estimator.validation_.q2, "coverage": estimator.validation_.coverage}
-        return {"kind": estimator.kind_, **scores, "description": estimator.description_}
+        return {"kind": estimator.kind_, **scores, "description": estimator.description_, "unresolved": unresolved}
 
     return {"surrogates": {name: keys(fit.estimator) for name, fit in surface.fits.items()}}
 

@@ -1,0 +1,116 @@
+"""Which warnings bear on a verdict. Where it can be computed, the risk that would hold if a doubt came true decides."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+
+from uqlife.errors import Caveat
+from uqlife.reliability import what_if
+from uqlife.reliability.estimates import DECISIVE, Estimate, RiskEstimator
+from uqlife.reliability.life_model import LifeModel
+from uqlife.study.input_distribution import InputDistribution
+
+# These never bear on a verdict: they tell of something unused or left undetermined, or of an error that the numbers
+# already hold. A code that is not named in this module always does.
+_HARMLESS = {
+    "censored_life",
+    "clustered_failures",  # the verdict itself is made both ways
+    "failed_runs",
+    "other_server",
+    "posterior_tail",
+    "shared_serial",
+    "surrogate_dominates",
+    "unit_not_checked",
+    "unused_columns",
+    "unused_input",
+    "unused_output",
+    "unused_runs",
+}
+_MOST_UNSEEN = 0.45  # of the units on each side of an empirical input's values, so that the two sides do not meet
+_NOTABLE_RISE = 2  # of the risk, for an empirical input's tails to be worth a warning that is not open
+
+
+@dataclass(frozen=True)
+class EarlierDoubts:
+    """What the stages before an assessment warned of."""
+
+    of_model: Sequence[Caveat] = ()  # and of the study
+    of_calibration: Sequence[Caveat] = ()
+    without_outliers: InputDistribution | None = None
+
+
+@dataclass(frozen=True)
+class Doubts:
+    caveats: Sequence[Caveat]  # any that only this examination can raise
+    risk_if_true: Mapping[str, Estimate]  # by code
+    bearing: Sequence[str]  # the codes that could overturn the verdict
+
+
+def examine(estimator: RiskEstimator, earlier: EarlierDoubts, own: Sequence[Caveat]) -> Doubts:
+    """``own`` are the warnings of the assessment so far."""
+    life_model, estimates = estimator.life_model, what_if.WhatIf(estimator)
+    codes = list(dict.fromkeys(caveat.code for caveat in [*earlier.of_model, *earlier.of_calibration, *own]))
+    others = _alternatives(life_model, codes) if estimator.requirement else {}
+    if earlier.without_outliers:
+        others["outlier"] = replace(life_model, distribution=earlier.without_outliers)
+    if any(caveat.code == "extrapolation" for caveat in earlier.of_calibration):
+        others.pop("extrapolation", None)  # of tested units, which no share of missions measures
+    risks, caveats = {code: estimates.risk(other) for code, other in others.items()}, []
+    if unseen := _unseen_shares(estimator, estimates.as_it_is):
+        risk, actual = estimates.risk(what_if.if_values_go_further(life_model, unseen)), estimates.as_it_is
+        rises = not risk.is_bound and risk.risk - DECISIVE * risk.error > _NOTABLE_RISE * actual.risk
+        if rises or _overturns(risk, actual, estimator):
+            risks["few_values"], caveats = risk, [_few_values(life_model, unseen)]
+            codes.append("few_values")
+
+    def bears(code: str) -> bool:
+        if code in risks:
+            return _overturns(risks[code], estimates.as_it_is, estimator)
+        if code == "no_aleatory_inputs":  # a bound of 1 stands only if the chance that all fail is itself allowed
+            return not estimator.mean(life_model.study.duration_factor).clears(estimator.allowed)
+        if code == "no_epistemic_inputs":  # the tests were then ignored
+            return bool(life_model.study.tests)
+        return code not in _HARMLESS
+
+    return Doubts(caveats, risks, [code for code in codes if estimator.requirement and bears(code)])
+
+
+def _alternatives(life_model: LifeModel, codes: Sequence[str]) -> dict[str, LifeModel]:
+    makers = {
+        "extrapolation": what_if.if_leaving_the_surface_fails,
+        "outside_validity": what_if.if_leaving_validity_fails,
+        "poor_surrogate": what_if.if_the_surface_is_worse,
+        "noisy_simulator": what_if.if_scatter_is_physical,
+    }
+    return {code: make(life_model) for code, make in makers.items() if code in codes}
+
+
+def _overturns(risk: Estimate, actual: Estimate, estimator: RiskEstimator) -> bool:
+    allowed = estimator.allowed
+    differs = (risk.clears(allowed), risk.misses(allowed)) != (actual.clears(allowed), actual.misses(allowed))
+    return estimator.requirement is not None and differs
+
+
+def _unseen_shares(estimator: RiskEstimator, claimed: Estimate) -> dict[str, float]:
+    """Return the share of units beyond each empirical input's largest value, where that exceeds the risk claimed.
+
+    On average it is 1 / (n + 1), whatever the distribution; at a confidence it is given by Wilks's formula.
+    """
+    confidence, shares = estimator.requirement and estimator.requirement.confidence, {}
+    for name, law in estimator.life_model.study.inputs.uncertain.items():
+        if count := len(law.sample):
+            share = 1 - (1 - confidence) ** (1 / count) if confidence and not law.epistemic else 1 / (count + 1)
+            if share > min(claimed.risk, estimator.allowed) and name not in estimator.life_model.distribution.learnt:
+                shares[name] = min(share, _MOST_UNSEEN)
+    return shares
+
+
+def _few_values(life_model: LifeModel, names: Mapping[str, float]) -> Caveat:
+    counts = {name: len(life_model.study.inputs.uncertain[name].sample) for name in names}
+    listed = "; ".join(
+        f"{name} has {count}, so one new value in {count + 1} exceeds them all" for name, count in counts.items()
+    )
+    return Caveat(
+        "few_values",
+        f"An empirical input never goes beyond its values, and these are too few for so small a risk: {listed}. "
+        "Measure more, or state a distribution with tails.",
+    )

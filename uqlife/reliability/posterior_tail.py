@@ -1,0 +1,147 @@
+"""Risks that lie beyond the last draws of a posterior: subset simulation on the posterior density itself.
+
+Chains walk from the posterior's draws towards failure, in levels that each hold an eighth of the one before. Every
+level is kept, with its probability as its weight, so one sample serves missions of any length.
+"""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from uqlife.arrays import Array, Mask
+from uqlife.reliability.life_model import LifeModel
+from uqlife.reliability.monte_carlo import MonteCarloSample
+from uqlife.reliability.rare_events import FIRST_JUMP, FLOOR, KEPT, adapted
+from uqlife.sampling import REPLICATES, normal_points, stream
+from uqlife.study.input_distribution import InputDistribution, PosteriorDensity
+
+_STALLED = 0.9  # a level that keeps this share of its points has met a flat margin
+
+
+class PosteriorTail(NamedTuple):
+    sample: MonteCarloSample
+    bound: float  # on the risk, if no mission of the sample fails
+
+
+def sample_tail(life_model: LifeModel, particles: int, allowed: float, floor: float) -> PosteriorTail:
+    """Go on until missions fail and a level is less likely than ``allowed``, or until one is less so than ``floor``."""
+    density = life_model.distribution.density
+    assert density
+    unlearnt = replace(life_model, distribution=InputDistribution(life_model.study.inputs))
+    ways = [unlearnt] if life_model.string else unlearnt.each_failure()
+    found = [_Walk(way, density).levels(particles // REPLICATES, allowed, max(floor, FLOOR)) for way in ways]
+    scores, weights = (np.concatenate([one[part] for one in found], axis=1) for part in (0, 1))
+    sample = MonteCarloSample(unlearnt, scores, np.empty((REPLICATES, 1, 0)), scores.shape[1] * weights[:, :, None])
+    if len(ways) > 1:
+        # Each walk covers every mission, so each counts only those that fail first in its own way.
+        way = np.concatenate([np.full(one[1].shape[1], place) for place, one in enumerate(found)])
+        sample.weights *= np.maximum(sample.lives.mode, 0).reshape(sample.shape) == way[:, None]
+    return PosteriorTail(sample, sum(one[2] for one in found))
+
+
+class _Particles(NamedTuple):
+    """Arrays begin (replicates, particles)."""
+
+    points: Array  # a point of the posterior, and then the aleatory scores of a new unit
+    log_density: Array
+    spare: Array  # the least margin; for a mission that fails, minus the hours by which it falls short
+
+
+@dataclass
+class _Walk:
+    """Towards one way of failing."""
+
+    life_model: LifeModel  # under the prior, whose scores the posterior's coordinates are
+    density: PosteriorDensity
+
+    def __post_init__(self) -> None:
+        self._rng = stream(self.life_model.study.seed, "posterior tail")
+        draws, shared = self.density.points.reshape(-1, self.density.points.shape[2]), self.density.shared
+        self._width, aleatory = draws.shape[1], self.life_model.aleatory
+        # A normal approximation to the posterior, which the Crank-Nicolson steps keep.
+        self._centre = np.r_[draws.mean(axis=0), np.zeros(aleatory)]
+        self._spread = np.r_[draws.std(axis=0) + 1e-300, np.ones(aleatory)]
+        correlation = np.cov((draws[:, :shared] / self._spread[:shared]).T).reshape(shared, shared)
+        self._root = np.linalg.cholesky(correlation + 1e-10 * np.eye(shared))
+        self._jumps = [FIRST_JUMP, FIRST_JUMP]
+
+    def levels(self, count: int, allowed: float, floor: float) -> tuple[Array, Array, float]:
+        """Return scores and weights by replicate, and the probability of the last level."""
+        draws = self.density.points
+        own = np.stack([normal_points(count, self.life_model.aleatory, self._rng) for _ in range(REPLICATES)])
+        points = np.concatenate([draws[:, np.arange(count) * draws.shape[1] // count], own], axis=2)
+        particles = _Particles(points, np.full(points.shape[:2], np.nan), self._spare(points))
+        probability, scores, weights = np.ones((REPLICATES, 1)), [], []
+        while True:
+            level = float(np.quantile(particles.spare, 1 / KEPT, method="lower"))
+            inside = particles.spare <= level
+            arrived = level <= 0 and probability.mean() / KEPT <= allowed
+            stalled = inside.mean() > _STALLED or not inside.any(axis=1).all()
+            last = arrived or stalled or probability.mean() <= floor
+            scores.append(self._scores(particles.points))
+            weights.append(probability / count * (last | ~inside))
+            if last:
+                # A margin that no input moves says as little here as it did on the posterior's draws.
+                bound = 0.0 if stalled and len(scores) == 1 else max(float(probability.mean()), floor)
+                return np.concatenate(scores, axis=1), np.concatenate(weights, axis=1), bound
+            probability = probability * inside.mean(axis=1, keepdims=True)
+            particles = self._spread_out(particles, inside, level)
+
+    def _scores(self, points: Array) -> Array:
+        return np.concatenate([points[..., : self.life_model.epistemic], points[..., self._width :]], axis=-1)
+
+    def _spare(self, points: Array) -> Array:
+        life_model, scores = self.life_model, self._scores(points)
+        lives = life_model.lives(
+            scores.reshape(-1, life_model.width), until=life_model.horizon if life_model.string else life_model.duration
+        )
+        short = np.nan_to_num(lives.life, nan=0.0) - life_model.duration
+        return np.where(lives.failed_by(life_model.duration), short, lives.least.min(axis=1)).reshape(scores.shape[:-1])
+
+    def _log_density(self, points: Array) -> Array:
+        return self.density.terms(points[:, : self._width]).sum(axis=1) - np.sum(points**2, axis=1) / 2
+
+    def _spread_out(self, particles: _Particles, inside: Mask, level: float) -> _Particles:
+        """Grow chains from the particles inside a level, until there are as many as before."""
+        chains = inside.shape[1] // KEPT
+        chosen = [np.flatnonzero(row) for row in inside]
+        seeds = np.array(
+            [rows[((np.arange(chains) + self._rng.random()) * len(rows) / chains).astype(int)] for rows in chosen]
+        )
+        points, log_density, spare = (
+            part[np.arange(REPLICATES)[:, None], seeds].reshape(REPLICATES * chains, *part.shape[2:])
+            for part in particles
+        )
+        if np.isnan(log_density).any():
+            log_density = self._log_density(points)
+        others, states = points.copy(), []
+        for step in range(KEPT):
+            trial, correction = self._difference(points, others) if step % 2 else self._crank_nicolson(points)
+            trial_spare, trial_density = self._spare(trial), np.full(len(trial), -np.inf)
+            if (within := trial_spare <= level).any():
+                trial_density[within] = self._log_density(trial[within])
+            accepted = np.log(self._rng.random(len(trial))) < trial_density - log_density + correction
+            points, log_density = (
+                np.where(accepted[:, None], trial, points),
+                np.where(accepted, trial_density, log_density),
+            )
+            spare = np.where(accepted, trial_spare, spare)
+            self._jumps[step % 2] = adapted(self._jumps[step % 2], accepted)
+            states.append([part.reshape(REPLICATES, chains, *part.shape[1:]) for part in (points, log_density, spare)])
+        return _Particles(*(np.concatenate(parts, axis=1) for parts in zip(*states, strict=True)))
+
+    def _crank_nicolson(self, points: Array) -> tuple[Array, Array]:
+        """Return trial points and the log ratio of the proposal's densities. This serves any number of inputs."""
+        shared, jump = self.density.shared, self._jumps[0]
+        old = (points - self._centre) / self._spread
+        old[:, :shared] = np.linalg.solve(self._root, old[:, :shared].T).T
+        new = np.sqrt(1 - jump**2) * old + jump * self._rng.standard_normal(old.shape)
+        correction = np.sum(new**2 - old**2, axis=1) / 2
+        new[:, :shared] = new[:, :shared] @ self._root.T
+        return self._centre + self._spread * new, correction
+
+    def _difference(self, points: Array, others: Array) -> tuple[Array, Array]:
+        """The same by differential evolution, which follows a posterior that has turned away from its bulk."""
+        first, second = self._rng.integers(len(others), size=(2, len(points)))
+        return points + self._jumps[1] * (others[first] - others[second]), np.zeros(len(points))

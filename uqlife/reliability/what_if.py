@@ -1,0 +1,140 @@
+"""The risk if a doubt came true. Each function gives the life model that would then hold."""
+
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from uqlife.arrays import Array, Index, Mask
+from uqlife.model import Axis, Model, Samples, Scatter
+from uqlife.reliability.estimates import Estimate, RiskEstimator
+from uqlife.reliability.life_model import LifeModel, Lives
+from uqlife.reliability.sample_sizes import WHAT_IF_EFFORT, WHAT_IF_MISSIONS, SampleSizes
+from uqlife.runs.design import valid_range
+from uqlife.study.distributions.empirical import UNSEEN
+from uqlife.study.inputs import Term, Uncertain
+
+_POOR_SURFACE_ERROR = 3  # times the stated one; a surface that fits poorly knows its own error poorly too
+_SCATTER = "scatter between runs"  # the name of an input, which no study's can be
+
+
+class WhatIf:
+    """Estimates the risk that is judged, or else the mean risk of the mission, for other life models."""
+
+    def __init__(self, estimator: RiskEstimator) -> None:
+        self._estimator = estimator
+        self._sizes = SampleSizes(min(estimator.sizes.missions, WHAT_IF_MISSIONS), WHAT_IF_EFFORT, grows=False)
+
+    @cached_property
+    def as_it_is(self) -> Estimate:
+        return _judged(self._estimator)
+
+    @cached_property
+    def _control(self) -> Estimate:
+        return self._briefly(self._estimator.life_model)
+
+    def _briefly(self, life_model: LifeModel) -> Estimate:
+        return _judged(RiskEstimator(life_model, self._estimator.requirement, self._sizes))
+
+    def risk(self, life_model: LifeModel) -> Estimate:
+        """A small sample gives the ratio to the risk as it is, in which its own error largely cancels."""
+        other, actual = self._briefly(life_model), self.as_it_is
+        if other.is_bound:
+            return actual if actual.risk <= other.risk else other
+        if actual.is_bound or self._control.is_bound or not (actual.risk and self._control.risk):
+            return other
+        ratio = other.risk / self._control.risk
+        return Estimate(min(1.0, ratio * actual.risk), min(ratio * actual.error, max(other.error, actual.error)))
+
+
+def _judged(estimator: RiskEstimator) -> Estimate:
+    return estimator.requirement_estimate() if estimator.requirement else estimator.mean(1.0)
+
+
+class _AlteredModel(Model):
+    def __init__(
+        self,
+        model: Model,
+        *,
+        axes: Sequence[Axis] | None = None,
+        error_factor: float = 1.0,
+        scatter: Mapping[str, Scatter] | None = None,
+    ) -> None:
+        self._model, self._error_factor, self._scatter = model, error_factor, scatter or {}
+        self.emulated, self.axes = model.emulated, model.axes if axes is None else axes
+
+    @property
+    def cost(self) -> float:
+        return self._model.cost
+
+    def error(self, outputs: Collection[str]) -> float:
+        return self._model.error(outputs)
+
+    def __call__(self, samples: Samples, outputs: Collection[str]) -> dict[str, Array]:
+        answers = self._model(samples, outputs)
+        if self._error_factor != 1 and samples.error_draw is not None:
+            means = self._model(samples.with_error_draw(None), outputs)
+            answers = {name: means[name] + self._error_factor * (answers[name] - means[name]) for name in outputs}
+        for name in set(self._scatter) & set(outputs):
+            answers[name] = self._scatter[name].added(
+                answers[name], np.broadcast_to(samples.values[_SCATTER], samples.rows)
+            )
+        return answers
+
+
+class _LeavingFails(LifeModel):
+    """Counts a mission as failed if it leaves an axis of the model before the longest time that is judged."""
+
+    def lives(
+        self,
+        scores: Array,
+        replicate: Index | int = 0,
+        error_draw: Index | None = None,
+        *,
+        until: float,
+        duration_factor: float = 1.0,
+    ) -> Lives:
+        until = min(until, self.study.duration_factor * self.duration)
+        lives = super().lives(scores, replicate, error_draw, until=until, duration_factor=duration_factor)
+        return replace(lives, life=np.where(np.any([*lives.outside.values()], axis=0), 0.0, lives.life))
+
+
+@dataclass(frozen=True)
+class _ValidRange(Axis):
+    def excludes(self, value: Array) -> Mask:
+        return (value < self.low) | (value > self.high)
+
+
+def if_leaving_the_surface_fails(life_model: LifeModel) -> LifeModel:
+    return life_model.as_a(_LeavingFails)
+
+
+def if_leaving_validity_fails(life_model: LifeModel) -> LifeModel:
+    ranges = {name: valid_range(life_model.study, name) for name in life_model.study.arguments}
+    axes = [_ValidRange(name, *ends) for name, ends in ranges.items() if ends]
+    return replace(life_model, model=_AlteredModel(life_model.model, axes=axes)).as_a(_LeavingFails)
+
+
+def if_the_surface_is_worse(life_model: LifeModel) -> LifeModel:
+    return replace(life_model, model=_AlteredModel(life_model.model, error_factor=_POOR_SURFACE_ERROR))
+
+
+def if_scatter_is_physical(life_model: LifeModel) -> LifeModel:
+    """Each unit keeps one draw of the scatter for life, which is the worst case."""
+    scatter = life_model.model.scatter
+    law = Uncertain("normal", {"mean": Term(), "std": Term(offset=1.0)}, epistemic=False, internal=True)
+    return replace(_with_inputs(life_model, {_SCATTER: law}), model=_AlteredModel(life_model.model, scatter=scatter))
+
+
+def if_values_go_further(life_model: LifeModel, unseen: Mapping[str, float]) -> LifeModel:
+    """Give each of these empirical inputs tails that hold that share of the units."""
+    laws = life_model.study.inputs.uncertain
+    changed = {name: replace(laws[name], parameters={UNSEEN: Term(offset=share)}) for name, share in unseen.items()}
+    return _with_inputs(life_model, changed)
+
+
+def _with_inputs(life_model: LifeModel, laws: Mapping[str, Uncertain]) -> LifeModel:
+    inputs = replace(life_model.study.inputs, uncertain={**life_model.study.inputs.uncertain, **laws})
+    study, distribution = replace(life_model.study, inputs=inputs), replace(life_model.distribution, inputs=inputs)
+    return replace(life_model, study=study, distribution=distribution)
