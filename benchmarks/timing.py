@@ -29,7 +29,7 @@ def measured(*words: str) -> tuple[float, float, str]:
 
 
 def heading() -> None:
-    print("| Measure | Result | Reparametrisation | |\n|---|---|---|---|")
+    print("| Measure | Result | Target | |\n|---|---|---|---|")
 
 
 def row(measure: str, result: str, target: str, met: bool) -> None:

@@ -66,7 +66,7 @@ class Polynomial:
 
     @classmethod
     def fit(cls, inputs: Inputs, samples: Samples, y: Array, degree: int | None = None) -> "Polynomial":
-        """OutputFit the given degree, or else the one that predicts best."""
+        """Fit the given degree, or else the one that predicts best."""
         x = _features(inputs, samples)
         centre, scale, fits = x.mean(axis=0), x.std(axis=0) + 1e-300, []
         for order in [degree] if degree else range(1, _degree(x.shape[1]) + 1):

@@ -41,5 +41,5 @@ def scatter_caveat(name: str, scatter: Scatter, unit: str | None) -> Caveat:
     return Caveat(
         "noisy_simulator",
         f"Runs of {name} scatter by {size} about its response surface. That was taken as numerical, and left out. If "
-        f"real units differ so, add the input scatter = {{ {law} }} and {use}.",
+        f"real units differ so, add the input scatter = {{ {law} }} and {use}; then waive this warning.",
     )

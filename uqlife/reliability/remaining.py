@@ -17,6 +17,7 @@ from uqlife.statistics import Statistics, weighted_quantile
 from uqlife.wear.equations import NO_FAILURE
 
 _FEWEST_SURVIVORS = 100  # in the sample; fewer cannot give a 1 % point of the life that remains
+_FAIR_SHARE = 0.5  # of all failures; if the later ones are more, the samples of all serve for them too
 _UNKNOWN = Estimate(np.nan, np.nan)
 
 
@@ -61,11 +62,13 @@ def remaining_life(estimator: RiskEstimator, elapsed: float) -> RemainingLife:
     if elapsed >= life_model.duration:
         return RemainingLife(elapsed, survival.risk, life, Estimate(0.0, 0.0), Estimate(0.0, 0.0))
     later = RiskEstimator(life_model.as_a(_LaterFailures), None, estimator.sizes)
-    joint = later.mean(1.0)
+    sample, total = estimator.tail.sample if estimator.needs_tail(1.0) else estimator.pooled(1.0), estimator.mean(1.0)
+    among_all = share_of(sample, sample.failed(1.0) & ~sample.lives.failed_by(elapsed).reshape(sample.shape))
+    joint = total if total.is_bound else among_all if among_all.risk > _FAIR_SHARE * total.risk else later.mean(1.0)
     risk = min(1.0, joint.risk / survival.risk)
     mean = Estimate(risk, float(np.hypot(joint.error, risk * survival.error) / survival.risk), joint.is_bound)
     bound = _bound(estimator, later, elapsed, mean) if estimator.has_outer else mean
-    return RemainingLife(elapsed, survival.risk, life, mean, bound, _compared(estimator, joint, elapsed))
+    return RemainingLife(elapsed, survival.risk, life, mean, bound, _compared(joint, among_all, total))
 
 
 def _bound(estimator: RiskEstimator, later: RiskEstimator, elapsed: float, mean: Estimate) -> Estimate:
@@ -76,7 +79,8 @@ def _bound(estimator: RiskEstimator, later: RiskEstimator, elapsed: float, mean:
     estimate = _quantile(sample, elapsed, estimator.confidence)
     if not estimator.life_model.aleatory:
         return estimate
-    if sample.weights.size > 1 or estimate.risk * sample.shape[2] < MIN_FAILURES:
+    too_few = sample.weights.size == 1 and estimate.risk * sample.shape[2] < MIN_FAILURES
+    if too_few or (sample.weights.size > 1 and estimate.risk <= _FAIR_SHARE * estimator.bound(1.0).risk):
         estimate = _quantile(estimator.aim_nested(sample, later.regions(1.0)), elapsed, estimator.confidence)
     if estimate.risk > 0:
         return estimate
@@ -96,10 +100,8 @@ def _quantile(sample: MonteCarloSample, elapsed: float, confidence: float) -> Es
     )
 
 
-def _compared(estimator: RiskEstimator, joint: Estimate, elapsed: float) -> list[Caveat]:
+def _compared(joint: Estimate, among_all: Estimate, total: Estimate) -> list[Caveat]:
     """Later failures are a part of all failures, and the sample of all must not hold more of them than their own."""
-    sample, total = estimator.pooled(1.0), estimator.mean(1.0)
-    among_all = share_of(sample, sample.failed(1.0) & ~sample.lives.failed_by(elapsed).reshape(sample.shape))
     if exceeds(joint, total):
         return [disagreement("the risk after the elapsed time", joint, "that of the whole mission", total)]
     if exceeds(among_all, joint):

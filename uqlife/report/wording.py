@@ -19,7 +19,7 @@ def number(value: float | None, digits: int = 4, error: float | None = None) -> 
     if value is None:
         return "undetermined"
     rounded = float(f"{value:.{supported(value, error, digits)}g}")
-    return f"{rounded:,.0f}" if 1000 <= abs(rounded) < 1e9 else f"{rounded:.{digits}g}"
+    return f"{rounded:,.0f}" if min(1000, 10**digits) <= abs(rounded) < 1e9 else f"{rounded:.{digits}g}"
 
 
 def amount(value: float | None, unit: str | None, digits: int = 4, error: float | None = None) -> str:
@@ -120,9 +120,14 @@ def main_target(summary: Document) -> str | None:
     return next((name for name in ("log_life", "life", "failure") if name in sobol), next(iter(sobol), None))
 
 
-def _index(entry: Document, order: str) -> str:
-    low, high = entry[f"{order}_interval"]
-    return f"{number(100 * entry[order], 2, 100 * (high - low) / 4)} %"
+def _leading_inputs(indices: Document) -> str:
+    """Write the three largest Sobol indices, to the digits that the widest of their intervals supports."""
+    orders = {name: "first" if one["total"] is None else "total" for name, one in indices.items() if "+" not in name}
+    ranked = sorted(orders, key=lambda name: -indices[name][orders[name]])[:3]
+    shown = [name for name in ranked if indices[name]["distinct_from_zero"]]
+    intervals = [indices[name][f"{orders[name]}_interval"] for name in shown]
+    error = 100 * max(((high - low) / 4 for low, high in intervals), default=0.0)  # an interval spans four errors
+    return ", ".join(f"{name} {number(100 * indices[name][orders[name]], 2, error)} %" for name in shown)
 
 
 def chance(share: float | None) -> str:
@@ -187,17 +192,8 @@ def key_lines(summary: Document) -> list[tuple[str, str]]:
         lines += [
             (name, f"posterior {_spread(block)}") for name, block in list(summary.get("posterior", {}).items())[:8]
         ]
-    if target := main_target(summary):
-        alone = [(name, entry) for name, entry in summary["sobol"][target].items() if "+" not in name]
-        ranked = sorted(
-            alone, key=lambda item: -(item[1]["total"] if item[1]["total"] is not None else item[1]["first"])
-        )
-        shares = ", ".join(
-            f"{name} {_index(entry, 'first' if entry['total'] is None else 'total')}"
-            for name, entry in ranked[:3]
-            if entry["distinct_from_zero"]
-        )
-        lines += [("Driven by", f"{shares} of the variance of {target}")] if shares else []
+    if (target := main_target(summary)) and (shares := _leading_inputs(summary["sobol"][target])):
+        lines.append(("Driven by", f"{shares} of the variance of {target}"))
     if sentence := advice(summary):
         lines.append(("Next test", sentence))
     runs = summary["runs"]

@@ -41,17 +41,18 @@ def near_zero(sampled: Array) -> Mask:
 
 def search_step(equations: WearEquations, here: Samples, step: Step, before: Array) -> tuple[Array, Array]:
     """Return a share of each step by which a margin has reached zero, or infinity; and the least margins up to it."""
-    every = np.arange(len(before))
-    inside = [equations.margins(here, step.between(every, np.full(len(every), share))) for share in _SHARES[1:-1]]
-    margins = np.stack([before, *inside, step.margins[-1]])
-    passed = np.logical_or.accumulate((margins <= 0).any(axis=2), axis=0)
+    states = step.at_shares(_SHARES[1:-1])
+    inside = equations.margins(here.take(np.tile(np.arange(len(before)), len(states))), np.concatenate(states))
+    margins = np.concatenate([before[None], inside.reshape(-1, *before.shape), step.margins[-1:]])
+    reached = across(np.logical_or, (margins <= 0).reshape(-1, before.shape[1]), False).reshape(len(margins), -1)
+    passed = np.logical_or.accumulate(reached, axis=0)
     share = np.where(passed[-1], _SHARES[passed.argmax(axis=0)], np.inf)
     least = np.fmin.reduce(np.where(passed[:-1, :, None], np.inf, margins[1:]), axis=0)
 
     left, middle, right = margins[:-2], margins[1:-1], margins[2:]
-    dips = (middle < left) & (middle <= right) & near_zero(np.stack([left, middle, right])) & ~passed[1:-1, :, None]
-    if dips.any():
-        place, row, column = np.nonzero(dips)
+    dips = np.nonzero((middle < left) & (middle <= right) & ~passed[1:-1, :, None])
+    place, row, column = (index[near_zero(np.stack([left[dips], middle[dips], right[dips]]))] for index in dips)
+    if place.size:
         at, lowest = _lowest(equations, here, step, place, row, column)
         np.minimum.at(share, row[lowest <= 0], at[lowest <= 0])
         np.fmin.at(least, (row, column), lowest)

@@ -39,6 +39,13 @@ class Step(NamedTuple):
             change = (change + coefficient.reshape(change.shape)) * share[:, None]
         return self.start.take(rows, axis=0) + self.size.take(rows, axis=0) * change
 
+    def at_shares(self, shares: Array) -> Array:
+        """Return the states of every row at each of these shares, along a new first axis."""
+        from scipy.integrate import RK45
+
+        weights = shares[:, None] ** np.arange(1, RK45.P.shape[1] + 1) @ RK45.P.T
+        return self.start + self.size * np.tensordot(weights, self.slopes, axes=1)
+
 
 def dormand_prince(derivative: Derivative, x: Array, slope: Array, size: Array) -> Step:
     from scipy.integrate import RK45

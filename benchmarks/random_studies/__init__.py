@@ -1,0 +1,1 @@
+"""Small studies that mix features at random, and their exact answers by quadrature."""
