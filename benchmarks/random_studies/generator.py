@@ -38,7 +38,8 @@ def draw_case(seed: int) -> Oracle:
         factor=sometimes(0.4, float(rng.choice([1.2, 1.5])), 1.0),
         confidence=sometimes(0.6, float(rng.choice([0.8, 0.9, 0.95]))),
     )
-    case = _with_tests(case, rng, readings=rng.random() < 0.35, survival=rng.random() < 0.15)
+    if not case.burst:  # it takes so many steps that its calibration would run for minutes
+        case = _with_tests(case, rng, readings=rng.random() < 0.35, survival=rng.random() < 0.15)
     oracle = Oracle(case)
     case = _with_mission(oracle, rng, rare(), heater=sometimes(0.2, rare()))
     case = replace(case, elapsed=sometimes(0.25, rng.uniform(0.2, 0.9) * sum(one[1] for one in case.segments)))

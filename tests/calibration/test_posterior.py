@@ -260,7 +260,7 @@ def test_too_small_a_budget_names_the_parameter(fit, write):
     inputs = {name: {"dist": "uniform", "low": 0.2, "high": 3, "kind": "epistemic"} for name in ("gain", "b")}
     tests = [{"data": "wear.csv", "noise": {"y": 1e-4}}]
     (warning,) = (
-        fit(lambda gain, b: {"y": gain * b}, inputs, tests=tests, calibration={"steps": 16})
+        fit(lambda gain, b: {"y": gain * b}, inputs, tests=tests, calibration={"steps": 8})
         .calibrate()
         .result()
         .summary["warnings"]
@@ -350,7 +350,7 @@ def test_calibration_needs_tests(fit):
 
 
 @pytest.mark.parametrize("seed", [2, 3])
-def test_a_risk_beyond_the_last_posterior_draw_is_not_lost(fit, write, codes, seed):
+def test_a_risk_beyond_the_last_posterior_draw_is_not_lost(fit, write, seed):
     write("wear.csv", csv(time=[1000], depth=[100]))
     spread = (1 / 0.1**2 + 1 / 0.01**2) ** -0.5
     result = (
@@ -367,8 +367,12 @@ def test_a_risk_beyond_the_last_posterior_draw_is_not_lost(fit, write, codes, se
         .calibrate()
         .life()
     )
-    assert np.log(result.summary["reliability"]["failure_probability"]) == pytest.approx(stats.norm.logsf(4.6), abs=1)
-    assert (result.summary["requirement"]["met"], "posterior_tail" in codes(result)) == (False, True)
+    found, requirement = result.summary["reliability"], result.summary["requirement"]
+    assert found["failure_probability"] == pytest.approx(stats.norm.sf(4.6), abs=3 * found["mean_error"])
+    assert found["mean_error"] < 0.25 * found["failure_probability"]
+    assert (found["method"], requirement["verdict"]) == ("subset simulation", "not_met")
+    longest = (0.1 + 4.6 * spread) / (0.1 + stats.norm.isf(1e-6) * spread)
+    assert 1 + requirement["margin"] == pytest.approx(longest, abs=3 * requirement["margin_error"])
     assert result.summary["requirement"]["margin"] == pytest.approx(
         (0.1 + 4.6 * spread) / (0.1 + 4.753 * spread) - 1, abs=0.015
     )

@@ -49,7 +49,7 @@ def test_a_verdict_within_sampling_error_is_not_met(fit, codes):
     exact = float(Phi(np.log(40000 / 30000) / np.hypot(0.3, 0.2)))
     result = fit(hours, LOGNORMAL, requirement={"reliability": exact - 1e-5, "factor": 2}, **WEAR).life()
     assert (result.summary["requirement"]["met"], "unsettled_verdict" in codes(result)) == (False, True)
-    assert "NOT SHOWN" in repr(result)
+    assert "NOT DEMONSTRATED" in repr(result)
 
 
 def test_stretching_a_mission_stretches_every_segment(fit):

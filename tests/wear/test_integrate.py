@@ -215,3 +215,46 @@ def test_a_profile_fails_where_it_first_wears_through():
 def test_a_rate_that_is_not_a_number_gives_an_unknown_life(model):
     history, _ = followed(model, [("high", 10)], 1e5)
     np.testing.assert_allclose(history.life, [*(1e3 / np.sqrt(2 - K[:3])), np.nan])
+
+
+STEADY, SHORT_SEGMENTS = [("mid", 1000)], [("mid", 1), ("low", 1)] * 300
+
+
+def peaked(width):
+    return lambda k, v, x: {"rate": 1e-3 + 0 * k, "load": k * np.exp(-0.5 * ((x - 0.47) / width) ** 2)}
+
+
+@pytest.mark.parametrize("segments", [STEADY, SHORT_SEGMENTS], ids=["steady", "averaged"])
+@pytest.mark.parametrize("width", [0.3, 0.03, 0.002])
+@pytest.mark.parametrize("limit", [0.9999, 1.0001])
+def test_a_peak_that_only_just_reaches_its_limit_is_told_from_one_that_does_not(segments, width, limit):
+    failures = DEPTH["failures"] | {"shake": {"quantity": "load", "above": limit}}
+    history, _ = followed(peaked(width), segments, 1200, failures=failures)
+    with np.errstate(invalid="ignore"):
+        first = np.maximum(0.47 - width * np.sqrt(2 * np.log(K / limit)), 0)
+    np.testing.assert_allclose(history.life, 1000 * np.where(limit < K, first, 1), rtol=1e-4, atol=1e-9)
+
+
+@pytest.mark.parametrize("segments", [STEADY, SHORT_SEGMENTS], ids=["steady", "averaged"])
+@pytest.mark.parametrize("place", [0.13, 0.55, 0.9])
+@pytest.mark.parametrize("change", [20, -0.95])
+def test_a_rate_that_acts_over_a_narrow_range_is_not_skipped(segments, place, change):
+    def shape(x):
+        return 1 + change * np.exp(-0.5 * ((x - place) / 0.004) ** 2)
+
+    history, _ = followed(lambda k, v, x: {"rate": 1e-3 * k * shape(x)}, segments, 3000)
+    depths = np.linspace(0, 1, 100_001)
+    np.testing.assert_allclose(history.life, np.trapezoid(1e3 / shape(depths), depths) / K, rtol=2e-4)
+
+
+def test_a_state_that_turns_just_past_its_limit_fails():
+    # x = sin(w t), with w = k / 1000.
+    states = {"x": {"rate": "rate"}, "y": {"rate": "other", "initial": 1}}
+    history, _ = followed(
+        lambda k, v, x, y: {"rate": 1e-3 * k * y, "other": -1e-3 * k * x},
+        STEADY,
+        4000,
+        states=states,
+        failures={"wall": {"quantity": "x", "above": 0.9999}},
+    )
+    np.testing.assert_allclose(history.life, 1e3 * np.arcsin(0.9999) / K, rtol=2e-4)

@@ -20,6 +20,7 @@ _STEP = 1e-4  # of the finite differences, in standard deviations of the prior
 _OUTLIER_LEVEL, _BEND_LEVEL = 0.005, 0.012
 _FEWEST_FOR_OUTLIER = 3  # readings of a quantity; of two that disagree, neither is the odd one
 _MOST_OUTLIERS, _READINGS_PER_OUTLIER = 10, 4  # more than that are a misfit of the model or of the noise
+_WILD = 4  # a deviance residual that a heavy-tailed law allows for, and that must not pass for a bend
 _RESCALINGS = 8  # of the noise, which then has settled to well within its own error
 _LEAST_FREEDOM = 0.5  # degrees; with fewer the residuals say nothing of the noise
 _LEAST_SCALE = 1e-6  # of the noise at the best draw; below this the linear algebra has no digits left
@@ -55,10 +56,12 @@ class LinearFit:
         slopes = (residuals[best] - moved).T / _STEP
         slopes[:, likelihood.epistemic : likelihood.epistemic + len(likelihood.inferred)] = 0.0
         used = likelihood.used & ~likelihood.at_least & np.isfinite(slopes).all(axis=1)
-        slopes[~used] = 0.0
-        explained = slopes[:, :count] @ point + np.sum(slopes[:, count:] * units[likelihood.unit], axis=1)
         every, spread = likelihood.observations.series, likelihood.predict(point[None], units[None])[1][0]
         series = np.repeat(np.arange(len(every)), [len(one.value) for one in every])
+        heavy_tailed = np.array([one.noise.law.heavy_tailed for one in every])
+        used &= ~(heavy_tailed[series] & (np.abs(residuals[best]) > _WILD))
+        slopes[~used] = 0.0
+        explained = slopes[:, :count] @ point + np.sum(slopes[:, count:] * units[likelihood.unit], axis=1)
         least = np.array([one.least_noise if one.infers_noise else np.inf for one in every])[series] / spread
         return cls(
             np.where(used, residuals[best] + explained, 0.0),
@@ -68,7 +71,7 @@ class LinearFit:
             series,
             np.where(used, 1.0, np.inf),
             np.clip(np.nan_to_num(least, nan=1.0), _LEAST_SCALE, 1.0),
-            np.array([one.infers_noise or one.noise.law.heavy_tailed for one in every]),
+            np.array([one.infers_noise for one in every]) | heavy_tailed,
         )
 
     @property

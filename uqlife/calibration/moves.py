@@ -5,10 +5,14 @@ from typing import Any
 
 import emcee
 import numpy as np
+from scipy.special import gammaln
 
 from uqlife.arrays import Array
 
-_FREEDOM = 12  # of the fitted Student's t: tails somewhat heavier than a normal posterior's
+# The degrees of freedom of the fitted Student's t, and how often each is drawn from. The first has tails somewhat
+# heavier than a normal posterior's. The second frees walkers from the far tails that an inferred noise gives.
+_FREEDOMS, _FREEDOM_SHARES = np.array([12, 1]), np.array([0.88, 0.12])
+_FURTHEST = 8  # standard deviations of the prior, beyond the walkers' centre
 _SHRINKAGE = 0.9  # of the walkers' covariance, which those tails widen again
 _OPTIMAL_SCALE = 2.38  # of a random walk on a normal law (Gelman, Roberts and Gilks, 1996)
 # Each move draws its length from these, so that it follows both wide and thin parts without being tuned.
@@ -45,12 +49,21 @@ class SharedJump(emcee.moves.RedBlueMove):
         count, others = self._shared, np.concatenate(c)[:, : self._shared]
         centre, covariance = others.mean(axis=0), _SHRINKAGE * np.atleast_2d(np.cov(others.T))
         root = np.linalg.cholesky(covariance + np.diag(1e-12 * np.diag(covariance) + 1e-24))
-        new = random.standard_normal((len(s), count)) / np.sqrt(random.chisquare(_FREEDOM, (len(s), 1)) / _FREEDOM)
+        freedom = random.choice(_FREEDOMS, size=(len(s), 1), p=_FREEDOM_SHARES)
+        new = random.standard_normal((len(s), count)) / np.sqrt(random.chisquare(freedom) / freedom)
         old = np.linalg.solve(root, (s[:, :count] - centre).T).T
-        old_log_density, new_log_density = (
-            -(_FREEDOM + count) / 2 * np.log1p(np.sum(z**2, axis=1) / _FREEDOM) for z in (old, new)
-        )
-        return np.hstack([centre + new @ root.T, s[:, count:]]), old_log_density - new_log_density
+        trial = centre + new @ root.T
+        # A walker stays where it is rather than ask the model about inputs that no prior or other walker comes near.
+        wild = (np.abs(trial) > _FURTHEST + np.abs(centre)).any(axis=1)
+        trial[wild] = s[wild, :count]
+        return np.hstack([trial, s[:, count:]]), np.where(wild, -np.inf, _log_student(old) - _log_student(new))
+
+
+def _log_student(points: Array) -> Array:
+    count, squares = points.shape[1], np.sum(points**2, axis=1, keepdims=True)
+    constants = gammaln((_FREEDOMS + count) / 2) - gammaln(_FREEDOMS / 2) - count / 2 * np.log(_FREEDOMS)
+    each = np.log(_FREEDOM_SHARES) + constants - (_FREEDOMS + count) / 2 * np.log1p(squares / _FREEDOMS)
+    return np.logaddexp.reduce(each, axis=1)
 
 
 class UnitStep(emcee.moves.Move):

@@ -106,7 +106,7 @@ class WearEquations:
 
     @cached_property
     def _travel(self) -> dict[str, Travel]:
-        return narrow_features(self.study, self.model, self.outputs)
+        return narrow_features(self.study, self.model, self.outputs, limited=bool(self.limited_outputs))
 
     def share_of_travel(self, x: Array, change: Array) -> Array:
         """Return each row's change of states over the most that one step may make, lest it miss a narrow feature."""

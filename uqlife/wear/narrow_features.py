@@ -25,7 +25,8 @@ _OFFSETS = 4  # of the windows of one length, so that some window has a given fe
 # stages do. A jump or a kink, which error control sees, gives under 10.
 _HIDDEN = 20
 _NOTICEABLE, _ROUND_OFF = 1e-3, 1e-9  # of an output's change over the scan, and of its size
-_STEPS_PER_WINDOW = 4  # about half of a peak's height then shows at some stage
+# Steps to such a window. With two, error control sees a rate's feature; a limit needs half of a peak's height to show.
+_STEPS_FOR_RATES, _STEPS_FOR_LIMITS = 2, 4
 
 
 class Travel(NamedTuple):
@@ -36,8 +37,8 @@ class Travel(NamedTuple):
     high: float
 
 
-def narrow_features(study: Definition, model: Model, outputs: Sequence[str]) -> dict[str, Travel]:
-    """Return the limits of those states along which one of ``outputs`` has such a feature."""
+def narrow_features(study: Definition, model: Model, outputs: Sequence[str], *, limited: bool) -> dict[str, Travel]:
+    """Return the travel of each state along which an output has such a feature. ``limited``: one has a limit."""
     names = [name for name in study.declared_states if name in study.arguments]
     if not names or not outputs:
         return {}
@@ -55,8 +56,8 @@ def narrow_features(study: Definition, model: Model, outputs: Sequence[str]) -> 
             continue  # the model refuses states that no unit may reach; one that does will say so
         curves = np.column_stack([scan[output] for scan in scans for output in outputs])
         if window := _shortest_blind_window(curves):
-            width = high - low
-            found[name] = Travel(width * window / intervals / _STEPS_PER_WINDOW, low - width, high + width)
+            width, steps = high - low, _STEPS_FOR_LIMITS if limited else _STEPS_FOR_RATES
+            found[name] = Travel(width * window / intervals / steps, low - width, high + width)
     return found
 
 
