@@ -33,16 +33,14 @@ def sound_test(seed: int, out: Path) -> set[str]:
     errors, kind = rng.standard_normal(len(time)), rng.choice(["inferred", "inferred", "stated", "factor", "student"])
     errors = rng.standard_t(4, len(time)) if kind == "student" else errors
     read = depth * 1.05**errors if kind == "factor" else depth + 0.4 * errors
-    np.savetxt(out / "wear.csv", np.column_stack([serial, time, read]), header="serial time depth", fmt="%.3f")
+    np.savetxt(out / "wear.csv", np.column_stack([serial, time, read]), header="serial t depth", fmt="%.3f")
     noise = {"stated": 0.4, "factor": {"factor": 1.05}, "student": {"student": 0.4}}
     study = uqlife.Study(
         folder=out,
         seed=seed,
         model={"python": lambda k, u, n, t: {"depth": 30 * k * u * (t / 3000) ** n**power}, "vectorized": True},
         inputs={"k": lognormal(0.4, "epistemic"), "n": lognormal(0.2, "epistemic"), "u": lognormal(0.1), "t": 3000},
-        tests=[
-            {"data": "wear.csv", "columns": {"t": "time"}, "noise": {"depth": noise[kind]} if kind in noise else {}}
-        ],
+        tests=[{"data": "wear.csv", "noise": {"depth": noise[kind]} if kind in noise else {}}],
         surrogate={"kind": "none"},
         calibration={"steps": 16},  # these checks need only a few draws
     )

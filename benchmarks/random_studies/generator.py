@@ -38,7 +38,9 @@ def draw_case(seed: int) -> Oracle:
         factor=sometimes(0.4, float(rng.choice([1.2, 1.5])), 1.0),
         confidence=sometimes(0.6, float(rng.choice([0.8, 0.9, 0.95]))),
     )
-    if not case.burst:  # it takes so many steps that its calibration would run for minutes
+    if case.burst:  # it takes so many steps that with wear tests or spares one study would run for minutes
+        case = replace(case, string=(1, 1))
+    else:
         case = _with_tests(case, rng, readings=rng.random() < 0.35, survival=rng.random() < 0.15)
     oracle = Oracle(case)
     case = _with_mission(oracle, rng, rare(), heater=sometimes(0.2, rare()))
@@ -65,7 +67,10 @@ def _with_tests(case: Case, rng: np.random.Generator, *, readings: bool, surviva
 
 def _with_mission(oracle: Oracle, rng: np.random.Generator, distance: float, heater: float | None) -> Case:
     """Choose segments, and scale them so that the wall is about ``distance`` standard deviations from failing."""
-    case, count = oracle.case, int(rng.choice([1, 1, 2, 4, 60]))
+    case, count = (
+        oracle.case,
+        int(rng.choice([1, 1, 2, 4, 4 if oracle.case.burst or oracle.case.string != (1, 1) else 60])),
+    )
     levels, hours = rng.choice(list(LEVELS), count), rng.uniform(0.2, 1, count)
     cycles = hours * rng.uniform(0.01, 0.05, count) * bool(case.hours_per_cycle or heater)
     mean = np.sum(oracle.weights * oracle.means)

@@ -126,3 +126,12 @@ def test_the_other_commands_answer_in_words(uqlife, write):
 def test_help_loads_no_numerical_library():
     code = "import sys, uqlife.cli.main; print(sorted({'numpy', 'pydantic', 'pint', 'rich'} & set(sys.modules)))"
     assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout == "[]\n"
+
+
+@pytest.mark.parametrize(("limit", "status"), [(2000, 0), (400, 3), (None, 3)])
+def test_a_strict_run_fails_unless_the_verdict_is_met(uqlife, write, tmp_path, limit, status):
+    judged = f'[failures]\nfast = {{ quantity = "rate", above = {limit} }}\n[requirement]\nreliability = 0.9\n'
+    mission = '[mission]\nsegments = [{ level = "high", duration = 10 }]\n[sensitivity]\nsamples = 64\n'
+    write("cover/study.toml", STUDY + (judged + mission if limit else ""))
+    uqlife("run", "cover", "--jobs", "1", "--strict", status=status)
+    assert (tmp_path / "results/cover/report.html").is_file()

@@ -6,7 +6,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy.special import ndtr
+from scipy.special import ndtr, ndtri
 
 from uqlife.arrays import Array, Index, Mask
 from uqlife.calibration.observations import Observations, Series
@@ -16,6 +16,7 @@ from uqlife.study.noise.law import NoiseLaw
 
 # An inferred noise is log-uniform between these multiples of the readings' spread, and never below their rounding.
 _NOISE_RANGE = (1e-6, 100.0)
+_TYPICAL_NOISE, _LOWEST_SHARE = 0.01, 0.02  # of that spread; but no lower in its prior than this
 _MOST_ERROR_MODES = 4  # of the surface's error; each is one more parameter for the sampler
 _WEAKEST_ERROR_MODE = 0.2  # of the noise; a weaker one widens the posterior by under 2 %
 IMPOSSIBLE = 1e200  # minus the log-likelihood of a prediction that is not a number; sums of it stay finite
@@ -106,11 +107,18 @@ class Likelihood:
     def noise(self, shared: Array, predicted: Array) -> Array:
         noise = self.by_law(lambda law: law.magnitude, predicted) * self._noise_size
         for column, place in enumerate(self.inferred, self.epistemic):
-            series = self.observations.series[place]
-            spread = max(float(np.std(series.value[series.used])), series.least_noise)
-            low, high = max(_NOISE_RANGE[0] * spread, series.least_noise), _NOISE_RANGE[1] * spread
+            low, high = _noise_range(self.observations.series[place])
             noise[:, self.observations.slices[place]] = low * (high / low) ** ndtr(shared[:, column, None])
         return noise
+
+    def typical(self) -> Array:
+        """Return shared parameters with each input at its median, and each inferred noise that of a careful test."""
+        shared = np.zeros(self.shared)
+        for column, place in enumerate(self.inferred, self.epistemic):
+            low, high = _noise_range(self.observations.series[place])
+            share = np.log(high * _TYPICAL_NOISE / _NOISE_RANGE[1] / low) / np.log(high / low)
+            shared[column] = ndtri(max(share, _LOWEST_SHARE))
+        return shared
 
     def predict(self, shared: Array, aleatory: Array) -> tuple[Array, Array]:
         """Return the centre and the spread of each observation, each (points, observations), on the laws' scales."""
@@ -143,3 +151,8 @@ class Likelihood:
         variance, modes = np.mean(errors**2, axis=0), sizes[:kept, None] * shapes[:kept] * noise
         rest = np.maximum(variance - np.sum(modes**2, axis=0), 0) if kept else np.zeros_like(variance)
         return replace(self, surface_error=SurfaceError(variance, modes, rest))
+
+
+def _noise_range(series: Series) -> tuple[float, float]:
+    spread = max(float(np.std(series.value[series.used])), series.least_noise)
+    return max(_NOISE_RANGE[0] * spread, series.least_noise), _NOISE_RANGE[1] * spread

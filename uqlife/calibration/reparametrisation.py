@@ -71,7 +71,7 @@ class Reparametrisation:
     def _choose_directions(self) -> None:
         places = np.zeros((2, self.units, self._aleatory))
         places[1] = _OFF_CENTRE
-        median, aside = self._local_fit(np.zeros((2, self.shared)), places)[2]
+        median, aside = self._local_fit(np.tile(self.likelihood.typical(), (2, 1)), places)[2]
         slopes = [np.trace(one, axis1=1, axis2=2) - self._aleatory for one in (median, aside)]
         curvature = np.where((slopes[1] > _FLAT_CENTRE * slopes[0])[:, None, None], aside, median)
         curvatures, directions = np.linalg.eigh(curvature)
