@@ -121,8 +121,11 @@ class RiskEstimator:
 
     def needs_tail(self, duration_factor: float) -> bool:
         """Return whether the risk lies further out than a posterior's draws can measure."""
-        distribution, pooled = self.life_model.distribution, self.pooled_mean(duration_factor)
-        if not distribution.learnt or pooled.risk * distribution.effective > _FEWEST_DRAWS:
+        distribution = self.life_model.distribution
+        if not distribution.learnt:
+            return False
+        pooled = self.pooled_mean(duration_factor)
+        if pooled.risk * distribution.effective > _FEWEST_DRAWS:
             return False
         if pooled.is_bound:
             return True

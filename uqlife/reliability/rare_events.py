@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import logsumexp, ndtri
+from scipy.special import ndtri
 
 from uqlife.arrays import Array, Mask
 from uqlife.reliability.life_model import LifeModel
@@ -29,7 +29,7 @@ _POOLED_FOCUS, _INNER_FOCUS = 0.7, 0.1
 # Each way of failing gets a share in proportion to this power of its probability. One that is rare on average can
 # still set the bound, or the margin, so the shares are far more even than the probabilities.
 _POOLED_POWER, _INNER_POWER = 0.25, 0.1
-_DENSITIES_AT_ONCE = 2**22  # points times centres: 32 MB
+_DENSITIES_AT_ONCE = 2**16  # points times centres, which then stay in the processor's cache
 
 Margin = Callable[[Array], Array]  # scores to the least margin; minus infinity for a mission that fails
 
@@ -50,7 +50,10 @@ class Proposal:
         """Return the logarithm of the standard normal density over the mixture's."""
         constant = np.log(self.shares) - np.sum(self.centres**2, axis=1) / 2
         blocks = np.array_split(scores, 1 + len(scores) * len(self.centres) // _DENSITIES_AT_ONCE)
-        return -np.concatenate([logsumexp(block @ self.centres.T + constant, axis=1) for block in blocks])
+        # No exponent comes near overflow, and scipy's logsumexp would take most of an assessment's time.
+        return -np.log(
+            np.concatenate([np.exp(block @ self.centres.T + constant).sum(axis=1) for block in blocks]) + 1e-300
+        )
 
     def sample(self, count: int, rng: np.random.Generator) -> tuple[Array, Array]:
         cube = sobol_points(count, self.centres.shape[1] + 1, rng)

@@ -27,6 +27,7 @@ DEFAULT_MISSIONS = 100_000  # a risk of 1 % is then known to 3 % of itself
 POOLED = Budget(10, 2**12, 2**17)
 # Importance sampling puts about half its points among the failures, so a few thousand give a risk to a few per cent.
 IMPORTANCE = Budget(1, 2**11, 2**17)
+_SMALL_STUDY_IMPORTANCE = 2**15  # or four times the missions, in a study that asks for few
 # The nested sample, outer times inner points: at least about 100 of each.
 NESTED = Budget(4, 2**13, 2**21)
 NESTED_GROWTH = (1, 4, 16)  # while a verdict is unsettled; each step about halves the error
@@ -70,7 +71,8 @@ class SampleSizes:
         return cls(life_model.study.analysis.samples or min(POOLED.missions(life_model), DEFAULT_MISSIONS))
 
     def importance(self, life_model: LifeModel) -> int:
-        return replace(IMPORTANCE, seconds=IMPORTANCE.seconds * self.effort).missions(life_model)
+        affordable = replace(IMPORTANCE, seconds=IMPORTANCE.seconds * self.effort).missions(life_model)
+        return min(affordable, max(_SMALL_STUDY_IMPORTANCE, 2 ** int(np.log2(4 * self.missions))))
 
     def tail(self, life_model: LifeModel, density_cost: float) -> int:
         return replace(TAIL_PARTICLES, seconds=TAIL_PARTICLES.seconds * self.effort).missions(life_model, density_cost)
