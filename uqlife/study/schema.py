@@ -186,7 +186,8 @@ class Requirement(Section):
     reliability: Probability
     confidence: Probability | None = None
     factor: float = Field(default=1.0, gt=0, le=1000)
-    waive: dict[str, Reason] = {}  # by the code of a warning
+    # By the code of a warning. It stays out of a study's fingerprint, so that a waiver moves no further run.
+    waive: dict[str, Reason] = Field(default={}, exclude=True)
 
 
 class SurrogateTable(Section):
