@@ -67,7 +67,7 @@ def test_inferred_noise_stays_above_the_rounding(calibrated):
 
 def test_each_serial_has_its_own_outcome(calibrated):
     outcomes = {"failed_at": {"B": "18 khr", "d": 21000}, "survived": {"a": 19000, "c": 22000}}
-    result = calibrated(None, {"k": K, "u": U}, WALL, **outcomes).result()
+    result = calibrated(None, {"k": K, "u": U}, WALL | {"calibration": {"steps": 128}}, **outcomes).result()
     log_life = np.log(20000) - LOG_K
     failed = sum(stats.norm.logpdf(np.log(hours), log_life, np.hypot(0.1, 0.01)) for hours in (18000, 21000))
     survived = sum(stats.norm.logsf(np.log(hours), log_life, 0.1) for hours in (19000, 22000))

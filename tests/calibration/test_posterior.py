@@ -260,7 +260,7 @@ def test_too_small_a_budget_names_the_parameter(fit, write):
     inputs = {name: {"dist": "uniform", "low": 0.2, "high": 3, "kind": "epistemic"} for name in ("gain", "b")}
     tests = [{"data": "wear.csv", "noise": {"y": 1e-4}}]
     (warning,) = (
-        fit(lambda gain, b: {"y": gain * b}, inputs, tests=tests, calibration={"steps": 8})
+        fit(lambda gain, b: {"y": gain * b}, inputs, tests=tests, calibration={"steps": 16})
         .calibrate()
         .result()
         .summary["warnings"]

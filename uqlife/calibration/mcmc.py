@@ -25,6 +25,7 @@ _KEPT_ESS = 0.4  # the share of effective points that one rise of beta leaves
 _STEPS_PER_STAGE = 8  # which spread the duplicates that resampling makes
 _MOST_STAGES = 300  # each narrows the cloud by a fixed factor, so a reachable posterior needs far fewer
 _SMALLEST_LOG_RISE = -470  # of beta: enough to bring IMPOSSIBLE down to nothing
+_FEWEST_STATES = 24  # of a walker; fewer hide its autocorrelation, and count as one sample at most
 _WARM_UP_DIVISOR = 4  # the first round has none before it, so a quarter of it is dropped
 
 
@@ -139,4 +140,5 @@ def diagnose(points: Array) -> tuple[Array, Array]:
         # Scores are near normal, so ranks would add only time. Folding compares the ensembles' spreads.
         folded = np.abs(by_ensemble - by_ensemble.mean(axis=(1, 2), keepdims=True))
         rhat = np.maximum(*(array_stats.rhat(chains, method="split") for chains in (by_ensemble, folded)))
-        return np.asarray(array_stats.ess(by_walker, method="mean"), dtype=float), rhat
+        ess = np.asarray(array_stats.ess(by_walker, method="mean"), dtype=float)
+    return ess if kept >= _FEWEST_STATES else np.minimum(ess, ensembles * walkers), rhat

@@ -25,8 +25,10 @@ def find_scatter(
         shares = np.where(std > 0, 1 - drawn.var(axis=0) / std**2, 0.0)
     if not np.median(shares) > _LEFT_OUT or not np.median(std) > _NEGLIGIBLE * np.mean(y.std(axis=0)):
         return None
-    left_out, relative = std * np.sqrt(np.maximum(shares, 0)), bool((y > 0).all() or (y < 0).all())
-    return Scatter(float(np.median(left_out / np.abs(mean) if relative else left_out)), relative)
+    predicted = estimator.validation_.predicted[: len(y)]
+    relative = bool((y * predicted > 0).all() and ((y > 0).all() or (y < 0).all()))
+    missed = np.log(y / predicted) if relative else y - predicted
+    return Scatter(float(np.sqrt(np.median(shares) * np.mean(missed**2))), relative)
 
 
 def scatter_caveat(name: str, scatter: Scatter, unit: str | None) -> Caveat:

@@ -7,7 +7,7 @@ from typing import Literal
 
 import numpy as np
 
-from uqlife.arrays import Mask
+from uqlife.arrays import Array, Mask
 from uqlife.reliability.life_model import LifeModel
 from uqlife.reliability.monte_carlo import MonteCarloSample
 from uqlife.reliability.posterior_tail import PosteriorTail, sample_tail
@@ -252,11 +252,21 @@ def risk_quantile(
         by_replicate = np.quantile(risks, confidence, axis=1, method="hazen")
         counting = _COUNTING_ERROR / sample.shape[2] if sample.weights.size == 1 else 0.0
         error = np.hypot(stated_error(by_replicate), counting)
-        return Estimate(float(np.quantile(risks, confidence, method="hazen")), float(error))
+        return Estimate(float(np.quantile(levelled(risks), confidence, method="hazen")), float(error))
     # Every unit is alike, so each outer point's risk is 0 or 1. What is in doubt is on which side the quantile falls.
     shares = risks.mean(axis=1)
     doubtful = abs(shares.mean() - (1 - confidence)) <= DECISIVE * stated_error(shares)
     return Estimate(float(shares.mean() > 1 - confidence), 0.5 if doubtful else 0.0)
+
+
+def levelled(risks: Array) -> Array:
+    """Shift each replicate's risks to a common median.
+
+    A replicate's outer points share its inner points, and so their error. Where the epistemic inputs matter little, a
+    quantile over all replicates would otherwise only pick the replicate that erred highest.
+    """
+    medians = np.median(risks, axis=1, keepdims=True)
+    return np.clip(risks - medians + medians.mean(), 0, 1)
 
 
 def _counting_error(sample: MonteCarloSample, marked: Mask, count: int) -> float:

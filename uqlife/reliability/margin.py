@@ -5,13 +5,13 @@ from functools import partial
 
 import numpy as np
 
-from uqlife.reliability.estimates import Estimate, RiskEstimator, mean_risk, risk_quantile
+from uqlife.reliability.estimates import DECISIVE, Estimate, RiskEstimator, mean_risk, risk_quantile
 from uqlife.reliability.monte_carlo import MonteCarloSample
 from uqlife.reliability.sample_sizes import ENOUGH_FAILURES, MIN_FAILURES
 
 _PRECISION = 2e-4  # relative, of the bisection: below the sampling error, and finer than any figure shown
 _SHORTEST = 1e-6  # a duration factor that counts as zero
-_SLOPE_STEP = 0.02  # relative, on each side: wide enough to hold many failures
+_FIRST_STEP = 0.005  # relative, of the search for the factor's error; each further step is twice as long
 _STILL_AIMED = 0.5  # in the logarithm of the duration factor, within which a widened importance sample serves
 
 
@@ -52,7 +52,7 @@ def _still_aimed(estimator: RiskEstimator, sample: MonteCarloSample, factor: flo
 
 
 def _bisect(risk: Callable[[float], Estimate], allowed: float, start: float, longest: float) -> tuple[float, float]:
-    """Bracket by doubling, then bisect. The error is that of the risk over its slope: the delta method."""
+    """Bracket by doubling, then bisect. The error is half the way to where the risk is two of its errors away."""
     low, high = (start, start) if risk(start).risk <= allowed else (0.0, start)
     while low == high:
         if low >= longest:
@@ -64,6 +64,19 @@ def _bisect(risk: Callable[[float], Estimate], allowed: float, start: float, lon
         low, high = (middle, high) if risk(middle).risk <= allowed else (low, middle)
     if low == 0:
         return 0.0, 0.0
-    above, below = (1 + _SLOPE_STEP) * high, (1 - _SLOPE_STEP) * low
-    slope = (risk(above).risk - risk(below).risk) / (above - below)
-    return low, max(risk(high).error / slope, high - low) if slope > 0 else high - low
+    # A slope would not do: the risk can be nearly flat, where a failure that comes at once takes up most of it.
+    change = DECISIVE * risk(high).error
+    shorter = _distance(lambda step: allowed - risk(low - step).risk, change, _FIRST_STEP * low, low - _SHORTEST)
+    longer = _distance(lambda step: risk(low + step).risk - allowed, change, _FIRST_STEP * low, longest - low)
+    return low, max(shorter / DECISIVE, longer / DECISIVE, high - low)
+
+
+def _distance(change_at: Callable[[float], float], change: float, step: float, furthest: float) -> float:
+    """Return the step at which a rising function, zero at first, reaches ``change``; or ``furthest``."""
+    before, reached = 0.0, 0.0
+    while before < furthest and change > 0:
+        step = min(step, furthest)
+        if (now := change_at(step)) >= change:
+            return before + (step - before) * (change - reached) / (now - reached)
+        before, reached, step = step, now, 2 * step
+    return before

@@ -8,7 +8,7 @@ import numpy as np
 from uqlife.arrays import Array, Index
 from uqlife.errors import Caveat
 from uqlife.reliability.agreement import disagreement, exceeds
-from uqlife.reliability.estimates import DECISIVE, Estimate, RiskEstimator, share_of
+from uqlife.reliability.estimates import DECISIVE, Estimate, RiskEstimator, levelled, share_of
 from uqlife.reliability.life_model import LifeModel, Lives
 from uqlife.reliability.monte_carlo import MonteCarloSample
 from uqlife.reliability.sample_sizes import MIN_FAILURES, RULE_OF_THREE
@@ -96,7 +96,7 @@ def _quantile(sample: MonteCarloSample, elapsed: float, confidence: float) -> Es
     risks = np.minimum(sample.risks(alive & sample.failed(1.0)) / np.maximum(survival, 1e-300), 1.0)
     by_replicate = [weighted_quantile(*pair, confidence) for pair in zip(risks, survival, strict=True)]
     return Estimate(
-        weighted_quantile(risks.ravel(), survival.ravel(), confidence), stated_error(np.array(by_replicate))
+        weighted_quantile(levelled(risks).ravel(), survival.ravel(), confidence), stated_error(np.array(by_replicate))
     )
 
 
