@@ -14,6 +14,8 @@ _NUMBER = re.compile(
         (?:[eEdD](?P<exponent>[-+]?[0-9]+))?""",
     re.VERBOSE,
 )
+# Fortran drops the letter from an exponent of three digits. A short number before a round one, 0.5-100, is a range.
+_BARE_EXPONENT = re.compile(r"(?![0-9]\.[0-9]{1,2}-[0-9]{2}0$)([-+]?[0-9]?\.[0-9]+)([-+][1-3][0-9]{2})")
 _READINGS = {
     ".": re.compile(r"(?:[0-9]*|[1-9][0-9]{0,2}(?:,[0-9]{3})+)(?:\.[0-9]*)?"),
     ",": re.compile(r"(?:[0-9]*|[1-9][0-9]{0,2}(?:\.[0-9]{3})+)(?:,[0-9]*)?"),
@@ -22,7 +24,10 @@ _READINGS = {
 
 def _match(text: str) -> tuple[re.Match[str] | None, list[str]]:
     """Return the leading number, and the decimal marks under which it makes sense."""
-    match = _NUMBER.match(text.translate(_TIDY).strip())
+    text = text.translate(_TIDY).strip()
+    if bare := _BARE_EXPONENT.fullmatch(text):
+        text = f"{bare[1]}e{bare[2]}"
+    match = _NUMBER.match(text)
     if match is None:
         return None, []
     digits = re.sub("[ '_]", "", match["digits"])

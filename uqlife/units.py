@@ -10,7 +10,8 @@ from typing import Any
 from uqlife.errors import InputError
 from uqlife.numbers import split_number
 
-# pint takes mil for an angle, a cycle for 2 pi, and gauss for a Gaussian unit that does not convert to tesla.
+# pint takes mil for an angle, a cycle for 2 pi, amps for a speed, pct for a mass, and gauss for a Gaussian unit that
+# does not convert to tesla.
 _DEFINITIONS = (
     "@alias torr = Torr",
     "sccm = atm * cm ** 3 / min",
@@ -22,12 +23,18 @@ _DEFINITIONS = (
 _REWRITES = (
     (r"\bmils?\b", "thou"),
     (r"\b([mk]|milli|kilo)?(?:G|[gG]auss)\b", r"\1si_gauss"),
-    (r"\b(k|kilo)?(?:cycle|start)s?\b", r"\1on_off_cycle"),
+    (r"\b(k|kilo|M|mega)?(?:cycle|start)s?\b", r"\1on_off_cycle"),
+    (r"\bamps\b", "ampere"),
+    (r"\bpct\b", "percent"),
+    (r"\brevs?\b", "revolution"),
+    (r"\bRPM\b", "rpm"),
     (r"(?i)\b(?:hours?|hrs?)\b", "hour"),
     (r"(?<=[^\W\d])(-?\d)\b", r"**\1"),
     (r"^/", "1/"),
     (r"^-$", ""),
 )
+_LOGARITHMIC = re.compile(r"decibel|neper|decade|octave")
+_COUNTS_TURNS = re.compile(r"turn|revolution|hertz")
 
 
 @dataclass(frozen=True)
@@ -93,11 +100,22 @@ def conversion(source: str | None, target: str | None) -> tuple[float, float]:
     if source is None or target is None or source == target:
         return 1.0, 0.0
     units = _parse(source), _parse(target)
+    if units[0] == units[1]:
+        return 1.0, 0.0
+    if any(_LOGARITHMIC.search(str(unit)) for unit in units):
+        raise InputError(f"is in {source}, and is needed in {target}; a logarithmic unit such as dB is never converted")
     if units[0].dimensionality != units[1].dimensionality:
         raise InputError(f"is in {source}, which cannot be converted to {target}")
     offset, far = (_registry().convert(value, *units) for value in (0.0, 2.0**40))
+    scale = (far - offset) / 2.0**40
+    if any(_COUNTS_TURNS.search(str(unit)) for unit in units):  # one hertz is a turn a second, where pint has a radian
+        scale *= math.tau ** (_power_of_angle(units[1]) - _power_of_angle(units[0]))
     # Rounding removes the last-bit noise of chained factors, so that "0.6 kV" is exactly 600 V.
-    return float(f"{(far - offset) / 2.0**40:.14g}"), float(f"{offset:.14g}")
+    return float(f"{scale:.14g}"), float(f"{offset:.14g}")
+
+
+def _power_of_angle(unit: Any) -> float:
+    return dict((1 * _registry().get_root_units(unit)[1]).unit_items()).get("radian", 0)
 
 
 def converts(source: str, target: str) -> bool:

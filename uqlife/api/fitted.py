@@ -83,6 +83,10 @@ class FittedStudy:
         except (TypeError, ValueError) as error:
             raise InputError(f"values must be numbers, or arrays of one length ({error})") from None
         given = dict(zip(values or (), arrays, strict=True))
+        spanned = [axis.name for axis in self._fitted.surface.axes] if self._fitted.surface else []
+        for name in set(given) & set(study.interface.selectors) & set(study.inputs.fixed) - set(spanned):
+            if (given[name] != nominal[name]).any():
+                raise InputError(f"the table's rows are those at the fixed value of {name!r}; give that input a range")
         rows = max(map(len, given.values()), default=1)
         return self._fitted.model(
             Samples(study.at_start(nominal | given, level, environment) | given, rows), study.outputs

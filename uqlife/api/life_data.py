@@ -6,12 +6,17 @@ from typing import Any
 
 import numpy as np
 
+from uqlife.arrays import Array
 from uqlife.errors import Caveat, InputError
 from uqlife.life_data import degradation, weibull_bounds
+from uqlife.life_data.columns import LAYOUTS, open_columns
 from uqlife.life_data.demonstration import complete_plan
-from uqlife.life_data.reading import open_columns, read_life_data
+from uqlife.life_data.reading import MEASURES_OF_LIFE, read_life_data
 from uqlife.report.json_values import plain
 from uqlife.sampling import stream
+from uqlife.tables.clock import elapsed_hours, is_clock, refuse_numbered_dates
+from uqlife.tables.column import Column
+from uqlife.tables.table import Table
 from uqlife.units import parse_quantity
 
 MAX_UNITS = 200  # each is fitted alone, in a fraction of a second
@@ -28,6 +33,7 @@ def fit_weibull(
     count: Any = None,
     upper: Any = None,
     failed: Sequence[str] = (),
+    codes: str | None = None,
     three_parameter: bool = False,
     shape: float | None = None,
     confidence: float = 0.95,
@@ -38,15 +44,18 @@ def fit_weibull(
 
     With a ``file``, ``time``, ``event``, ``count`` and ``upper`` name its columns; without one they are arrays.
     ``upper`` ends the interval in which a unit failed. ``failed`` lists the events that count as failures, if they
-    are not the usual words. With a given ``shape`` there is also a one-sided bound, which needs no failure.
+    are not the usual words. ``codes`` says that the events are those of "r" or of "surpyval", or are all "modes".
+    With a given ``shape`` there is also a one-sided bound, which needs no failure.
     """
-    table, found = open_columns(file, {"time": time, "event": event, "count": count, "upper": upper}, decimal)
-    data, unit, caveats = read_life_data(table, found, [failed] if isinstance(failed, str) else failed)
+    table, found = open_columns(file, {"time": time, "event": event, "count": count, "upper": upper}, decimal, LAYOUTS)
+    read = read_life_data(table, found, [failed] if isinstance(failed, str) else failed, codes and codes.lower())
+    data = read.data
     try:
         result = weibull_bounds.analyse(data, shape, three_parameter, confidence)
     except InputError as error:
         raise InputError(f"{table.path}: {error}") from None
-    result = plain(result | {"unit": unit, "warnings": [*map(vars, caveats), *result["warnings"]]})
+    result |= {"unit": read.unit, "kinds": read.kinds, "files": _account(table, file)}
+    result = plain(result | {"warnings": [*map(vars, read.caveats), *result["warnings"]]})
     if plot:
         from uqlife.report import life_data_figures
 
@@ -101,21 +110,19 @@ def extrapolate(
         table.require("time")
     if "wear" not in found:
         spare = table.other_headers(found.values())
-        found["wear"] = table.require(spare[0] if len(spare) == 1 else "wear")
-    units = {role: table.unit(found[role]) for role in ("time", "wear")}
+        found["wear"] = table.require("wear", Column(spare[0]) if len(spare) == 1 else None)
+    dated = is_clock(table, found["time"])
+    units = {
+        "time": "h" if dated else table.unit(found["time"], *MEASURES_OF_LIFE),
+        "wear": table.unit(found["wear"], "m", "g", "V"),
+    }
     limit = _in_unit("limit", limit, units["wear"])
     last = np.inf if until is None else _in_unit("until", until, units["time"])
     start = None if initial is None else _in_unit("initial", initial, units["wear"])
-    table.keep(~np.isnan(table.numbers(found["wear"], units["wear"])))
-    times, values = (table.filled(found[role], units[role]) for role in ("time", "wear"))
-    if (times < 0).any():
-        raise InputError(f"{table.where(int(times.argmin()), found['time'])}: a time cannot be negative")
-    serials = np.array(
-        [text.removesuffix(".0") for text in table.texts(found["serial"])] if "serial" in found else [""] * len(table)
-    )
+    times, values, serials = _readings(table, found, units, dated)
     if not 0 < len(set(serials)) <= MAX_UNITS:
         raise InputError(f"{table.path}: needs measurements of 1 to {MAX_UNITS} units; got {len(set(serials))}")
-    forecasts, points, caveats = {}, {}, []
+    forecasts, points, caveats = {}, {}, [one for one in table.caveats if one.code != "unit_not_checked"]
     for name in np.unique(serials).tolist():
         rows = np.flatnonzero(serials == name)
         rows = rows[np.lexsort([values[rows], times[rows]])]
@@ -142,9 +149,8 @@ def extrapolate(
             caveats.append(Caveat("extrapolation", message))
     summaries = {name: one.summary for name, one in forecasts.items()}
     result = summaries[""] if "" in summaries and len(summaries) == 1 else {"serials": summaries}
-    result = plain(
-        result | {"limit": limit, "confidence": confidence, "unit": units["time"], "warnings": list(map(vars, caveats))}
-    )
+    result = result | {"limit": limit, "confidence": confidence, "unit": units["time"], "files": _account(table, file)}
+    result = plain(result | {"warnings": list(map(vars, dict.fromkeys(caveats)))})
     if plot:
         from uqlife.report import life_data_figures
 
@@ -152,6 +158,28 @@ def extrapolate(
             forecasts, points, limit, last, [table.header[found[role]] for role in ("time", "wear")], Path(plot)
         )
     return result
+
+
+def _readings(
+    table: Table, found: dict[str, int], units: dict[str, str | None], dated: bool
+) -> tuple[Array, Array, np.ndarray]:
+    """Return the time, the wear and the serial of each row that has a reading."""
+    serials = table.texts(found["serial"]) if "serial" in found else [""] * len(table)
+    serials = [text.removesuffix(".0") for text in serials]
+    times = elapsed_hours(table, found["time"], serials) if dated else table.numbers(found["time"], units["time"])
+    if not dated:
+        refuse_numbered_dates(table, found["time"], times)
+    values = table.numbers(found["wear"], units["wear"])
+    read = ~np.isnan(values)
+    for wrong, message in ((np.isnan(times), "needs a number, but is empty"), (times < 0, "a time cannot be negative")):
+        if (wrong & read).any():
+            raise InputError(f"{table.where(int((wrong & read).argmax()), found['time'])}: {message}")
+    table.keep(read, "no measurement")
+    return times[read], values[read], np.array(serials)[read]
+
+
+def _account(table: Table, file: str | Path | None) -> list[dict[str, Any]]:
+    return [] if file is None else [table.record(Path(file).name).document()]
 
 
 def _in_unit(name: str, value: float | str, unit: str | None) -> float:

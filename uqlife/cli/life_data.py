@@ -33,6 +33,9 @@ def weibull(
     failed: Annotated[
         list[str] | None, typer.Option(metavar="EVENT", help="Count only this event as a failure.")
     ] = None,
+    codes: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Whose codes the events are: r or surpyval; or modes.")
+    ] = None,
     three_parameter: Annotated[bool, typer.Option("--three-parameter", help="Fit a threshold too.")] = False,
     shape: Annotated[float | None, typer.Option(metavar="B", help="Take the shape as known.")] = None,
     confidence: Confidence = 0.95,
@@ -48,6 +51,7 @@ def weibull(
         count=count,
         upper=upper,
         failed=failed or (),
+        codes=codes,
         three_parameter=three_parameter,
         shape=shape,
         confidence=confidence,

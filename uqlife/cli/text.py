@@ -8,6 +8,13 @@ from uqlife.cli.terminal import columns, wall_time
 from uqlife.report.json_values import Document
 from uqlife.report.wording import amount, number, probability
 
+_KINDS = {
+    "failed": "failed at a known time",
+    "survived": "survived",
+    "left": "failed before a time",
+    "interval": "failed between two times",
+}
+
 
 def _value(entry: Document) -> str:
     value = entry["value"]
@@ -19,6 +26,27 @@ def _value(entry: Document) -> str:
 def simulation(document: Document) -> str:
     kept = f"\n\nFiles: {document['folder']}" if document["folder"] else ""
     return columns((name, _value(entry)) for name, entry in document["outputs"].items()) + kept
+
+
+def _file(file: Document) -> str:
+    def unit(column: Document) -> str:
+        if not column["unit"]:
+            return ""
+        source = "assumed" if column["source"] == "assumption" else f"from {column['source']}"
+        converted = f", converted to {column['converted_to']}" if column["converted_to"] else ""
+        return f"in {column['unit']} ({source}){converted}"
+
+    lines = [
+        f"{file['file']}: {file['rows']:,} row(s) used.",
+        columns((repr(column["header"]), f"as {column['name']}", unit(column)) for column in file["columns"]),
+    ]
+    lines += [f"  Not read: {', '.join(map(repr, file['unread']))}."] if file["unread"] else []
+    lines += [f"  Skipped line{'s' * (one['count'] > 1)} {one['lines']}: {one['reason']}." for one in file["skipped"]]
+    return "\n".join(lines + [f"  {note}" for note in file["notes"]])
+
+
+def _with_files(text: str, document: Document) -> str:
+    return "\n\n".join([text, *map(_file, document["files"])])
 
 
 def check(document: Document) -> str:
@@ -48,6 +76,7 @@ def check(document: Document) -> str:
         for name, test in document["tests"].items()
     ]
     parts += ["Wear tests:\n" + columns(tests)] if tests else []
+    parts += map(_file, document["files"])
     if document["outputs"]:
         parts.append("One run gave:\n" + columns((name, _value(entry)) for name, entry in document["outputs"].items()))
     cost = document["cost"]
@@ -129,7 +158,8 @@ def weibull(document: Document) -> str:
     if bound := document.get("scale_lower_bound"):
         b10 = amount(document["b10_lower_bound"], unit, 5)
         lines.append(f"At {level}, one-sided, the scale is at least {amount(bound, unit, 5)} and B10 at least {b10}.")
-    return "\n".join(lines)
+    kinds = [(_KINDS[kind], str(one["rows"]), str(one["units"])) for kind, one in document["kinds"].items()]
+    return _with_files("\n".join([*lines, "", columns([("Taken as", "Rows", "Units"), *kinds])]), document)
 
 
 def plan(document: Document) -> str:
@@ -153,10 +183,11 @@ def extrapolation(document: Document) -> str:
             (name, reached(one["time_to_limit"]), interval(one), one["law"])
             for name, one in document["serials"].items()
         ]
-        return columns([("Unit", "Time to the limit", level, "Best law"), *rows])
+        return _with_files(columns([("Unit", "Time to the limit", level, "Best law"), *rows]), document)
     laws = [
         (law, f"{one['weight']:.2f}", number(one["prediction_error"], 2), reached(one["time_to_limit"]))
         for law, one in document["laws"].items()
     ]
     opening = f"Time to the limit: {reached(document['time_to_limit'])} ({level}: {interval(document)})."
-    return f"{opening}\n\n{columns([('Law', 'Weight', 'Error on later points', 'Time to the limit'), *laws])}"
+    table = columns([("Law", "Weight", "Error on later points", "Time to the limit"), *laws])
+    return _with_files(f"{opening}\n\n{table}", document)

@@ -1,26 +1,43 @@
-"""Reads life data: times to failure or suspension, from a file or from arrays."""
+"""Reads life data: times to failure or suspension."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from pathlib import Path
-from typing import Any
 
 import numpy as np
 
-from uqlife.arrays import Array
+from uqlife.arrays import Array, Index, Mask
 from uqlife.errors import Caveat, InputError
-from uqlife.tables.cells import Cell, Grid, fold
+from uqlife.life_data.events import (
+    BY_TIMES,
+    CODES,
+    FAILED,
+    INTERVAL,
+    KINDS,
+    LEFT,
+    MEANING,
+    OTHER_MODE,
+    SURVIVED,
+    Events,
+    event_word,
+)
+from uqlife.tables.cells import fold, split_header
+from uqlife.tables.column import Column
 from uqlife.tables.table import Table
+from uqlife.tables.values import Numbers
 
-_WORDS = {
-    "failed": ("1", "f", "fail", "failed", "failure", "exact", "dead", "died", "broken", "true", "yes", "y"),
-    "survived": ("0", "s", "c", "r", "censored", "right", "right censored", "suspended", "suspension", "survived",
-                 "survivor", "running", "alive", "ok", "false", "no", "n", "runout", "run out", "unfailed"),
-    "left": ("l", "left", "left censored"),
-    "interval": ("i", "interval", "interval censored"),
-}  # fmt: skip
-_MEANING = {word: meaning for meaning, words in _WORDS.items() for word in words}
-_YES_OR_NO = {"0", "1", "true", "false", "yes", "no", "y", "n"}
+MEASURES_OF_LIFE = ("h", "cycle", "km")
+_MEANINGS = (*KINDS, OTHER_MODE, BY_TIMES)
+# R prints a survivor as 500+, a unit found failed as 500-, and an interval in brackets.
+_MARKED = re.compile(r"\[(?P<start>[^,]+),(?P<end>[^,]+)\]|(?P<before>[<>]?)\s*(?P<time>.*?)\s*(?P<after>[-+]?)")
+_MARKS = {"+": SURVIVED, ">": SURVIVED, "-": LEFT, "<": LEFT, "": FAILED}
+_LISTED = 12  # events in a note
+_NO_END = 100  # times the longest time, from which a survivor's end time only stands for infinity
+# Columns that change what the rows mean, so that they cannot be left unread.
+_ENDS = {"end", "end time", "state end time", "time2", "xr", "upper bound", "upper limit"}
+_EVENTS = re.compile(r"status|state( f or s)?|c|.*censor.*|failed|f/s")
+_COUNTS = {"number in state", "freq", "qty", "quantity"}
+_TRUNCATIONS = {"tl", "tr"}
 
 
 @dataclass(frozen=True)
@@ -37,99 +54,164 @@ class LifeData:
         return float(self.count[np.isfinite(self.upper)].sum())
 
 
-def open_columns(
-    file: str | Path | None, given: Mapping[str, Any], decimal: str | None
-) -> tuple[Table, dict[str, int]]:
-    """Return a table and the column of each role. With a file ``given`` holds headers, and otherwise the values.
-
-    A role that is not given takes the column of its own name, if there is one.
-    """
-    named = {role: value for role, value in given.items() if value is not None}
-    if decimal not in (None, ".", ","):
-        raise InputError(f'the decimal mark must be "." or ","; got {decimal!r}')
-    if file is not None:
-        table = Table.read(Path(file), [named.get(role, role) for role in given], decimal)
-        return table, table.match(given, named)
-    columns = [np.ravel(values).tolist() for values in named.values()]
-    if not columns or any(isinstance(values, str) for values in named.values()) or len(set(map(len, columns))) > 1:
-        raise InputError(f"without a file, {', '.join(given)} take arrays of one length")
-
-    def cell(value: Any) -> Cell:
-        return "" if value is None else value if isinstance(value, str) else float(value)
-
-    rows = [(line, [cell(value) for value in row]) for line, row in enumerate(zip(*columns, strict=True), 1)]
-    return Table(Path("arrays"), Grid(list(named), rows, "")), {role: place for place, role in enumerate(named)}
+@dataclass(frozen=True)
+class LifeTable:
+    data: LifeData
+    unit: str | None
+    kinds: Mapping[str, Mapping[str, int]]  # the rows and the units that were taken as each
+    caveats: Sequence[Caveat]
 
 
-def read_life_data(
-    table: Table, found: dict[str, int], failed: Sequence[str]
-) -> tuple[LifeData, str | None, list[Caveat]]:
-    """Return the data, the unit of its times, and warnings. ``failed`` lists the events that mean failure."""
+def read_life_data(table: Table, found: dict[str, int], failed: Sequence[str], codes: str | None = None) -> LifeTable:
+    """``failed`` lists the events that mean failure, and ``codes`` names the convention of the event column."""
+    if codes not in (None, *CODES) or (codes == "modes" and not failed):
+        raise InputError(f"codes must be r, surpyval, or modes together with the events that failed; got {codes!r}")
     if "time" not in found:
-        spare = [column for column, header in enumerate(table.header) if header and column not in found.values()]
-        found = {**found, "time": spare[0] if len(spare) == 1 else table.require("time")}
-    unit = table.unit(found["time"])
-    time = table.numbers(found["time"], unit) if "upper" in found else table.filled(found["time"], unit)
+        spare = table.other_headers(found.values())
+        found = {**found, "time": table.require("time", Column(spare[0]) if len(spare) == 1 else None)}
+    units = [table.unit(found[role], *MEASURES_OF_LIFE) for role in ("time", "upper") if role in found]
+    unit = next(filter(None, units), None)
+    start, end, meaning = _times(table, found, unit)
     count = table.filled(found["count"]) if "count" in found else np.ones(len(table))
-    events = _events(table, found, failed)
-    lower = np.where(events == "left", 0.0, np.nan_to_num(time, nan=0.0, posinf=np.inf))
-    upper = np.where(events == "survived", np.inf, time)
+    if "event" in found:
+        meaning = _meanings(table, found["event"], start, end, meaning, failed, codes)
+    elif failed or codes:
+        raise InputError(f"{table.path}: to say which events are failures, name the event column")
+    assumed = "" if meaning is not None or "upper" in found else ", so every row is taken as a failure"
+    if meaning is None:
+        meaning = np.full(len(table), _MEANINGS.index(FAILED if assumed else BY_TIMES), dtype=np.int8)
+    _refuse_unread(table, found, start, all_failed=bool(assumed))
+    lower, upper = _bounds(table, found, start, end, meaning)
+    if (wrong := (count < 0) | (count != np.round(count))).any():
+        raise InputError(f"{table.where(int(wrong.argmax()), found['count'])}: needs a whole number of units")
+    says_nothing = (lower == 0) & np.isinf(upper)
+    table.keep(count > 0, "its count is zero")
+    table.keep(~says_nothing[count > 0], "it survived no time")
+    if not len(table):
+        raise InputError(f"{table.path}: every count is zero, or no unit ran for any time")
+    lower, upper, count = (one[(count > 0) & ~says_nothing] for one in (lower, upper, count))
+    caveats = [caveat for caveat in dict.fromkeys(table.caveats) if caveat.code != "unit_not_checked"]
+    if unused := table.other_headers(found.values()):
+        caveats.append(Caveat("unused_columns", f"No use is made of {', '.join(map(repr, unused))}{assumed}."))
+    pairs = np.empty(len(lower), dtype=complex)  # which sort by both parts, far quicker than rows do
+    pairs.real, pairs.imag = lower, upper
+    pairs, place = np.unique(pairs, return_inverse=True)
+    data = LifeData(pairs.real.copy(), pairs.imag.copy(), np.bincount(place, count).astype(float))
+    return LifeTable(data, unit, _kinds(lower, upper, count), caveats)
+
+
+def _times(table: Table, found: Mapping[str, int], unit: str | None) -> tuple[Array, Array, Index | None]:
+    """Return each row's two times, and its meaning if the times carry marks that say it."""
+    column = found["time"]
     if "upper" in found:
-        ends = table.numbers(found["upper"], unit, missing=("inf",))
-        open_ended = np.where(events == "", np.inf, upper)
-        upper = np.where(events == "survived", np.inf, np.where(np.isnan(ends), open_ended, ends))
+        start = table.numbers(column, unit, missing=("-inf",))
+        end = table.numbers(found["upper"], unit, missing=("inf", "+inf"))
+        gaps = np.flatnonzero(np.isnan(end))
+        texts = table.peek(found["upper"]) if len(gaps) else []
+        end[[row for row in gaps.tolist() if "inf" in texts[row].casefold()]] = np.inf
+        return start, end, None
+    try:
+        return table.numbers(column, unit), np.full(len(table), np.nan), None
+    except InputError:
+        parts = [_MARKED.fullmatch(text) for text in table.peek(column)]
+        if not any(part and (part["end"] or part["before"] or part["after"]) for part in parts):
+            raise
+    times, meaning = np.full((2, len(table)), np.nan), np.zeros(len(table), dtype=np.intp)
+    for row, part in enumerate(parts):
+        assert part
+        try:
+            numbers = [table.number(text.strip(), column) for text in part.group("start", "end", "time") if text]
+            mark = INTERVAL if part["end"] else _MARKS.get(part["before"] + part["after"])
+            if mark is None or any(rest for _, rest in numbers):
+                raise InputError(f"{part[0]!r} is not a time")
+        except InputError as error:
+            raise InputError(f"{table.where(row, column)}: {error}") from None
+        times[: len(numbers), row], meaning[row] = [value for value, _ in numbers], _MEANINGS.index(mark)
+    start, end = (table.converted(column, Numbers(values, {}), unit) for values in times)
+    return start, end, meaning
+
+
+def _meanings(
+    table: Table, column: int, start: Array, end: Array, marked: Index | None, failed: Sequence[str], codes: str | None
+) -> Index:
+    texts = table.texts(column)
+    word_of = {text: event_word(text) for text in set(texts)}
+    words = sorted(set(word_of.values()))
+    place = {word: place for place, word in enumerate(words)}
+    word_of_row = np.fromiter((place[word_of[text]] for text in texts), dtype=np.intp, count=len(texts))
+    meanings = Events(table, column, words, word_of_row, start, end).meanings(failed, codes)
+    spelt = {word: text for text, word in sorted(word_of.items())}
+    said = "; ".join(f"{spelt[word]!r} {meanings[word]}" for word in words[:_LISTED])
+    table.notes.append(f"Events: {said}{'; ...' if len(words) > _LISTED else '.'}")
+    meaning = np.array([_MEANINGS.index(meanings[word]) for word in words])[word_of_row]
+    if marked is not None and (clash := ~_is(marked, FAILED) & (marked != meaning) & ~_is(meaning, BY_TIMES)).any():
+        raise InputError(f"{table.where(int(clash.argmax()), column)}: disagrees with the mark on its time")
+    return meaning
+
+
+def _is(meaning: Index, *names: str) -> Mask:
+    return np.isin(meaning, [_MEANINGS.index(name) for name in names], kind="sort")
+
+
+def _bounds(table: Table, found: Mapping[str, int], start: Array, end: Array, meaning: Index) -> tuple[Array, Array]:
+    """Return the times between which each row's units failed."""
+    survived, other, left = _is(meaning, SURVIVED), _is(meaning, OTHER_MODE), _is(meaning, LEFT)
+    longest = max(np.fmax.reduce(start, initial=0), np.fmax.reduce(end[np.isfinite(end) & ~survived], initial=0))
+    # R leaves any number as the end of a row that is no interval, and people write 99999 for a survivor's.
+    nines = np.isin(end, [10.0**digits - 1 for digits in range(4, 13)])
+    no_end = survived & (start > 0) & (nines | (end >= _NO_END * longest))
+    end = np.where(no_end | ((end == 0) & (start > 0) & ~_is(meaning, INTERVAL, BY_TIMES)), np.nan, end)
+    ended, begun = np.isfinite(end), np.nan_to_num(start, nan=0.0, posinf=np.inf)
+    lasted = survived | other | (_is(meaning, BY_TIMES) & ~ended)
+    # A survivor was last seen at its end time. A unit lost to another mode is known to have lasted only to the start.
+    lower = np.where(ended & (survived | (other & np.isnan(start))), end, np.where(left, 0.0, begun))
+    upper = np.where(lasted, np.inf, np.where(ended, end, start))
+    if (other & (end > start)).any():
+        table.notes.append(
+            "A unit lost to another mode within an interval counts as a survivor to that interval's start."
+        )
     faults = (
-        ("count", (count < 0) | (count != np.round(count)), "needs a whole number of units"),
-        ("time", ~np.isfinite(lower) | (time < 0) | ~(upper > 0), "needs a time above zero"),
-        ("upper", upper < lower, "an interval cannot end before it starts"),
-        ("event", (events == "interval") & (upper == lower), "an interval needs its end, in an 'upper' column"),
+        ("time", np.isnan(start) & ~ended, "needs a number, but is empty"),
+        ("time", ~np.isfinite(lower) | (start < 0) | (lower < 0) | ~(upper > 0), "needs a time above zero"),
+        ("upper", end < start, "an interval cannot end before it starts"),
+        ("upper", np.isposinf(end) & ~lasted, "a unit that failed cannot have an infinite end"),
+        ("event", left & (start > 0) & (end > start), "is left-censored, yet has an interval; call it 'interval'"),
+        ("event", _is(meaning, INTERVAL) & (upper == lower), "an interval needs its end, in an 'upper' column"),
     )
     for role, wrong, message in faults:
         if wrong.any():
-            raise InputError(f"{table.where(int(wrong.argmax()), found[role])}: {message}")
-    caveats = []
-    if unused := table.other_headers(found.values()):
-        assumed = "" if {"event", "upper"} & set(found) else ", so every row is taken as a failure"
-        caveats.append(Caveat("unused_columns", f"No use is made of {', '.join(map(repr, unused))}{assumed}."))
-    rows, place = np.unique(np.column_stack([lower, upper])[count > 0], axis=0, return_inverse=True)
-    if not len(rows):
-        raise InputError(f"{table.path}: every count is zero")
-    return LifeData(rows[:, 0], rows[:, 1], np.bincount(place, count[count > 0]).astype(float)), unit, caveats
+            raise InputError(f"{table.where(int(wrong.argmax()), found.get(role, found['time']))}: {message}")
+    return lower, upper
 
 
-def _events(table: Table, found: Mapping[str, int], failed: Sequence[str]) -> Any:
-    """Return each row's meaning; empty where its two times say it."""
-    if "event" not in found:
-        if failed:
-            raise InputError(f"{table.path}: to say which events are failures, name the event column")
-        return np.full(len(table), "" if "upper" in found else "failed")
-    column = found["event"]
-
-    def word(text: str) -> str:
-        text = fold(text).replace("-", " ")
-        return text.rstrip("0")[:-1] if text.rstrip("0").endswith((".", ",")) else text
-
-    words = [word(text) for text in table.texts(column)]
-    if "" in words:
-        raise InputError(f"{table.where(words.index(''), column)}: needs an event, but is empty")
-    if failed:
-        if missing := [one for one in failed if word(one) not in words]:
-            raise InputError(f"{table.path}: no event is {missing[0]!r}; found {', '.join(sorted(set(words))[:12])}")
-        kept = np.array(
-            [meaning if (meaning := _MEANING.get(text)) in ("left", "interval") else "survived" for text in words]
-        )
-        return np.where(np.isin(words, [word(one) for one in failed]) & (kept == "survived"), "failed", kept)
-    header = fold(table.header[column])
-    if set(words) <= _YES_OR_NO and any(
-        stem in header for stem in ("cens", "susp", "surv", "alive", "pass", "ok", "run", "work", "intact")
-    ):
-        raise InputError(
-            f"{table.path}: under {table.header[column]!r}, 1 may mean failed or not; say which is, with --failed"
-        )
-    for row, text in enumerate(words):
-        if text not in _MEANING and not ("upper" in found and text.isdecimal()):
+def _refuse_unread(table: Table, found: Mapping[str, int], start: Array, *, all_failed: bool) -> None:
+    for column, header in enumerate(table.header):
+        name = fold(split_header(header)[0])
+        if column in found.values() or not (name in _ENDS | _COUNTS | _TRUNCATIONS or _EVENTS.fullmatch(name)):
+            continue
+        words = {event_word(text) for text in set(table.peek(column))} - {""}
+        numbers = {word for word in words if re.fullmatch(r"-?[\d.,]+(e.?\d+)?", word)}
+        known = {MEANING.get(word) for word in words - numbers}
+        if name in _TRUNCATIONS and numbers - {"0"}:
+            raise InputError(f"{table.path}: column {header!r} says that the data are truncated, which is not fitted")
+        role = None
+        if name in _ENDS and "upper" not in found and numbers:
+            ends = table.copy().numbers(column, missing=("inf",)) if words - numbers <= {"inf"} else start
+            role = "upper" if (ends > start).any() and not (ends < start).any() else None
+        elif name in _COUNTS and "count" not in found and words == numbers != {"1"}:
+            role = "count"
+        elif _EVENTS.fullmatch(name) and all_failed and None not in known and numbers <= {"-1", "0", "1", "2", "3"}:
+            role = "event" if len(words) > 1 and (known | numbers) - {FAILED} else None
+        if role:
             raise InputError(
-                f"{table.where(row, column)}: {text!r} is not an event. Use failed (1), censored (0), left or "
-                "interval; or say which values are failures (--failed)"
+                f"{table.path}: nothing reads column {header!r}, which would change what the rows mean. "
+                f"Name it with --{role} {header!r}, or give it another header"
             )
-    return np.array([_MEANING.get(text, "") for text in words])
+
+
+def _kinds(lower: Array, upper: Array, count: Array) -> dict[str, dict[str, int]]:
+    bounded = np.isfinite(upper) & (upper > lower)
+    rows = (lower == upper, np.isinf(upper), bounded & (lower == 0), bounded & (lower > 0))
+    return {
+        kind: {"rows": int(one.sum()), "units": int(count[one].sum())} for kind, one in zip(KINDS, rows, strict=True)
+    }

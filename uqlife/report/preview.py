@@ -66,6 +66,7 @@ def check_document(bound: BoundStudy, run: Run | None, workers: int) -> Document
                 }
                 for test in study.tests
             },
+            "files": [record.document() for record in (*study.files, *(run.files if run else ()))],
             "outputs": _with_units(study, run.outputs if run else {}),
             "cost": cost,
             **warning_keys(caveats),

@@ -130,6 +130,8 @@ class Campaign:
         """Read kept files again if the way to read them has changed; return None if the run must be repeated."""
         if run.reader == simulator.reader and not self.reread:
             return run
+        if run.reader == simulator.earlier_reader != "" and not simulator.has_files(run, self.folder):
+            return run
         again = replace(run, outputs={}, reason=None, reader=simulator.reader)
         try:
             if not simulator.read(again, self.folder):

@@ -15,6 +15,7 @@ from uqlife.model import Axis, Model
 
 if TYPE_CHECKING:  # a worker process imports this module, and should start at once
     from uqlife.study.definition import Definition
+    from uqlife.tables.record import FileRecord
 
 Point = Mapping[str, float | str]  # the arguments of one run
 RunOutputs = dict[str, float | list[float]]
@@ -32,6 +33,7 @@ class Run:
     folder: str | None = None  # its kept files, relative to the results folder
     reader: str = ""  # identifies how the outputs were read from those files
     origin: str = ""  # the server that made it
+    files: Sequence["FileRecord"] = field(default=(), compare=False)  # the tables just read for it; not stored
 
 
 @dataclass(frozen=True)
@@ -64,6 +66,8 @@ class Simulator:
     format_1_identity = ""  # under which a run store of format 1 holds the same model's runs, if that differs
     defaults: Point = MappingProxyType({})  # arguments that a run's key leaves out while they have these values
     reader = ""
+    earlier_reader = ""  # that of a release which could misread the same files; its runs are read again if they can be
+    settings: Point | None = None  # if it is the lower fidelity: the inputs that it has at other values than the study
     origin = ""
     retries = 0
     cores = 1
@@ -80,6 +84,14 @@ class Simulator:
 
     def finished_runs(self, study: "Definition", arguments: Sequence[str]) -> FinishedRuns:
         raise TypeError(f"{type(self).__name__} holds no finished runs")
+
+    def files_read(self, study: "Definition", arguments: Sequence[str]) -> Sequence["FileRecord"]:
+        """Return the account of the file that holds its finished runs."""
+        return ()
+
+    def has_files(self, run: Run, root: Path) -> bool:
+        """Return whether all the files that a run's outputs are read from have been kept."""
+        return False
 
     def as_model(self) -> Model:
         """Return the code itself as a model. Only an interface that is not ``emulated_only`` is asked for this."""

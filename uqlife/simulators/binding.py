@@ -72,7 +72,12 @@ class BoundStudy:
     def read(cls, written: StudyTables) -> "BoundStudy":
         adapters = _Adapters(written)
         study = adapters.read()
-        return cls(study, adapters.adapter(study.model).simulator(study, study.arguments), adapters)
+        bound = cls(study, adapters.adapter(study.model).simulator(study, study.arguments), adapters)
+        files = list(bound.simulator.files_read(study, study.arguments))
+        if (low := study.low_fidelity) and low.interface.spans_itself:
+            shared = [name for name in study.arguments if name in low.interface.arguments and name not in low.settings]
+            files += bound.other_simulator(low.model, shared).files_read(study, shared)
+        return replace(bound, study=replace(study, files=(*files, *study.files))) if files else bound
 
     def with_outputs(self, outputs: Collection[str]) -> "BoundStudy":
         """Return the study checked against the outputs of a run, which is how a plain function tells what it gives."""
@@ -88,4 +93,6 @@ class BoundStudy:
     def other_simulator(self, table: schema.ModelTable, arguments: Sequence[str]) -> Simulator:
         """Return a simulator of the study's lower fidelity, which may be the same model with other arguments."""
         written, adapter = self._adapters.written, type(self._adapters.adapter(table))
-        return adapter(table, written.folder, written.declared_names()).simulator(self.study, arguments)
+        simulator = adapter(table, written.folder, written.declared_names()).simulator(self.study, arguments)
+        simulator.settings = self.study.low_fidelity.settings if self.study.low_fidelity else {}
+        return simulator

@@ -14,6 +14,7 @@ from uqlife.study.discrepancy import Discrepancy
 from uqlife.study.fields import Section
 from uqlife.study.inputs import Inputs, Term
 from uqlife.study.noise import Noise
+from uqlife.tables.record import FileRecord
 
 Conditions = Mapping[str, Term]
 
@@ -41,6 +42,7 @@ class Interface:
     emulated_only: bool = False  # too slow, or unable, to be called for every mission
     spans_itself: bool = False  # a table of finished runs, whose ranges are those of its rows
     strict: bool = False  # an input that neither the model nor the study uses is an error
+    selectors: tuple[str, ...] = ()  # names that choose among a table's rows, if they are fixed inputs
 
 
 @dataclass(frozen=True)
@@ -190,6 +192,7 @@ class Definition:
     low_fidelity: LowFidelity | None = None
     discrepancies: Mapping[str, Discrepancy] = field(default_factory=dict)
     caveats: tuple[Caveat, ...] = ()
+    files: tuple[FileRecord, ...] = field(default=(), compare=False)
 
     @property
     def duration_factor(self) -> float:
@@ -217,7 +220,7 @@ class Definition:
     def fingerprint(self, *parts: str) -> str:
         """Return a hash of these fields, or of all that a result depends on but the model. No file's place counts."""
         skipped = ("source", "model", "interface", "low_fidelity", "cluster", "surrogate", "caveats")
-        names = parts or [one.name for one in fields(self) if one.name not in skipped]
+        names = parts or [one.name for one in fields(self) if one.compare and one.name not in skipped]
         return hashlib.sha256(repr(_content([getattr(self, name) for name in names])).encode()).hexdigest()[:32]
 
     def set_by(self, name: str, profile: ThrottleProfile) -> list[tuple[str, Term]]:

@@ -1,11 +1,14 @@
 """The types of a study file's values, and the base of its tables."""
 
+from collections.abc import Mapping
+from datetime import date, time
 from typing import Annotated, Any, Literal
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, PlainValidator
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, PlainValidator, WithJsonSchema
 
-from uqlife.errors import InputError
+from uqlife.errors import InputError, suggest
 from uqlife.numbers import starts_with_number
+from uqlife.tables.column import Column
 from uqlife.units import Quantity, check_unit, parse_quantity
 
 
@@ -38,6 +41,29 @@ def _reason(text: str) -> str:
     return text.strip()
 
 
+def _column_field(*keys: str) -> tuple[PlainValidator, WithJsonSchema]:
+    """Return how to read a header, or a table of its ``name`` and these other keys."""
+
+    def parse(raw: object) -> Column:
+        if isinstance(raw, str):
+            return Column(raw)
+        if not isinstance(raw, Mapping):
+            raise InputError(f'needs a header, or {{ name = "HEADER", unit = "UNIT" }}; got {raw!r}')
+        for key, value in raw.items():
+            if key not in ("name", *keys):
+                raise InputError(f"has the unknown key {key!r}; {suggest(str(key), ('name', *keys))}")
+            if not isinstance(value, (str, date, time) if key == "start" else str):
+                raise InputError(f"{key} needs text; got {value!r}")
+        if "name" not in raw:
+            raise InputError("needs the 'name' of the column, which is its header")
+        return Column(**{key: check_unit(value) if key == "unit" else str(value) for key, value in raw.items()})
+
+    text = {"type": "string"}
+    properties = dict.fromkeys(("name", *keys), text)
+    table = {"type": "object", "properties": properties, "required": ["name"], "additionalProperties": False}
+    return PlainValidator(parse), WithJsonSchema({"anyOf": [text, table]})
+
+
 def as_list(raw: object) -> object:
     """Take a tuple or an array, from a study built in Python, for a list."""
     return raw.tolist() if hasattr(raw, "tolist") else list(raw) if isinstance(raw, tuple) else raw
@@ -53,6 +79,8 @@ Probability = Annotated[float, Field(gt=0, lt=1)]
 Range = Annotated[list[Amount], BeforeValidator(as_list), Field(min_length=2, max_length=2)]
 Entries = Annotated[list[Any], BeforeValidator(as_list)]
 Reason = Annotated[str, AfterValidator(_reason)]
+StatedColumn = Annotated[Column, *_column_field("unit")]
+DataColumn = Annotated[Column, *_column_field("unit", "start", "format")]
 Decimal = Literal[".", ","]
 
 

@@ -9,6 +9,7 @@ from pydantic import Field
 
 from uqlife.study.fields import (
     Amount,
+    DataColumn,
     Decimal,
     Entries,
     Hours,
@@ -19,12 +20,14 @@ from uqlife.study.fields import (
     Seconds,
     Section,
     Setting,
+    StatedColumn,
     Unit,
     Whole,
 )
 from uqlife.units import Quantity
 
 MAX_RUNS = 100_000  # a store of this many resumes in seconds
+MAX_FITTED_RUNS = 5000  # that a response surface takes
 MAX_SAMPLES = 2**24  # their scores take 67 MB for each input
 
 
@@ -127,7 +130,7 @@ class ProfileTable(Section):
 
 class MissionTable(ProfileTable):
     after: Literal["repeat", "last"] = "repeat"
-    columns: dict[Literal["level", "duration", "cycles"], str] = {}
+    columns: dict[Literal["level", "duration", "cycles"], StatedColumn] = {}
     elapsed: Hours | None = None
     flow: str = "flow"
     thrust: str = "thrust"
@@ -144,7 +147,7 @@ class WearTestTable(ProfileTable):
     name: str | None = None
     level: str | None = None
     data: str | None = None
-    columns: dict[str, str] = {}
+    columns: dict[str, DataColumn] = {}
     noise: dict[str, Any] = {}
     along: str | None = None
     hold_out_after: Amount | None = None

@@ -16,6 +16,7 @@ _NAMES = (
     "outputs",
     "surfaces",
     "inputs",
+    "files",
     "runs",
     "provenance",
 )

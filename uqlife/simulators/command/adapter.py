@@ -3,10 +3,11 @@
 import itertools
 import json
 import os
+import re
 import shutil
 import subprocess
 import sys
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from pathlib import Path
 from typing import Annotated, Any, ClassVar, Literal
 
@@ -22,10 +23,14 @@ from uqlife.simulators.identity import Contents, digest, matching
 from uqlife.simulators.processes import Supervisor, describe_exit, log_tail
 from uqlife.study import schema
 from uqlife.study.definition import Argument, Definition, Interface
+from uqlife.tables.record import by_file
 
 RUNS = "runs"
 LOG = "log.txt"
 _TEMPLATE_ENDINGS = (".j2", ".jinja", ".template", ".tmpl")
+_PREPROCESSOR = re.compile(r"(?m)^[^#\n]*?\b(d|py|a)prepro\b")  # a driver that calls one fills its own placeholders
+_READER_VERSION = 2
+_LONGEST_SCRIPT = 100_000  # bytes
 
 
 # A format may move a value that varies by this share of its range, since the run is recorded as written.
@@ -54,7 +59,7 @@ class CommandSimulator(Simulator):
             raise InputError("needs 'outputs', the names that the program gives")
         for name, source in table.read.items():
             try:
-                check_source(source)
+                check_source(source, table.units.get(name))
             except InputError as error:
                 raise InputError(f"read.{name} {error}") from None
         templates = (
@@ -74,6 +79,8 @@ class CommandSimulator(Simulator):
                 f"two files in a run's folder would share a name: {', '.join([*present, self._results, LOG])}"
             )
         self._line = CommandLine(table.command, table.shell, folder, present)
+        if not any(_PREPROCESSOR.search(text) for text in self._scripts()):
+            self._decks.refuse_dprepro(declared)
         named = sorted(self._decks.names | (self._line.names - set(RESERVED)))
         takes_any = table.inputs is None and (not named or "parameters" in self._line.names or not self._is_json)
         arguments = {name: Argument() for name in [*(table.inputs or ()), *named]}
@@ -82,6 +89,14 @@ class CommandSimulator(Simulator):
         self._order: list[str] = []
         self._extents: dict[str, tuple[float, float]] = {}
         self._whole: set[str] = set()
+
+    def _scripts(self) -> Iterator[str]:
+        """Yield the command's words, and the start of each file that it names."""
+        yield from self._line.words
+        for file in [*map(Path, self._line.files), *self._copied]:
+            if file.is_file():
+                with file.open("rb") as opened:
+                    yield opened.read(_LONGEST_SCRIPT).decode("latin-1")
 
     def simulator(self, study: Definition, arguments: Sequence[str]) -> "CommandSimulator":
         table = self._table
@@ -96,10 +111,11 @@ class CommandSimulator(Simulator):
         # How outputs are read is kept apart from what is run, so that mending a reader repeats no run.
         request = None if self._is_json else [table.format, self._order, table.outputs]
         self.identity = digest(self._line.words, table.shell, self._decks.texts, self._files.hashes, request)
-        columns = {name: table.units.get(name) for name, source in table.read.items() if source.column}
-        self.reader = digest(
-            sorted(self._outputs), {name: source.model_dump() for name, source in table.read.items()}, columns
-        )
+        columns = {name: table.units.get(name) for name, source in table.read.items() if source.is_converted}
+        sources = {name: source.identity() for name, source in table.read.items()}
+        self.reader = digest(sorted(self._outputs), sources, columns)
+        if columns or not self._is_json:  # these were once read without their units, or with text taken for a result
+            self.earlier_reader, self.reader = self.reader, digest(self.reader, _READER_VERSION)
         return self
 
     def as_written(self, point: Point) -> Point:
@@ -166,12 +182,20 @@ class CommandSimulator(Simulator):
             return False
         folder, table = root / run.folder, self._table
         found = {} if self._is_json else dakota.results(read_text(folder / self._results), table.outputs)
+        records = []
         for name in [name for name in self._outputs if name not in found or name in table.read]:
-            found[name] = read_output(
-                name, table.read.get(name, OutputSource()), table.units.get(name), folder, self._results, LOG
-            )
+            source = table.read.get(name, OutputSource())
+            file = source.path(folder, self._results, LOG)
+            found[name], record = read_output(name, source, table.units.get(name), file)
+            records += [record] if record else []
+        run.files = by_file(records)
         run.outputs = finite_outputs(found)
         return True
+
+    def has_files(self, run: Run, root: Path) -> bool:
+        sources = [self._table.read.get(name, OutputSource()) for name in self._outputs]
+        sources += [] if self._is_json else [OutputSource()]
+        return all(run.folder and source.path(root / run.folder, self._results, LOG).is_file() for source in sources)
 
     def tidy(self, run: Run, root: Path) -> None:
         if self._table.keep == "failed" and run.folder:

@@ -8,6 +8,9 @@ from uqlife.simulators.command.readers import fortran_number
 from uqlife.study.definition import Definition
 from uqlife.study.distributions import FAMILIES
 
+_DERIVATIVES = re.compile(r"(?i)\[\[?(?:[-+.\d\sed,]|nan|inf)*\]\]?")  # which are not asked for
+_COMPLAINT = re.compile(r"(?i)^\W*(errors?|fail|failed|fatal|diverged|abort|aborted|warnings?|killed|timeout)\W*$")
+
 
 def variable_order(study: Definition, arguments: Collection[str]) -> list[str]:
     """Return Dakota's order, for drivers that read by position: uncertain variables by distribution, then the rest."""
@@ -53,13 +56,22 @@ def parameters(point: Point, whole: Collection[str], responses: Sequence[str], n
 def results(text: str, responses: Sequence[str]) -> RunOutputs:
     if text.lstrip()[:4].casefold() == "fail":
         raise Failed("the driver reported FAIL")
-    values, labels = [], []
-    for word in re.sub(r"\[\[.*?\]\]|\[.*?\]", " ", text, flags=re.DOTALL).split():  # derivatives are not asked for
+    words = _DERIVATIVES.sub(" ", text).split()
+    values: list[float] = []
+    labels: dict[int, list[str]] = {}  # by the number of values before them
+    for word in words:
         try:
             values.append(fortran_number(word))
         except ValueError:
-            labels.append(word)
+            labels.setdefault(len(values), []).append(word)
+    names = [name for some in labels.values() for word in some if (name := word.strip(":="))]
+    # Dakota ignores labels, but where they are the outputs' own names they are surer than the order.
+    is_labelled = sorted(names) == sorted(responses)
+    for before, some in labels.items() if not is_labelled else ():
+        if before == 0 or len(some) > 1 or (some[0] not in responses and _COMPLAINT.search(some[0])):
+            raise Failed(f"the results file holds text: {' '.join(text.split())!r:.100}")
+        if some[0] in responses and responses.index(some[0]) != before - 1:
+            raise Failed(f"the results file has {some[0]!r} in place {before}, and only some of the other names")
     if len(values) != len(responses):
         raise Failed(f"the results file holds {len(values)} values, and 'outputs' names {len(responses)}")
-    # Dakota ignores labels, but where they are the outputs' own names they are surer than the order.
-    return dict(zip(labels if sorted(labels) == sorted(responses) else responses, values, strict=True))
+    return dict(zip(names if is_labelled else responses, values, strict=True))

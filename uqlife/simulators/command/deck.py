@@ -13,8 +13,10 @@ from jinja2.sandbox import SandboxedEnvironment
 from uqlife.errors import InputError
 from uqlife.files import read_bytes
 from uqlife.simulators.base import Point
+from uqlife.simulators.command.dprepro import unfilled_placeholder
 
 HARMLESS_ROUNDING = 1e-4  # relative; five digits, which is more than any input of a wear model is known to
+_SCRIPTS = (".py", ".sh", ".pl", ".m", ".jl", ".tcl", ".tex")
 _FORTRAN = re.compile(r"(ES|[FEDGI])(\d+)(?:\.(\d+))?")
 _PRINTF = re.compile(r"%(?:%|([-+ 0#]*)(\d*)(\.\d+)?([a-zA-Z]))")
 _WIDTH = re.compile(r"(?:.?[<>=^])?[-+ ]?z?#?0?(\d*)")
@@ -28,7 +30,10 @@ class _Field(float):
     whole: bool
 
     def __str__(self) -> str:
-        return str(int(self)) if self.whole and self.is_integer() else repr(float(self))
+        return str(int(self)) if self.whole and self.is_integer() else repr(self)
+
+    def __repr__(self) -> str:
+        return _with_point(repr(float(self)))
 
     def __format__(self, spec: str) -> str:
         return _write(self, spec) if spec else str(self)
@@ -36,6 +41,11 @@ class _Field(float):
     def note(self, value: float) -> None:
         if abs(value - self) >= abs(self.written.get(self.name, self) - self):
             self.written[self.name] = float(value)
+
+
+def _with_point(text: str) -> str:
+    """Without a point, a Fortran read of E12.4 takes the last four digits for decimals, and 1e-05 for 1e-9."""
+    return re.sub(r"^(\s*[-+]?\d+)(?=[eE]|\s*$)", r"\1.0", text)
 
 
 def _write(value: Any, spec: str) -> str:
@@ -46,6 +56,11 @@ def _write(value: Any, spec: str) -> str:
         python = fortran[2] + letter if letter == "d" else f"#{fortran[2]}.{fortran[3] or 0}{letter}"
     plain = value if isinstance(value, str) else round(value) if python.endswith(("d", "i")) else float(value)
     text = format(plain, python.replace("i", "d"))
+    is_whole = isinstance(value, int | str) or getattr(value, "whole", False)
+    if "." not in text and (
+        python.endswith(("e", "E")) or (not is_whole and not python.endswith(("d", "i", "f", "F")))
+    ):
+        text = _pointed_field(text, padded=bool(_WIDTH.match(python)[1]))  # type: ignore[index]
     label = value.name if isinstance(value, _Field) else "a value"
     width = int(_WIDTH.match(python)[1] or 0)  # type: ignore[index]
     if width and len(text) > width:
@@ -57,6 +72,15 @@ def _write(value: Any, spec: str) -> str:
         elif abs(written - value) > HARMLESS_ROUNDING * abs(value):  # no input can be recorded as rounded on its behalf
             raise InputError(f"a computed value, {plain}, would be written as {text.strip()}; give it more digits")
     return text.replace("E", "D") if fortran and fortran[1] == "D" else text
+
+
+def _pointed_field(text: str, *, padded: bool) -> str:
+    """Give a formatted number its point, in the room that its padding leaves."""
+    pointed = _with_point(text)
+    if padded and len(text) - len(text.strip()) < len(".0"):
+        pointed = pointed.replace(".0", ".")
+    extra = len(pointed) - len(text) if padded else 0
+    return re.sub(rf"^ {{{extra}}}| {{{extra}}}$", "", pointed, count=1)
 
 
 def _printf(text: str, values: Any) -> str:
@@ -92,7 +116,12 @@ class _Environment(SandboxedEnvironment):
 
 @lru_cache(maxsize=1)
 def _environment() -> _Environment:
-    environment = _Environment(undefined=jinja2.StrictUndefined, keep_trailing_newline=True, autoescape=False)
+    environment = _Environment(
+        undefined=jinja2.StrictUndefined,
+        keep_trailing_newline=True,
+        autoescape=False,
+        finalize=lambda value: _with_point(repr(value)) if type(value) is float else value,
+    )
     environment.filters["format"] = lambda first, *rest: (
         _printf(first, rest) if isinstance(first, str) and "%" in first else _write(first, rest[0].removeprefix("%"))
     )
@@ -112,13 +141,25 @@ class Decks:
     def __init__(self, folder: Path, templates: Mapping[str, str]) -> None:
         self.texts: dict[str, str] = {}
         self.names: set[str] = set()
-        self._sources = dict(templates)
+        self._folder, self._sources = folder, dict(templates)
         for target, source in templates.items():
             self.texts[target] = read_bytes(folder / source, 100).decode("utf-8-sig", "surrogateescape")
             try:
                 self.names |= jinja2.meta.find_undeclared_variables(_environment().parse(self.texts[target]))
             except jinja2.TemplateSyntaxError as error:
                 raise InputError(f"{folder / source}, line {error.lineno}: {error.message}") from None
+
+    def refuse_dprepro(self, declared: Collection[str]) -> None:
+        for target, text in self.texts.items():
+            is_script = target.lower().endswith(_SCRIPTS)  # where braces may hold a variable of the script's own
+            if found := unfilled_placeholder(text, set(declared) - (self.names if is_script else set()), self.names):
+                line, placeholder = found
+                expression = placeholder[1:-1].partition("=")[0].strip()
+                raise InputError(
+                    f"{self._folder / self._sources[target]}, line {line}: {placeholder} is a placeholder of dprepro, "
+                    f"and would stay unfilled. Write it as {{{{ {expression} }}}}; or, "
+                    "if it is meant as it stands, between {% raw %} and {% endraw %}"
+                )
 
     def render(self, point: Point, whole: Collection[str]) -> tuple[dict[str, bytes], dict[str, float]]:
         """Return each file's content, and the values that a format has rounded."""

@@ -8,13 +8,13 @@ from scipy.special import ndtr
 
 from uqlife.arrays import Array
 from uqlife.study.distributions.family import Family, Parameters, UncertainInput
-from uqlife.study.fields import Amount, Decimal, as_list
+from uqlife.study.fields import Amount, Decimal, StatedColumn, as_list
 
 
 class EmpiricalInput(UncertainInput):
     values: Annotated[list[Amount], BeforeValidator(as_list)] | None = None
     file: str | None = None
-    column: str | None = None
+    column: StatedColumn | None = None
     decimal: Decimal | None = None
 
 

@@ -12,7 +12,10 @@ from uqlife.study.definition import Measurements
 from uqlife.study.inputs import Inputs
 from uqlife.study.reading.scope import Scope
 from uqlife.tables.cells import split_header
+from uqlife.tables.clock import DATE_HEADERS, elapsed_hours, is_clock, refuse_numbered_dates
+from uqlife.tables.column import Column
 from uqlife.tables.table import Table
+from uqlife.tables.unit_words import same_unit
 from uqlife.units import conversion
 
 MAX_ROWS = 20_000  # the sampler predicts each for every walker at every step
@@ -33,14 +36,22 @@ def read_data(
         name for name in dict.fromkeys([*scope.states, *(outputs or guessed)]) if name not in roles + settable
     ]
     known = list(dict.fromkeys([*roles, *measurable, *settable]))
-    for name in test.columns:
+    for name, stated in test.columns.items():
         if name not in known:
             raise InputError(f"columns.{name} is not a state, output, condition or fixed input; {suggest(name, known)}")
-    table = Table.read(scope.folder / (test.data or ""), [test.columns.get(name, name) for name in known], test.decimal)
-    if len(table) > MAX_ROWS:
-        raise InputError(f"{table.path}: {len(table):,} rows is above the limit of {MAX_ROWS:,}; average or thin them")
-    spread_columns = {name: table.require(header) for name, header in spread_headers.items()}
+        if name != "time" and (stated.start or stated.format):
+            raise InputError(f"columns.{name} takes no 'start' or 'format', which are for the dates of 'time'")
+    wanted = [test.columns.get(name, Column(name)).name for name in known]
+    table = Table.read(scope.folder / (test.data or ""), wanted, test.decimal, most_rows=MAX_ROWS)
+    spread_columns = {name: _spread_column(table, name, header) for name, header in spread_headers.items()}
     found = table.match(known, test.columns, taken=spread_columns.values())
+    for name in test.noise:
+        if (
+            name in measurable
+            and name not in found
+            and table.other_headers([*found.values(), *spread_columns.values()])
+        ):
+            raise table.missing(name)
     read = [*found.values(), *spread_columns.values()]
     unread = table.other_headers(read)
     for header in unread:
@@ -55,35 +66,48 @@ def read_data(
         return table.numbers(found[name], scope.units.get(name))
 
     measured = [name for name in measurable if name in found and not np.isnan(column(name)).all()]
-    if not measured and (outputs is not None or not unread):
-        wanted = ", ".join(measurable) or "a state or an output"
-        raise InputError(f"{table.path}: no column holds measurements of {wanted}; found {', '.join(table.header)}")
+    may_be_outputs = outputs is None and any(split_header(header)[0].isidentifier() for header in unread)
+    if not measured and not may_be_outputs:
+        raise InputError(
+            f"{table.path}: no column holds measurements of {', '.join(measurable) or 'a state or an output'}. Its "
+            f"columns are {', '.join(map(repr, table.header))}. Name one with "
+            + table.naming.format(name=next(iter(measurable), "NAME"))
+        )
+    takes_state = scope.interface.takes_any or set(scope.states) & set(scope.interface.arguments)
+    worn = bool(scope.states and takes_state and (test.segments or test.file))
+    needs_time = bool(set(measured) & set(scope.states)) or worn
+    # Dates count from the earliest row, even if that holds no measurement.
+    time = _times(table, found, test.columns.get("time"), needed=needs_time)
     if outputs is not None:
         scope.warn_of_unused(table, read)
     if measured:
-        table.keep(np.any([~np.isnan(column(name)) for name in measured], axis=0))
+        has_measurement = np.any([~np.isnan(column(name)) for name in measured], axis=0)
+        table.keep(has_measurement, "no measurement")
+        time = time[has_measurement]
+    for wrong, message in ((np.isnan(time), "needs a number, but is empty"), (time < 0, "a time cannot be negative")):
+        if wrong.any():
+            raise InputError(f"{table.where(int(wrong.argmax()), found['time'])}: {message}")
     scope.used |= set(measured)
     values = {name: column(name) for name in measured}
     settings = {name: table.filled(found[name], scope.units.get(name)) for name in settable if name in found}
     spreads = {
-        name: _spreads(table, spread_columns[name], values[name], scope.units.get(name))
+        name: _spreads(table, spread_columns[name], found[name], values[name], scope.units.get(name))
         for name in spread_headers
         if name in values
     }
     place = column(position) if position in found else None
     serials, unit = np.unique(_serials(table, found.get("serial")), return_inverse=True)
-    takes_state = scope.interface.takes_any or set(scope.states) & set(scope.interface.arguments)
-    worn = bool(scope.states and takes_state and (test.segments or test.file))
-    time = _times(table, found.get("time"), needed=bool(set(measured) & set(scope.states)) or worn)
-    scope.problems.caveats += dict.fromkeys(table.caveats)
+    scope.finish_file(table, test.data or "")
     # One order for the rows, whatever order the file has, so that it changes no number.
     order = np.lexsort([*values.values(), *([] if place is None else [place]), *settings.values(), time, unit])
     settings, values, spreads = (
         {name: one[order] for name, one in part.items()} for part in (settings, values, spreads)
     )
-    lines, place = [table.lines[row] for row in order], None if place is None else place[order]
+    lines, place = table.lines[order].tolist(), None if place is None else place[order]
     rounding = {
-        name: _rounding(values[name], table.unit(found[name]), scope.units.get(name))
+        name: _rounding(
+            values[name], table.unit(found[name], *filter(None, [scope.units.get(name)])), scope.units.get(name)
+        )
         for name in measured
         if name not in test.noise
     }
@@ -104,8 +128,20 @@ def _rounding(values: Array, written_in: str | None, unit: str | None) -> float:
     return abs(scale) * 10.0 ** min(0, *map(int, places))
 
 
-def _spreads(table: Table, column: int, values: Array, unit: str | None) -> Array:
+def _spread_column(table: Table, name: str, header: str) -> int:
+    if table.find(header) is None:
+        raise table.missing(header, how=f"noise.{name}.column")
+    return table.require(f"noise of {name}", Column(header))
+
+
+def _spreads(table: Table, column: int, of_column: int, values: Array, unit: str | None) -> Array:
     spreads = table.numbers(column, unit, spread=True)
+    written = table.unit(of_column, unit) if unit else None
+    if unit and written and not same_unit(written, unit) and table.is_unit_assumed(column):
+        raise InputError(
+            f"{table.path}: column {table.header[column]!r} may be in {written}, as its readings are, or in {unit}; "
+            "put its unit in brackets after its name"
+        )
     if (wrong := ~np.isnan(values) & ~(spreads > 0)).any():
         raise InputError(f"{table.where(int(wrong.argmax()), column)}: needs a standard deviation above zero")
     return spreads
@@ -122,15 +158,21 @@ def _serials(table: Table, column: int | None) -> list[str]:
     return serials
 
 
-def _times(table: Table, column: int | None, *, needed: bool) -> Array:
-    if column is None and needed:
-        raise InputError(
-            f"{table.path}: what depends on wear needs a 'time' column; found {', '.join(table.header)}. "
-            'Name it with columns = { time = "..." }'
-        )
-    if column is None:
+def _times(table: Table, found: dict[str, int], stated: Column | None, *, needed: bool) -> Array:
+    """Return hours, with NaN for an empty cell. A column of dates that stands in for 'time' is added to ``found``."""
+    if "time" not in found and needed:
+        dated = next((header for header in DATE_HEADERS if table.find(header, found.values()) is not None), None)
+        if dated is None or not is_clock(table, table.require("time", Column(dated))):
+            raise InputError(f"{table.missing('time')}; what depends on wear needs a 'time' column")
+        found["time"] = table.require("time", Column(dated))
+    if "time" not in found:
         return np.zeros(len(table))
-    time = table.filled(column, "h")
-    if (time < 0).any():
-        raise InputError(f"{table.where(int(time.argmin()), column)}: a time cannot be negative")
+    column = found["time"]
+    if is_clock(table, column) or (stated and stated.format):
+        serials = table.peek(found["serial"]) if "serial" in found else [""] * len(table)
+        return elapsed_hours(table, column, [serial_of(serial) for serial in serials], stated)
+    if stated and stated.start:
+        raise InputError(f"{table.where(0, column)}: is no date, so columns.time takes no 'start'")
+    time = table.numbers(column, "h")
+    refuse_numbered_dates(table, column, time)
     return time

@@ -15,6 +15,7 @@ from uqlife.study.fields import InputTable, parse_setting
 from uqlife.study.inputs import Fixed, Inputs, Uncertain
 from uqlife.study.reading.problems import join
 from uqlife.study.reading.scope import Scope, read_range
+from uqlife.tables.column import Column
 from uqlife.tables.table import Table
 from uqlife.units import Quantity
 
@@ -93,11 +94,14 @@ def _empirical(scope: Scope, name: str, table: EmpiricalInput) -> Uncertain:
     if table.file is None:
         values = np.array([value.to(unit) for value in table.values or ()])
     else:
-        data = Table.read(scope.folder / table.file, [table.column or name], table.decimal)
-        values = data.numbers(data.require(table.column or name), unit)
+        column = table.column or Column(name)
+        data = Table.read(scope.folder / table.file, [column.name], table.decimal)
+        data.naming = 'column = "HEADER"'
+        values = data.numbers(data.require(name, column), unit)
+        data.keep(~np.isnan(values), "no value")
         values = values[~np.isnan(values)]
-        scope.problems.caveats += data.caveats
-    if len(set(values)) < 2:
+        scope.finish_file(data, table.file)
+    if not len(values) or np.ptp(values) == 0:
         raise InputError("needs at least two different values")
     return Uncertain("empirical", {}, table.kind == "epistemic", table.source, tuple(np.sort(values)))
 

@@ -5,13 +5,16 @@ from typing import Any
 
 import numpy as np
 
+from uqlife.arrays import Array
 from uqlife.errors import InputError, suggest
 from uqlife.study import schema
 from uqlife.study.definition import Segment, ThrottleProfile
 from uqlife.study.reading.problems import join
 from uqlife.study.reading.scope import Scope
 from uqlife.tables.cells import fold
+from uqlife.tables.column import Column
 from uqlife.tables.table import Table
+from uqlife.units import converts
 
 MAX_SEGMENTS = 100_000  # one an hour for eleven years
 
@@ -45,7 +48,7 @@ def read_mission(scope: Scope, raw: Any, key: str) -> ThrottleProfile | None:
 
 
 def read_history(
-    scope: Scope, table: schema.ProfileTable, key: str, columns: Mapping[Any, str] | None = None
+    scope: Scope, table: schema.ProfileTable, key: str, columns: Mapping[Any, Column] | None = None
 ) -> tuple[str | None, tuple[Segment, ...]]:
     """Return the environment and the segments; no segments at all if any has a mistake."""
     environment, segments = None, []
@@ -56,7 +59,7 @@ def read_history(
         scope.problems.add(key, "takes 'segments' or 'file', not both")
     elif table.file is not None:
         with scope.problems.at(join(key, "file")):
-            segments = _from_file(scope, table.file, table.decimal, columns or {})
+            segments = _from_file(scope, table.file, table.decimal, columns)
     elif table.segments is not None:
         with scope.problems.at(join(key, "segments")):
             segments = _from_list(scope, table.segments, join(key, "segments"))
@@ -81,19 +84,23 @@ def _from_list(scope: Scope, entries: list[Any], key: str) -> list[Segment]:
         elif segment := scope.problems.parse(schema.SegmentTable, entry, here):
             with scope.problems.at(here):
                 segments.append(Segment(choose(segment.level, scope.levels, "level"), segment.duration, segment.cycles))
+    _check_count(max(1, len(segments)))
     return segments
 
 
-def _from_file(scope: Scope, file: str, decimal: str | None, columns: Mapping[Any, str]) -> list[Segment]:
-    names, levels = ("level", "duration", "cycles"), scope.levels
-    table = Table.read(scope.folder / file, [columns.get(name, name) for name in names], decimal)
-    _check_count(len(table))
-    needed = {name: name for name in names[: 2 if len(levels) > 1 else 0]} | {"duration": "duration"}
+def _from_file(scope: Scope, file: str, decimal: str | None, stated: Mapping[Any, Column] | None) -> list[Segment]:
+    """``stated`` is None for a test's history, whose columns must have their own names."""
+    names, levels, columns = ("level", "duration", "cycles"), scope.levels, stated or {}
+    wanted = [columns.get(name, Column(name)).name for name in names]
+    table = Table.read(scope.folder / file, wanted, decimal, labels=levels, most_rows=MAX_SEGMENTS)
+    if stated is None:
+        table.naming = "the header {name!r}"
+    needed = {name: Column(name) for name in (names[:2] if len(levels) > 1 else ["duration"])}
     found = table.match(names, needed | dict(columns))
     scope.warn_of_unused(table, found.values())
     written = table.texts(found["level"]) if "level" in found else [""] * len(table)
     durations = table.filled(found["duration"], "h")
-    cycles = np.nan_to_num(table.numbers(found["cycles"])) if "cycles" in found else np.zeros(len(table))
+    cycles = _cycles(table, found["cycles"]) if "cycles" in found else np.zeros(len(table))
     for name, wrong in (("duration", durations < 0), ("cycles", (cycles < 0) | ((cycles > 0) & (durations == 0)))):
         if wrong.any():
             raise InputError(f"{table.where(int(wrong.argmax()), found[name])}: cannot be negative, or take no time")
@@ -108,4 +115,11 @@ def _from_file(scope: Scope, file: str, decimal: str | None, columns: Mapping[An
     rows = zip(written, durations.tolist(), cycles.tolist(), strict=True)
     segments = [Segment(meant[name], duration, count) for name, duration, count in rows if duration > 0]
     _check_count(len(segments))
+    table.keep(durations > 0, "it takes no time")
+    scope.finish_file(table, file)
     return segments
+
+
+def _cycles(table: Table, column: int) -> Array:
+    counted = converts(table.unit(column, "cycle") or "", "cycle")  # "kilocycles" is, and "starts (-)" is not
+    return np.nan_to_num(table.numbers(column, "cycle" if counted else None))

@@ -8,6 +8,7 @@ from uqlife.errors import InputError, suggest
 from uqlife.study.definition import Conditions, Interface
 from uqlife.study.inputs import Term
 from uqlife.study.reading.problems import Problems
+from uqlife.tables.record import FileRecord
 from uqlife.tables.table import Table
 from uqlife.units import Quantity, conversion
 
@@ -28,6 +29,7 @@ class Scope:
     texts: set[str] = field(default_factory=set)  # fixed inputs that are not numbers
     broken: set[str] = field(default_factory=set)  # declared with a mistake, which is reported only once
     used: set[str] = field(default_factory=set)
+    files: list[FileRecord] = field(default_factory=list)
 
     @property
     def declared(self) -> list[str]:
@@ -86,6 +88,12 @@ class Scope:
             self.problems.warn(
                 "unused_columns", f"{table.path.name}: no use is made of {', '.join(map(repr, unused))}."
             )
+
+    def finish_file(self, table: Table, file: str) -> None:
+        """Take the account of a file that has been read, and the doubts about it."""
+        self.problems.caveats += dict.fromkeys(table.caveats)
+        if (record := table.record(file)) not in self.files:
+            self.files.append(record)
 
     def unit_of(self, setting: Quantity | str | None) -> str | None:
         return setting.unit if isinstance(setting, Quantity) else self.units.get(setting or "")

@@ -15,6 +15,7 @@ from uqlife.study.fields import Section
 from uqlife.study.inputs import Term, Uncertain
 from uqlife.study.reading.consistency import check_whole
 from uqlife.study.reading.inputs import read_inputs
+from uqlife.study.reading.limits import check_run_count
 from uqlife.study.reading.mission import read_mission
 from uqlife.study.reading.model import ModelKinds, match_arguments, read_low_fidelity, read_model, with_defaults
 from uqlife.study.reading.problems import Problems, join
@@ -56,6 +57,7 @@ def read_study(raw: Mapping[str, Any], source: str, name: str, folder: Path, mod
     scope = Scope(folder, problems, interface or Interface(takes_any=True))
     scope.units |= {**(scope.interface.outputs or {}), **(model.units if model else {})}
     inputs = with_defaults(scope, read_inputs(scope, top.inputs or {}, top.correlations), top)
+    scope.used |= set(scope.interface.selectors) & set(inputs.fixed)
     scope.levels = read_conditions(scope, "levels", top.levels, inputs)
     scope.environments = read_conditions(scope, "environments", top.environments, inputs)
     preset = schema.PRESETS.get(str((top.requirement or {}).get("preset")), {})
@@ -120,8 +122,9 @@ def read_study(raw: Mapping[str, Any], source: str, name: str, folder: Path, mod
         )
         study = replace(study, outputs=tuple(name for name in study.outputs if name not in shadowed))
     check_whole(scope, study, top)
+    check_run_count(problems, study)
     problems.raise_any()
-    return replace(study, caveats=tuple(problems.caveats))
+    return replace(study, caveats=tuple(problems.caveats), files=tuple(scope.files))
 
 
 def _with_discrepancy(scope: Scope, study: Definition, output: str, table: schema.DiscrepancyTable) -> Definition:

@@ -1,0 +1,36 @@
+"""Finds the placeholders of Dakota's dprepro, ``{x}``, that a Jinja template would leave unfilled."""
+
+import re
+from collections.abc import Collection, Iterator
+
+import jinja2
+
+_PLACEHOLDER = re.compile(r"(?<![${\\@%])\{([\w \t.,+\-*/^()=%\"']+)\}")
+_NAME = re.compile(r"(?<![\w.\"'])[^\W\d]\w*")
+_TWO_WORDS = re.compile(r"\w\s+[\w\"']")  # as in awk's {print x}, and in no expression
+_COMMENT = re.compile(r"\s*(#|!|//|%|\*|[cC]\s)")
+
+
+def unfilled_placeholder(text: str, names: Collection[str], filled: Collection[str]) -> tuple[int, str] | None:
+    """Return the line and the text of the first placeholder for one of ``names``. Jinja fills those in ``filled``."""
+    lines = text.split("\n")
+    # With {x = {{ x }}} the deck defines a variable for an aprepro of its own.
+    names = set(names) - set(re.findall(r"\{\s*(\w+)\s*=\s*\{\{", text))
+    for line, data in _literal_text(text):
+        for match in _PLACEHOLDER.finditer(data):
+            number = line + data.count("\n", 0, match.start())
+            named = set(_NAME.findall(match[1])) & names
+            if number <= len(lines) and _COMMENT.match(lines[number - 1]):
+                named -= set(filled)
+            if named and not _TWO_WORDS.search(match[1]):
+                return number, match[0]
+    return None
+
+
+def _literal_text(text: str) -> Iterator[tuple[int, str]]:
+    """Yield what a template copies as it is, but for its raw blocks."""
+    before = ""
+    for line, kind, value in jinja2.Environment().lex(text):
+        if kind == "data" and before != "raw_begin":
+            yield line, value
+        before = kind

@@ -1,0 +1,112 @@
+"""Turns cells into numbers: a column at once where they are plain, and one by one where they are not."""
+
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from uqlife.arrays import Array, Index
+from uqlife.errors import InputError
+from uqlife.numbers import decimal_mark, split_number
+from uqlife.tables.cells import STORED, Grid, Texts, is_empty
+
+_PLAIN = re.compile(r"[-+]?(?:[0-9]+|0?\.[0-9]+|[0-9]+\.(?:[0-9]{0,2}|[0-9]{4,}))(?:[eE][-+]?[0-9]{1,2})?")
+# Searched for a number that shows the decimal mark; more would slow a large file.
+_ROWS_FOR_MARKS, _CELLS_FOR_MARKS = 5000, 50_000
+_BLOCK = 8192  # cells that are converted together, and one by one if any of them is odd
+
+
+class BadCell(Exception):
+    def __init__(self, row: int, message: str) -> None:
+        super().__init__(message)
+        self.row = row
+
+
+@dataclass(frozen=True)
+class Numbers:
+    values: Array  # NaN for an empty cell
+    units: dict[str, list[int]]  # the rows whose cells give a unit of their own
+
+
+class NumberReader:
+    def __init__(self, grid: Grid, decimal: str | None) -> None:
+        self._grid, self._stated = grid, decimal
+
+    def read(self, column: int, rows: Index, missing: tuple[str, ...] = (), *, lenient: bool = False) -> Numbers:
+        """Read some rows. A cell that starts with a ``missing`` word is empty, and if ``lenient`` so is any text."""
+        if column in self._grid.arrays:
+            return Numbers(self._grid.arrays[column][rows], {})
+        numbers = Numbers(np.full(len(rows), np.nan), {})
+        for start in range(0, len(rows), _BLOCK):
+            cells = self._grid.cells[rows[start : start + _BLOCK], column]
+            values = numbers.values[start : start + _BLOCK]
+            values[:] = self._plain(cells, column)
+            odd = np.flatnonzero(~np.isfinite(values) & (cells != ""))
+            known: dict[str, tuple[float, str]] = {}
+            for row, cell in zip(odd.tolist(), cells[odd].tolist(), strict=True):
+                try:
+                    if cell not in known:
+                        skipped = cell.casefold().startswith(missing)
+                        known[cell] = (np.nan, "") if skipped else self.number(cell, column)
+                except InputError as error:
+                    if not lenient:
+                        raise BadCell(start + row, str(error)) from None
+                    known[cell] = np.nan, ""
+                values[row], unit = known[cell]
+                if unit:
+                    numbers.units.setdefault(unit, []).append(start + row)
+        return numbers
+
+    def number(self, cell: str, column: int) -> tuple[float, str]:
+        """Return the number in a cell, and what follows it."""
+        if _PLAIN.fullmatch(cell):
+            return float(cell), ""
+        if is_empty(cell):
+            return np.nan, ""
+        decimal, doubtful = self._conventions[column]
+        return split_number(cell, decimal, doubtful=doubtful)
+
+    def _plain(self, cells: Texts, column: int) -> Array:
+        """Return the numbers that need no thought, and NaN for the rest."""
+        decimal, doubtful = self._conventions[column]
+        mark = decimal or ("" if "." in doubtful else ".")
+        plain = (np.strings.strip(cells, "0123456789+-eEdD" + mark) == "") & (np.strings.strip(cells, "+-.,eEdD") != "")
+        values, cells = np.full(len(cells), np.nan), cells[plain]
+        for respellings in ([(",", ".")] if mark == "," else [], [(",", "."), ("D", "e"), ("d", "e")]):
+            for old, new in respellings:
+                cells = np.strings.replace(cells, old, new)
+            try:
+                with np.errstate(over="ignore"):
+                    values[plain] = cells.astype(float)
+            except ValueError:
+                continue
+            break
+        return values
+
+    @cached_property
+    def _conventions(self) -> list[tuple[str | None, str]]:
+        """For each column: the decimal mark, if that is known, and the marks that might otherwise group thousands."""
+        width = len(self._grid.header)
+        sample = self._grid.cells[: max(2, min(_ROWS_FOR_MARKS, _CELLS_FOR_MARKS // width))]
+        own = [_proven_marks(cells) for cells in sample.T.tolist()]
+        everywhere = set().union(*own)
+        return [
+            (
+                self._stated or (next(iter(marks)) if len(marks) == 1 else None),
+                # Semicolons are what a spreadsheet writes where a point groups thousands.
+                ",." if self._grid.delimiter == ";" or "," in marks else ",",
+            )
+            for marks in (marks or everywhere for marks in own)
+        ]
+
+
+def _proven_marks(cells: Iterable[str]) -> set[str]:
+    marks: set[str | None] = set()
+    for cell in set(cells):
+        points, commas = cell.count("."), cell.count(",")
+        adds_nothing = points + commas == 0 or (points + commas == 1 and ("." if points else ",") in marks)
+        if not adds_nothing and not cell.endswith(STORED):
+            marks.add(decimal_mark(cell))
+    return {mark for mark in marks if mark}
