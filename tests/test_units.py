@@ -1,3 +1,5 @@
+import math
+
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -30,6 +32,11 @@ from uqlife.units import parse_quantity
         ("2 um/cycle", "mm/kcycle", 2),
         ("5 %", "", 0.05),
         ("2 days", "h", 48),
+        ("120 rpm", "Hz", 2),
+        ("2 Hz", "rpm", 120),
+        ("60 rpm", "rad/s", math.tau),
+        ("1 Hz", "rad/s", math.tau),
+        ("2 megacycles", "kcycle", 2000),
     ],
 )
 def test_quantities_as_people_write_them(text, unit, value):
@@ -58,7 +65,9 @@ def test_what_could_be_misread_is_refused(text):
         parse_quantity(text)
 
 
-@pytest.mark.parametrize(("text", "unit"), [("3 V", "mm"), ("23.4 sccm", "mg/s"), ("2 um/cycle", "um")])
+@pytest.mark.parametrize(
+    ("text", "unit"), [("3 V", "mm"), ("23.4 sccm", "mg/s"), ("2 um/cycle", "um"), ("3 dB", "%"), ("30 dBm", "W")]
+)
 def test_a_wrong_dimension_names_both_units(text, unit):
     with pytest.raises(InputError, match=f"{text.split()[1]}.*{unit}"):
         parse_quantity(text).to(unit)

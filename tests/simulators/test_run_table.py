@@ -90,3 +90,56 @@ def test_a_table_that_cannot_answer_the_study(fit, write, content, message):
     write("runs.csv", content)
     with pytest.raises(uqlife.InputError, match=message):
         fit({"table": "runs.csv", "outputs": ["y"]}, INPUTS)
+
+
+def two_cases(write, column, first, second):
+    """The second case has twice the wear of the first."""
+    rows = [
+        f"{case},{a},{b},{factor * y}\n"
+        for a, b, y in zip(A, B, Y, strict=True)
+        for case, factor in ((first, 1), (second, 2))
+    ]
+    return {"table": write("runs.csv", "".join([f"{column},a,b,y\n", *rows])).name, "outputs": ["y"]}
+
+
+@pytest.mark.parametrize("listed", [{}, {"inputs": ["a", "b"]}])
+@pytest.mark.parametrize(
+    ("column", "first", "second"), [("material", "graphite", "Moly"), ("interface", "LF", "HF"), ("mesh", 1, 2)]
+)
+def test_a_fixed_input_selects_its_rows(study, write, column, first, second, listed):
+    bound = study(two_cases(write, column, first, second) | listed, INPUTS | {column: second})._bind()
+    runs = bound.simulator.finished_runs(bound.study, bound.study.arguments).runs
+    assert [run.outputs["y"] for run in runs] == pytest.approx(2 * Y)
+    assert [count for count, _ in bound.study.files[0].skipped.values()] == [14]
+
+
+@pytest.mark.parametrize(
+    ("column", "fixed", "message"),
+    [
+        ("interface", {}, "several interfaces, 'p', 'q'"),
+        ("material", {}, "'y' differs with column 'material'"),
+        ("material", {"material": "r"}, "material = 'r', but .* only 'p', 'q'"),
+    ],
+)
+def test_unlike_rows_are_never_pooled(study, write, column, fixed, message):
+    with pytest.raises(uqlife.InputError, match=message):
+        study(two_cases(write, column, "p", "q"), INPUTS | fixed).check()
+
+
+def test_a_label_that_does_not_matter_and_a_fixed_input_that_varies_select_nothing(study, write):
+    rows = [f"node{row % 2},{A[row]},{B[row]},{Y[row] + A[row] ** 4}\n" for row in range(len(A))]
+    write("runs.csv", "".join(["host,a,b,y\n", *rows]))
+    found = study({"table": "runs.csv", "outputs": ["y"]}, INPUTS | {"b": float(B[0])}).check()
+    assert (found["files"][0]["rows"], list(found["axes"])) == (14, ["a", "b"])
+
+
+def test_two_fidelities_in_one_table(fit, write):
+    cheap = {"kind": "pce", "cheap": {"set": {"mesh": 1}}}
+    fitted = fit(two_cases(write, "mesh", 1, 2), INPUTS | {"mesh": 2}, surrogate=cheap)
+    assert fitted.predict({"a": 1.5, "b": 0.5})["y"] == pytest.approx(8, rel=1e-3)
+    assert [file["skipped"][0]["reason"] for file in fitted.result().summary["files"]] == [
+        "mesh is not 2",
+        "mesh is not 1",
+    ]
+    with pytest.raises(uqlife.InputError, match="give that input a range"):
+        fitted.predict({"mesh": 1})

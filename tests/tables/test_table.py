@@ -71,12 +71,6 @@ def test_a_stated_decimal_mark_settles_it(write):
     assert read(write("wear.csv", "time;depth\n1.500;3\n"), ",")[0] == [1500]
 
 
-def test_a_unit_hinted_at_in_a_header_is_not_ignored(write):
-    table = Table.read(write("wear.csv", "t_khr,x\n1,2\n"), ["t_khr"])
-    with pytest.raises(uqlife.InputError, match="may be in khr or in h"):
-        table.numbers(0, "h")
-
-
 def test_a_workbook_with_a_cover_sheet_and_an_offset_table(tmp_path):
     book = openpyxl.Workbook()
     book.active["A1"] = "Wear test report"

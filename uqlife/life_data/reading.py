@@ -32,6 +32,7 @@ _MEANINGS = (*KINDS, OTHER_MODE, BY_TIMES)
 _MARKED = re.compile(r"\[(?P<start>[^,]+),(?P<end>[^,]+)\]|(?P<before>[<>]?)\s*(?P<time>.*?)\s*(?P<after>[-+]?)")
 _MARKS = {"+": SURVIVED, ">": SURVIVED, "-": LEFT, "<": LEFT, "": FAILED}
 _LISTED = 12  # events in a note
+_ROUND_OFF = 1e-12
 _NO_END = 100  # times the longest time, from which a survivor's end time only stands for infinity
 # Columns that change what the rows mean, so that they cannot be left unread.
 _ENDS = {"end", "end time", "state end time", "time2", "xr", "upper bound", "upper limit"}
@@ -109,7 +110,12 @@ def _times(table: Table, found: Mapping[str, int], unit: str | None) -> tuple[Ar
         gaps = np.flatnonzero(np.isnan(end))
         texts = table.peek(found["upper"]) if len(gaps) else []
         end[[row for row in gaps.tolist() if "inf" in texts[row].casefold()]] = np.inf
-        return start, end, None
+        if "event" in found and table.header[found["upper"]] == "time2":
+            unused = np.array(table.peek(found["event"])) != "3"
+            if (end[unused & ~np.isnan(end)] == 1).all():  # R fills the ends that it does not use with ones
+                end[unused] = np.nan
+        # Converted from another unit, the end of a failure that was seen may differ from its start by round-off.
+        return start, np.where(np.isclose(end, start, rtol=_ROUND_OFF, atol=0), start, end), None
     try:
         return table.numbers(column, unit), np.full(len(table), np.nan), None
     except InputError:
@@ -138,7 +144,8 @@ def _meanings(
     word_of = {text: event_word(text) for text in set(texts)}
     words = sorted(set(word_of.values()))
     place = {word: place for place, word in enumerate(words)}
-    word_of_row = np.fromiter((place[word_of[text]] for text in texts), dtype=np.intp, count=len(texts))
+    place_of_text = {text: place[word] for text, word in word_of.items()}
+    word_of_row = np.fromiter(map(place_of_text.get, texts), dtype=np.intp, count=len(texts))
     meanings = Events(table, column, words, word_of_row, start, end).meanings(failed, codes)
     spelt = {word: text for text, word in sorted(word_of.items())}
     said = "; ".join(f"{spelt[word]!r} {meanings[word]}" for word in words[:_LISTED])
@@ -157,10 +164,13 @@ def _bounds(table: Table, found: Mapping[str, int], start: Array, end: Array, me
     """Return the times between which each row's units failed."""
     survived, other, left = _is(meaning, SURVIVED), _is(meaning, OTHER_MODE), _is(meaning, LEFT)
     longest = max(np.fmax.reduce(start, initial=0), np.fmax.reduce(end[np.isfinite(end) & ~survived], initial=0))
-    # R leaves any number as the end of a row that is no interval, and people write 99999 for a survivor's.
+    # People write 0 as the end of a row that is no interval, and 99999 as that of a survivor.
     nines = np.isin(end, [10.0**digits - 1 for digits in range(4, 13)])
     no_end = survived & (start > 0) & (nines | (end >= _NO_END * longest))
+    given_end = end
     end = np.where(no_end | ((end == 0) & (start > 0) & ~_is(meaning, INTERVAL, BY_TIMES)), np.nan, end)
+    if (no_end & np.isfinite(given_end)).any():
+        table.notes.append(f"A survivor's end time of {given_end[no_end].min():g} is taken to stand for none.")
     ended, begun = np.isfinite(end), np.nan_to_num(start, nan=0.0, posinf=np.inf)
     lasted = survived | other | (_is(meaning, BY_TIMES) & ~ended)
     # A survivor was last seen at its end time. A unit lost to another mode is known to have lasted only to the start.

@@ -42,8 +42,8 @@ def check_document(bound: BoundStudy, run: Run | None, workers: int) -> Document
     if study.surrogate.kind == "none":
         spanned, runs = [], 0
     elif study.interface.spans_itself:
-        finished = bound.simulator.finished_runs(study, study.arguments)
-        spanned, runs, caveats = finished.axes, 0, [*caveats, *finished.caveats]
+        spanned, doubts = bound.simulator.survey(study, study.arguments)
+        runs, caveats = 0, [*caveats, *doubts]
     cost = {
         "runs": runs,
         "jobs": workers,

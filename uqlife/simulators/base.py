@@ -85,6 +85,11 @@ class Simulator:
     def finished_runs(self, study: "Definition", arguments: Sequence[str]) -> FinishedRuns:
         raise TypeError(f"{type(self).__name__} holds no finished runs")
 
+    def survey(self, study: "Definition", arguments: Sequence[str]) -> tuple[Sequence[Axis], Sequence[Caveat]]:
+        """Return the ranges that its finished runs span, and the doubts about them."""
+        finished = self.finished_runs(study, arguments)
+        return finished.axes, finished.caveats
+
     def files_read(self, study: "Definition", arguments: Sequence[str]) -> Sequence["FileRecord"]:
         """Return the account of the file that holds its finished runs."""
         return ()

@@ -3,23 +3,27 @@
 import re
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
+from functools import cached_property, lru_cache
 from pathlib import Path
 from typing import Any, ClassVar
 
 import numpy as np
 from pydantic import Field
 
-from uqlife.arrays import Array
+from uqlife.arrays import Array, Mask
 from uqlife.errors import Caveat, InputError
+from uqlife.files import read_bytes
 from uqlife.model import Axis
 from uqlife.simulators.base import FinishedRuns, Run, Simulator
+from uqlife.simulators.identity import digest
 from uqlife.simulators.run_selection import SAME_VALUE, refuse_several_interfaces, refuse_unlike_rows, select
 from uqlife.study import schema
 from uqlife.study.definition import Argument, Definition, Interface
 from uqlife.study.fields import Decimal, StatedColumn
 from uqlife.study.schema import MAX_RUNS
-from uqlife.tables.cells import fold, split_header
+from uqlife.tables.cells import MAX_MEGABYTES, fold, split_header
 from uqlife.tables.column import Column
+from uqlife.tables.datasets import is_dataset
 from uqlife.tables.record import FileRecord
 from uqlife.tables.table import Table
 from uqlife.tables.unit_words import name_before_unit
@@ -46,6 +50,22 @@ class _Selected:
     outputs: dict[str, Array]
     used: set[int]  # columns
 
+    @cached_property
+    def good(self) -> dict[str, Mask]:
+        """The rows in which each output is finite."""
+        return {name: np.isfinite(one.reshape(len(one), -1).sum(axis=1)) for name, one in self.outputs.items()}
+
+
+def _state(file: Path) -> object:
+    """Return what changes with any edit. A dataset may be too large to hash, and is quick to read again."""
+    return object() if is_dataset(file) else digest(read_bytes(file, MAX_MEGABYTES))
+
+
+@lru_cache(maxsize=1)
+def _read(file: Path, state: object, wanted: tuple[str, ...], decimal: str | None, header: tuple[str, ...]) -> Table:
+    """A study is read anew for each command, and a large table should be parsed only once."""
+    return Table.read(file, wanted, decimal, list(header), most_rows=MAX_RUNS)
+
 
 class TableSimulator(Simulator):
     table_type: ClassVar[type[Any]] = RunTable
@@ -59,7 +79,9 @@ class TableSimulator(Simulator):
         if self._path.is_file():
             names = list(dict.fromkeys([*table.outputs, *(table.inputs or ()), *declared]))
             wanted = [table.columns.get(name, Column(name)).name for name in names]
-            self._table = Table.read(self._path, wanted, table.decimal, table.header, most_rows=MAX_RUNS)
+            self._table = _read(
+                self._path, _state(self._path), tuple(wanted), table.decimal, tuple(table.header or ())
+            ).copy()
             self._columns = self._table.match(names, table.columns)
         taken = table.inputs or [name for name in self._columns if name not in table.outputs]
         self.interface = Interface(
@@ -83,9 +105,23 @@ class TableSimulator(Simulator):
 
     def finished_runs(self, study: Definition, arguments: Sequence[str]) -> FinishedRuns:
         selected = self._selected(study, arguments)
+        axes, caveats = self._survey(study, arguments, selected)
+        count, runs = len(selected.table), []
+        for row, (point, answers) in enumerate(
+            zip(_rows(selected.inputs, count), _rows(selected.outputs, count), strict=True)
+        ):
+            bad = next((name for name, good in selected.good.items() if not good[row]), None)
+            runs.append(Run(point, reason=f"the table has no finite {bad!r}") if bad else Run(point, answers))
+        return FinishedRuns(runs, axes, caveats)
+
+    def survey(self, study: Definition, arguments: Sequence[str]) -> tuple[Sequence[Axis], Sequence[Caveat]]:
+        return self._survey(study, arguments, self._selected(study, arguments))
+
+    def _survey(
+        self, study: Definition, arguments: Sequence[str], selected: _Selected
+    ) -> tuple[list[Axis], list[Caveat]]:
         table, inputs, outputs = selected.table, selected.inputs, selected.outputs
-        good = {name: np.isfinite(column.reshape(len(table), -1).sum(axis=1)) for name, column in outputs.items()}
-        succeeded = np.all(list(good.values()), axis=0)
+        succeeded = np.all(list(selected.good.values()), axis=0)
         found = [
             self._axis(study, name, column[succeeded] if succeeded.any() else column) for name, column in inputs.items()
         ]
@@ -108,11 +144,7 @@ class TableSimulator(Simulator):
                 refuse_unlike_rows(table, spare, inputs, outputs, succeeded)
             message = f"{self._path.name}: no use is made of {names}. An input among them acts as noise."
             caveats.append(Caveat("unused_columns", message))
-        runs = []
-        for row, (point, answers) in enumerate(zip(_rows(inputs, len(table)), _rows(outputs, len(table)), strict=True)):
-            bad = None if succeeded[row] else next(name for name in outputs if not good[name][row])
-            runs.append(Run(point, reason=f"the table has no finite {bad!r}") if bad else Run(point, answers))
-        return FinishedRuns(runs, [axis for axis in found if axis], caveats)
+        return [axis for axis in found if axis], caveats
 
     def _selected(self, study: Definition, arguments: Sequence[str]) -> _Selected:
         if self._table is None:

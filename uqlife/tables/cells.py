@@ -64,6 +64,11 @@ def is_empty(cell: str) -> bool:
     return cell.casefold() in EMPTY
 
 
+def holds_only(text: str, characters: str) -> bool:
+    """Return whether text is made of these ASCII characters alone; far quicker than a pattern."""
+    return text.isascii() and not text.encode().translate(None, characters.encode())
+
+
 def stored_number(value: float) -> str:
     text = repr(value).removesuffix(".0")
     return text + STORED if "." in text and "e" not in text else text

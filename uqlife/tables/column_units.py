@@ -49,7 +49,7 @@ def commented_units(row: Row, grid: Grid) -> list[str] | None:
     usual = [cell for cell in written if is_usual_unit(cell)]
     if len(cells) == len(grid.header) and all(" " not in cell or cell in usual for cell in written):
         # One word in two may be an unknown unit, unless all that says so is a letter or a word of prose.
-        firm = [cell for cell in usual if labelled or grid.delimiter != " " or (len(cell) > 1 and cell != "in")]
+        firm = [cell for cell in usual if labelled or cell in ("s", "h") or (len(cell) > 1 and cell != "in")]
         return cells if usual and (len(usual) == len(written) or 2 * len(firm) >= len(written)) else None
     return cells if len(usual) == len(written) > 1 else None
 

@@ -3,12 +3,12 @@
 import csv
 import re
 from collections.abc import Iterator
-from itertools import chain, islice
+from itertools import chain, islice, repeat
 
 import numpy as np
 
 from uqlife.errors import InputError
-from uqlife.tables.cells import COMMENT, Grid, Row, is_comment
+from uqlife.tables.cells import COMMENT, TEXT, Grid, Row, Texts, is_comment
 from uqlife.tables.layout import HEADER_WITHIN, Batch, Request, find_header, gather
 
 _WORD = re.compile(r'"([^"]*)"|([^ \t\n]+(?:[ \t]+[(\[][^)\]]*[)\]](?![^ \t\n]))?)')
@@ -32,7 +32,7 @@ def read_delimited(text: str, request: Request) -> Grid:
             regular |= {delimiter} if len(header) > 1 and len(header) in widths else set()
     if regular and " " not in regular:  # the words of "Erosion depth" are no columns, though one of them is wanted
         fits.pop(" ", None)
-    delimiter = max(fits, key=lambda delimiter: fits[delimiter])
+    delimiter = max(fits, key=lambda delimiter: (fits[delimiter], not fits[delimiter] and delimiter in regular))
     return gather(request, _rows(top, delimiter, request), _batches(text, delimiter, request), delimiter)
 
 
@@ -82,16 +82,26 @@ def _batches(text: str, delimiter: str, request: Request) -> Iterator[Batch]:
         return
     done = 0
     for lines in _pieces(text, request):
-        if delimiter == "":
-            rows = [[line.strip().strip('"')] for line in lines]
-        elif delimiter != " ":
-            rows = [line.split(delimiter) for line in lines]
-        elif (piece := "".join(lines)).isascii() and not any(mark in piece for mark in '"(['):
-            rows = [line.split() for line in lines]
-        else:
-            rows = [[quoted or word for quoted, word in _WORD.findall(line)] for line in lines]
-        yield np.arange(done, done + len(rows)) + 1, rows
-        done += len(rows)
+        yield np.arange(done, done + len(lines)) + 1, _split(lines, delimiter)
+        done += len(lines)
+
+
+def _split(lines: list[str], delimiter: str) -> list[list[str]] | Texts:
+    """Lines of one width are split all at once, as a list for each would take most of a large file's time."""
+    if delimiter == "":
+        return np.array([line.strip().strip('"') for line in lines], dtype=TEXT)[:, None]
+    joined = delimiter.join(lines)
+    if delimiter == " ":
+        if not joined.isascii() or any(mark in joined for mark in '"(['):
+            return [[quoted or word for quoted, word in _WORD.findall(line)] for line in lines]
+        if len(set(map(len, map(str.split, lines)))) > 1 or not joined.strip():
+            return [line.split() for line in lines]
+        return np.array(joined.split(), dtype=TEXT).reshape(len(lines), -1)
+    if len(set(map(str.count, lines, repeat(delimiter)))) > 1:
+        return [line.split(delimiter) for line in lines]
+    cells = np.array(joined.split(delimiter), dtype=TEXT).reshape(len(lines), -1)
+    is_padded = not joined.isascii() or any(space in joined for space in " \t\f\v" if space != delimiter)
+    return np.strings.strip(cells) if is_padded else cells
 
 
 def _quoted_batches(text: str, delimiter: str, request: Request) -> Iterator[Batch]:

@@ -15,7 +15,7 @@ from uqlife.numbers import starts_with_number
 from uqlife.tables.cells import COMMENT, TEXT, Grid, Row, Texts, fold, is_comment, is_empty, split_header
 from uqlife.tables.unit_words import name_before_unit, understood
 
-Batch = tuple[Index, list[list[str]]]  # some rows, and their line numbers
+Batch = tuple[Index, list[list[str]] | Texts]  # line numbers and rows; in an array, cells have no space around them
 
 HEADER_WITHIN = 200  # lines, which is more than an instrument's preamble takes
 _DATA_WITHIN = 20  # lines under a header
@@ -138,17 +138,12 @@ class _Body:
         self.comments: list[Row] = []
         self.skipped: dict[str, list[int]] = defaultdict(list)
 
-    def add(self, lines: Index, rows: list[list[str]]) -> None:
+    def add(self, lines: Index, rows: list[list[str]] | Texts) -> None:
         width = len(self._header)
-        if set(map(len, rows)) != {width}:
-            kept = [
-                place
-                for place, row in enumerate(rows)
-                if len(row) == width or (row and self._is_ragged_row(int(lines[place]), row))
-            ]
-            self._request.check_size(self._count + len(kept), width)
-            lines, rows = lines[kept], [(rows[place] + [""] * (width - len(rows[place])))[:width] for place in kept]
-        cells = np.strings.strip(np.array(list(chain.from_iterable(rows)), dtype=TEXT)).reshape(len(rows), width)
+        if isinstance(rows, list):
+            lines, cells = self._fitted(lines, rows)
+        else:
+            lines, cells = (lines, rows) if rows.shape[1] == width else self._fitted(lines, rows.tolist())
         keep = self._data_rows(lines, cells)
         self._parts.append((cells, lines) if keep.all() else (cells[keep], lines[keep]))
         self._count += int(keep.sum())
@@ -162,6 +157,19 @@ class _Body:
             cells[end - len(part) : end], lines[end - len(part) : end] = part, numbers
             end -= len(part)
         return cells, lines
+
+    def _fitted(self, lines: Index, rows: list[list[str]]) -> tuple[Index, Texts]:
+        width = len(self._header)
+        if set(map(len, rows)) != {width}:
+            kept = [
+                place
+                for place, (line, row) in enumerate(zip(lines.tolist(), rows, strict=True))
+                if len(row) == width or (row and self._is_ragged_row(line, row))
+            ]
+            self._request.check_size(self._count + len(kept), width)
+            lines, rows = lines[kept], [(rows[place] + [""] * (width - len(rows[place])))[:width] for place in kept]
+        cells = np.array(list(map(str.strip, chain.from_iterable(rows))), dtype=TEXT)
+        return lines, cells.reshape(len(rows), width)
 
     def _is_ragged_row(self, line: int, row: list[str]) -> bool:
         width = len(self._header)
@@ -178,7 +186,7 @@ class _Body:
     def _data_rows(self, lines: Index, cells: Texts) -> Mask:
         filled, named = cells != "", np.array([bool(name) for name in self._header])
         keep, first = np.asarray(filled.any(axis=1)), cells[:, 0]
-        marked = np.strings.lstrip(first, "#%/!") != first
+        marked = np.isin(first.astype("U1"), list("#%/!"))
         repeated = (first == self._written[0]) & (cells[:, -1] == self._written[-1])
         for row in np.flatnonzero(keep & (marked | repeated)).tolist():
             keep[row] = not self._is_remark(int(lines[row]), cells[row].tolist())

@@ -11,7 +11,7 @@ import numpy as np
 
 from uqlife.arrays import Array, Index, Mask
 from uqlife.errors import InputError
-from uqlife.tables.cells import Grid, fold, is_empty
+from uqlife.tables.cells import Grid, fold, holds_only, is_empty
 from uqlife.tables.values import NumberReader
 
 Statistic = Callable[[Array], Any]
@@ -31,6 +31,7 @@ _STATISTICS: dict[str, tuple[Statistic, ...]] = {
 _LABEL = re.compile(rf"(?i)\b(?:{'|'.join(_STATISTICS)})\b")
 _SURE_LABEL = re.compile(rf"(?i)(?:{_TOTAL}|{_AVERAGE}|median|std\.? ?dev|stdev|standard deviation)\W*")
 _TOTAL_LABEL = re.compile(rf"(?i)(?:{_TOTAL})\W*")
+_BLOCK = 8192  # cells that are searched together
 _MOST_CHECKED = 200  # labelled rows, each of which is compared with the whole table
 _MOST_UNLABELLED = 3  # rows at the foot of a table
 _FEWEST_SUMMED = 3  # rows; the third of 100, 200, 300 is the sum of the others by chance
@@ -97,14 +98,15 @@ class _Search:
 
     def _labelled(self, own_labels: set[str]) -> Iterator[tuple[int, int]]:
         """Yield the place and the column of each label. A column that holds nothing else says what its rows are."""
-        wordy = np.strings.strip(self._grid.cells, "0123456789+-.,eEdD :/") != ""
-        for column in reversed(np.flatnonzero(wordy.any(axis=0)).tolist()):
-            places = np.flatnonzero(wordy[self._rows, column])
-            cells = self._grid.cells[:, column][self._rows[places]].tolist()
-            distinct = set(cells)
-            labels = {cell for cell in distinct if _LABEL.search(cell) and fold(cell) not in own_labels}
-            if labels and (labels != distinct or len(places) < len(self._rows)):
-                yield from ((int(place), column) for place, cell in zip(places, cells, strict=True) if cell in labels)
+        for column in reversed(range(len(self._grid.header))):
+            cells, labels, others = self._grid.cells[:, column], set(), False
+            for start in range(self._rows[0], len(cells), _BLOCK):
+                texts = cells[start : start + _BLOCK].tolist()
+                distinct = set() if holds_only("".join(texts), "0123456789+-.,eEdD :/") else set(texts)
+                found = {cell for cell in distinct if _LABEL.search(cell) and fold(cell) not in own_labels}
+                labels, others = labels | found, others or not distinct or found != distinct
+            if labels and others:
+                yield from ((place, column) for place, cell in enumerate(cells[self._rows].tolist()) if cell in labels)
 
     def _bears_out(self, label: str, place: int, data: Mask) -> bool:
         statistics = [

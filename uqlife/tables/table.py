@@ -3,7 +3,7 @@
 import copy
 import re
 from collections.abc import Collection, Mapping
-from functools import cached_property
+from functools import cache, cached_property
 from pathlib import Path
 
 import numpy as np
@@ -23,6 +23,7 @@ from uqlife.tables.values import BadCell, NumberReader, Numbers
 from uqlife.units import check_unit, conversion
 
 IN_COLUMNS = 'columns = {{ {name} = "HEADER" }}'
+_BLOCK = 8192  # cells that are made into strings at a time, so that repeated ones share their memory
 _LISTED = 30  # headers in a message: about three lines
 _LOGGERS_GAPS = (-999.0, -9999.0, -99999.0, 9.9e37, 9.91e37)  # which instruments write where they have no reading
 
@@ -202,9 +203,9 @@ class Table:
         rows = self._rows[:most]
         if column in self._grid.arrays:
             return ["" if np.isnan(value) else f"{value:.15g}" for value in self._grid.arrays[column][rows].flat]
-        cells = self._grid.cells[:, column][rows].tolist()
-        tidy = {cell: shown(cell) for cell in set(cells)}
-        return [tidy[cell] for cell in cells]
+        tidy = cache(shown)
+        blocks = np.array_split(rows, 1 + len(rows) // _BLOCK)
+        return [text for block in blocks for text in map(tidy, self._grid.cells[:, column][block].tolist())]
 
     def texts(self, column: int) -> list[str]:
         """Return a column of names."""

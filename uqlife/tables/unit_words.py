@@ -64,6 +64,8 @@ def understood(written: str, target: str | None = None) -> str | None:
     text = re.sub(r"(?i)^in\s+(?=\w)", "", written.strip()).removesuffix(".")
     if re.search(r"\bMm\b", text):  # a spreadsheet's capital for mm, far more often than a megametre
         return None
+    if _UNKNOWN.fullmatch(_key(text)):  # to pint, px is a length
+        return None
     respelt = re.sub(r"°?[^\W\d_]+", lambda word: _spelt(word[0]), re.sub(r"(?i)\s+per\s+", "/", text))
     return next((unit for unit in (text, respelt) if unit and converts(unit, target or unit)), None)
 

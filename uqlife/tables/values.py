@@ -4,13 +4,14 @@ import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import compress
 
 import numpy as np
 
 from uqlife.arrays import Array, Index
 from uqlife.errors import InputError
 from uqlife.numbers import decimal_mark, split_number
-from uqlife.tables.cells import STORED, Grid, Texts, is_empty
+from uqlife.tables.cells import STORED, Grid, Texts, holds_only, is_empty
 
 _PLAIN = re.compile(r"[-+]?(?:[0-9]+|0?\.[0-9]+|[0-9]+\.(?:[0-9]{0,2}|[0-9]{4,}))(?:[eE][-+]?[0-9]{1,2})?")
 # Searched for a number that shows the decimal mark; more would slow a large file.
@@ -33,30 +34,33 @@ class Numbers:
 class NumberReader:
     def __init__(self, grid: Grid, decimal: str | None) -> None:
         self._grid, self._stated = grid, decimal
+        self._plain_columns: dict[int, Array] = {}
 
     def read(self, column: int, rows: Index, missing: tuple[str, ...] = (), *, lenient: bool = False) -> Numbers:
         """Read some rows. A cell that starts with a ``missing`` word is empty, and if ``lenient`` so is any text."""
         if column in self._grid.arrays:
             return Numbers(self._grid.arrays[column][rows], {})
-        numbers = Numbers(np.full(len(rows), np.nan), {})
-        for start in range(0, len(rows), _BLOCK):
-            cells = self._grid.cells[rows[start : start + _BLOCK], column]
-            values = numbers.values[start : start + _BLOCK]
-            values[:] = self._plain(cells, column)
-            odd = np.flatnonzero(~np.isfinite(values) & (cells != ""))
+        if column not in self._plain_columns:
+            cells = self._grid.cells[:, column]
+            blocks = [self._plain(cells[start : start + _BLOCK], column) for start in range(0, len(cells), _BLOCK)]
+            self._plain_columns[column] = np.concatenate(blocks)
+        numbers = Numbers(self._plain_columns[column][rows], {})
+        unread = np.flatnonzero(~np.isfinite(numbers.values))
+        for start in range(0, len(unread), _BLOCK):
+            odd = unread[start : start + _BLOCK]
             known: dict[str, tuple[float, str]] = {}
-            for row, cell in zip(odd.tolist(), cells[odd].tolist(), strict=True):
+            for row, cell in zip(odd.tolist(), self._grid.cells[:, column][rows[odd]].tolist(), strict=True):
                 try:
                     if cell not in known:
                         skipped = cell.casefold().startswith(missing)
                         known[cell] = (np.nan, "") if skipped else self.number(cell, column)
                 except InputError as error:
                     if not lenient:
-                        raise BadCell(start + row, str(error)) from None
+                        raise BadCell(row, str(error)) from None
                     known[cell] = np.nan, ""
-                values[row], unit = known[cell]
+                numbers.values[row], unit = known[cell]
                 if unit:
-                    numbers.units.setdefault(unit, []).append(start + row)
+                    numbers.units.setdefault(unit, []).append(row)
         return numbers
 
     def number(self, cell: str, column: int) -> tuple[float, str]:
@@ -72,17 +76,13 @@ class NumberReader:
         """Return the numbers that need no thought, and NaN for the rest."""
         decimal, doubtful = self._conventions[column]
         mark = decimal or ("" if "." in doubtful else ".")
-        plain = (np.strings.strip(cells, "0123456789+-eEdD" + mark) == "") & (np.strings.strip(cells, "+-.,eEdD") != "")
-        values, cells = np.full(len(cells), np.nan), cells[plain]
-        for respellings in ([(",", ".")] if mark == "," else [], [(",", "."), ("D", "e"), ("d", "e")]):
-            for old, new in respellings:
-                cells = np.strings.replace(cells, old, new)
-            try:
-                with np.errstate(over="ignore"):
-                    values[plain] = cells.astype(float)
-            except ValueError:
-                continue
-            break
+        allowed, texts = f"0123456789+-eEdD{mark}", cells.tolist()
+        values = _floats(texts, allowed)
+        if values is None:
+            plain = np.array([bool(text.strip("+-.,eEdD")) and not text.strip(allowed) for text in texts])
+            some = _floats(list(compress(texts, plain)), allowed)
+            values = np.full(len(texts), np.nan)
+            values[plain] = np.nan if some is None else some
         return values
 
     @cached_property
@@ -100,6 +100,18 @@ class NumberReader:
             )
             for marks in (marks or everywhere for marks in own)
         ]
+
+
+def _floats(texts: list[str], allowed: str) -> Array | None:
+    """Return the numbers, if every text is one and holds only the ``allowed`` characters."""
+    joined = "|".join(texts)
+    if not holds_only(joined, f"{allowed}|"):
+        return None
+    respelt = joined.replace(",", ".").replace("D", "e").replace("d", "e")
+    try:
+        return np.array(texts if respelt == joined else respelt.split("|"), dtype=float).reshape(len(texts))
+    except ValueError:
+        return None
 
 
 def _proven_marks(cells: Iterable[str]) -> set[str]:
