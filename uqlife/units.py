@@ -10,8 +10,8 @@ from typing import Any
 from uqlife.errors import InputError
 from uqlife.numbers import split_number
 
-# pint takes mil for an angle, a cycle for 2 pi, amps for a speed, pct for a mass, and gauss for a Gaussian unit that
-# does not convert to tesla.
+# pint takes mil for an angle, a cycle for 2 pi, amps for a speed, pct for a mass, px for a length, and gauss for a
+# Gaussian unit that does not convert to tesla.
 _DEFINITIONS = (
     "@alias torr = Torr",
     "sccm = atm * cm ** 3 / min",
@@ -25,6 +25,7 @@ _REWRITES = (
     (r"\b([mk]|milli|kilo)?(?:G|[gG]auss)\b", r"\1si_gauss"),
     (r"\b(k|kilo|M|mega)?(?:cycle|start)s?\b", r"\1on_off_cycle"),
     (r"\bamps\b", "ampere"),
+    (r"\bpx\b", "pixel"),
     (r"\bpct\b", "percent"),
     (r"\brevs?\b", "revolution"),
     (r"\bRPM\b", "rpm"),

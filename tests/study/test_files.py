@@ -96,9 +96,10 @@ def test_the_report_gives_the_account_as_text_and_the_account_changes_no_hash(st
         return study(lambda k: {"y": k}, INPUTS, mission={"file": "m.csv", "columns": {"duration": "Days"}})
 
     plain = planned("Days\n50\n")._bind().study.fingerprint()
-    result = planned("# a title\nDays,<b>\n50,x\n").run(tmp_path / "out", jobs=1)
+    titled = planned("# a title\nDays,<b>\n50,x\n")
+    result = titled.run(tmp_path / "out", jobs=1)
     page = (tmp_path / "out/report.html").read_text(encoding="utf-8")
-    assert (result.summary["mission"]["duration"], result.summary["provenance"]["study"]) == (1200, plain)
+    assert (result.summary["mission"]["duration"], titled._bind().study.fingerprint()) == (1200, plain)
     assert "Not read: &lt;b&gt;." in page
     assert "Skipped line 1: above the header." in page
 

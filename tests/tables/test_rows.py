@@ -45,6 +45,7 @@ def test_what_may_be_a_summary_is_refused(write, content, message):
     ("content", "warned"),
     [
         ("time,depth\n100,1\n200,2\n300,3\n", False),
+        ("time,depth\n0,0\n1000,78\n2000,161\n3000,239\n", False),
         ("level,time\nlow,100\nlow,100\nlow,200\ntotal,400\n", False),
         ("time,depth,note\n100,1,\n200,2,max power\n400,3,min\n", False),
         ("time,depth,statistic\n100,1,mean\n200,1,mean\n150,1,mean\n", False),

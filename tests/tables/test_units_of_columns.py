@@ -120,12 +120,19 @@ def test_units_around_the_header(write, top):
         ("time,n\n# s,mm\n1,2\n# min,mm\n3,4\n", None, "min by line 4"),
         ("time,n\nvuotta,määrä\n1,2\n", None, "'vuotta'.*line 2"),
         ("time,n\n# laps,mm\n1,2\n", None, "'laps' is not a known unit"),
+        ("# time in minutes was converted\ntime,n\n1,2\n", None, "may be in 'minutes', by line 1"),
+        ("Time unit: 1000 h\ntime,n\n1,2\n", None, "'1000 h'"),
         ("time,n\n1,2\ntime (s),n\n3,4\n", None, "line 3"),
     ],
 )
 def test_units_that_disagree_or_are_unknown(write, content, stated, message):
     with pytest.raises(uqlife.InputError, match=message):
         read(write("t.csv", content), "time", "h", stated)
+
+
+@pytest.mark.parametrize("remark", ["# first day", "# Day 1", "# a title", "# Unit 3 ran for 20 days", "# Unit: D"])
+def test_prose_gives_no_unit(write, remark):
+    assert read(write("t.csv", f"{remark}\ntime depth\n{remark}\n1 2\n"), "time", "h") == [1]
 
 
 def test_the_ending_of_the_studys_own_name_is_not_taken_for_a_unit(write):

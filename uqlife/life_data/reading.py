@@ -112,8 +112,9 @@ def _times(table: Table, found: Mapping[str, int], unit: str | None) -> tuple[Ar
         end[[row for row in gaps.tolist() if "inf" in texts[row].casefold()]] = np.inf
         if "event" in found and table.header[found["upper"]] == "time2":
             unused = np.array(table.peek(found["event"])) != "3"
-            if (end[unused & ~np.isnan(end)] == 1).all():  # R fills the ends that it does not use with ones
-                end[unused] = np.nan
+            filler = unused & (end == 1)  # R fills the ends that it does not use with ones
+            if (filler | np.isnan(end) | (end == start))[unused].all():
+                end[filler] = np.nan
         # Converted from another unit, the end of a failure that was seen may differ from its start by round-off.
         return start, np.where(np.isclose(end, start, rtol=_ROUND_OFF, atol=0), start, end), None
     try:

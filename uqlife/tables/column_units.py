@@ -6,7 +6,14 @@ from dataclasses import dataclass
 
 from uqlife.errors import InputError
 from uqlife.tables.cells import COMMENT, Grid, Row, fold, is_comment, is_empty, split_header
-from uqlife.tables.unit_words import hinted_unit, is_usual_unit, name_before_unit, same_unit, understood
+from uqlife.tables.unit_words import (
+    hinted_unit,
+    is_unconvertible_unit,
+    is_usual_unit,
+    name_before_unit,
+    same_unit,
+    understood,
+)
 from uqlife.units import conversion
 
 ASSUMED = "assumption"
@@ -14,6 +21,9 @@ _BRACKETS = re.compile(r"\(([^()]*)\)|\[([^\[\]]*)\]")
 _UNITS_LABEL = re.compile(r"(?i)^units?\s*(?:[:=]\s*|$)")
 # A line of an instrument's header block: Y_Unit_Label, "Horizontal Units", "time unit = s".
 _UNITS_KEY = re.compile(r"(?i)^(.{0,30}?)units?(?:[ _]?label)?(?![a-z])[\s:=,;]*(.*)")
+_SYMBOL = re.compile(r"[sh]|(?!in$|day$)\w{2,3}|.+/.+")
+# What may follow a unit in a plain statement of it. Any other word makes the line prose, which is never acted on.
+_STATEMENT_ENDS = re.compile(r"(?i)\s*($|[,;.)\]]|(and|against|versus|vs|since|from)\b)")
 _ABSCISSA = re.compile(r"x|horizontal|time")
 # What a logger writes under a column's name to say how it was sampled, and a column's number.
 _NO_UNIT = re.compile(r"(?i)avg|smp|mean|average|max|std|raw|value|elapsed|measured|total|\(\d+\)")
@@ -44,14 +54,16 @@ def commented_units(row: Row, grid: Grid) -> list[str] | None:
         cells = cells[1:] if not cells[0] and (grid.delimiter == " " or len(cells) > len(grid.header)) else cells
     if len(cells) == 1 or grid.delimiter == " ":
         cells = re.split(r"[\s,;]+", " ".join(cells).strip(" ,;"))
-    cells = [_bare(cell) for cell in cells]
-    written = [cell for cell in cells if not is_empty(cell) and cell != "1"]
-    usual = [cell for cell in written if is_usual_unit(cell)]
-    if len(cells) == len(grid.header) and all(" " not in cell or cell in usual for cell in written):
-        # One word in two may be an unknown unit, unless all that says so is a letter or a word of prose.
-        firm = [cell for cell in usual if labelled or cell in ("s", "h") or (len(cell) > 1 and cell != "in")]
-        return cells if usual and (len(usual) == len(written) or 2 * len(firm) >= len(written)) else None
-    return cells if len(usual) == len(written) > 1 else None
+    written = [_bare(cell) for cell in cells if not is_empty(_bare(cell))]
+    usual = [cell for cell in written if is_usual_unit(cell) or is_unconvertible_unit(cell)]
+    others = [cell for cell in written if cell not in usual and (cell != "1" or len(usual) < 2)]
+    if len(cells) != len(grid.header):
+        return written if len(usual) > 1 and not others else None
+    # Beside a symbol, a word may be a unit that is not known; beside a word, as in "first day", it is prose.
+    symbols = [cell for cell in usual if _SYMBOL.fullmatch(cell) or f"({cell})" in cells or f"[{cell}]" in cells]
+    is_prose = len(symbols) < len(others) or any(" " in cell or cell[0].isdecimal() for cell in others)
+    is_name = labelled and bool(row[1]) and not re.search("(?i)units", row[1][0]) and not symbols  # "Unit: A"
+    return [_bare(cell) for cell in cells] if usual and not is_prose and not is_name else None
 
 
 class ColumnUnits:
@@ -174,8 +186,14 @@ class ColumnUnits:
         )
         for line, cells in self._remarks:
             text = " ".join(_uncommented(cells)).strip()
-            written = about_it.findall(text) if name else []
-            units = [unit for word in written if len(word) > 1 or word in "shdm" if (unit := understood(word, target))]
+            units = []
+            for match in about_it.finditer(text) if name else ():
+                word = match[1].removesuffix(".")
+                unit = understood(word, target) if is_usual_unit(word) and (len(word) > 1 or word in "shdm") else None
+                is_plain = _STATEMENT_ENDS.match(text, match.start(1) + len(word))
+                if is_unconvertible_unit(word) or (unit and not is_plain and not same_unit(unit, target)):
+                    raise InputError(f"may be in {word!r}, by line {line}")
+                units += [unit] if unit else []
             units = units or self._from_block(column, cells, text, target)
             yield from (FoundUnit(unit, f"line {line}") for unit in units)
         for line, cells in self._unaligned:
@@ -195,16 +213,18 @@ class ColumnUnits:
             if is_abscissa:
                 return []
             value = cells[column] if len(self._grid.header) > 2 and column < len(cells) and cells[column] else key[2]
-        elif _ABSCISSA.fullmatch(subject) and (understood("s", target) if subject == "time" else is_abscissa):
+        elif subject == fold(self._grid.header[column]) or (
+            _ABSCISSA.fullmatch(subject) and (understood("s", target) if subject == "time" else is_abscissa)
+        ):
             value = key[2]
         elif any(subject == fold(other) for other in self._grid.header) or _ABSCISSA.fullmatch(subject):
             return []  # it speaks of another column
-        else:  # "Unit: A" names a tested unit
-            words = [word for word in re.split(r"[\s,;:=()\[\]]+", key[2]) if len(word) > 1 or word in ("s", "h", "m")]
-            return [
-                unit for word in words if word != "in" and is_usual_unit(word) and (unit := understood(word, target))
-            ]
+        else:  # only a bare list counts, as "Unit 3 ran for 20 days" and "Unit: A" speak of a tested unit
+            words = re.findall(r"[^\s,;:=()\[\]]+", key[2])
+            is_list = all(map(is_usual_unit, words)) and any(len(word) > 1 or word in "shm" for word in words)
+            return [unit for word in words if (unit := understood(word, target))] if is_list else []
         words = [_bare(word) for word in value.split()]
-        if not (units := [unit for word in words if (unit := understood(word, target))]):
+        units = [unit for word in words if (unit := understood(word, target))]
+        if not units or any(word[:1].isdecimal() and "/" not in word for word in words):  # "1000 h" is not h
             raise InputError(f"is in {value!r} by the lines above it, which cannot be converted to {target}")
         return units

@@ -44,6 +44,7 @@ class Summaries:
     """Each holds rows of the grid."""
 
     sure: dict[int, str] = field(default_factory=dict)  # with the reason
+    unlabelled: dict[int, str] = field(default_factory=dict)  # the same, known by their arithmetic and a blank
     labelled: dict[int, int] = field(default_factory=dict)  # as summaries, in this column, yet they do not add up
     probable: dict[int, str] = field(default_factory=dict)  # they add up, to this statistic, yet look like data
     possible: dict[int, str] = field(default_factory=dict)  # the same, where that may well be chance
@@ -115,7 +116,7 @@ class _Search:
         numbers = dict(self._numbers(place))
         above = np.flatnonzero(data[:place])
         breaks = np.flatnonzero(np.diff(above) > 1)
-        groups = [above[breaks[-1] + 1 :] if len(breaks) else above, above, np.flatnonzero(data)]
+        groups = [above[breaks[-1] + 1 :] if len(breaks) else above, above if len(above) else np.flatnonzero(data)]
         groups += [np.flatnonzero(data & (self._column(column) == numbers[column])) for column in list(numbers)[:2]]
 
         def agrees(column: int, group: Index) -> bool:
@@ -141,8 +142,8 @@ class _Search:
                 row, (word, chances) = self._rows[place], match
                 chance = float(np.prod(chances))
                 if self._lacks_label(place, above):
-                    found.sure[row] = f"the {word} of the rows above"
-                elif len(above) < _FEWEST_SUMMED or not chances or self._has_label(place):
+                    found.unlabelled[row] = f"the {word} of the rows above"
+                elif not chances or self._has_label(place) or self._may_be_chance(place, above):
                     continue
                 elif word == "sum":
                     (found.probable if len(chances) > 1 or chance < _UNLIKELY_SUM else found.possible)[row] = word
@@ -167,6 +168,11 @@ class _Search:
                 if matched:
                     return word, chances
         return None
+
+    def _may_be_chance(self, place: int, above: Index) -> bool:
+        """Rows of zeros add nothing to a sum, so the last of 0, 100, 200, 300 is no total either."""
+        columns = [column for column, _ in self._numbers(place)]
+        return any(0 < np.count_nonzero(self._filled(column, above)) < _FEWEST_SUMMED for column in columns)
 
     def _has_label(self, place: int) -> bool:
         numbers = dict(self._numbers(place))

@@ -101,15 +101,19 @@ class Table:
             self._skipped[reason] = np.append(self._skipped.get(reason, []), self.lines[~rows]).astype(int)
             self._rows = self._rows[rows]
 
-    def drop_summaries(self, labels: Collection[str] = (), *, by_label_only: bool = False) -> None:
+    def drop_summaries(self, labels: Collection[str] = (), *, lenient: bool = False) -> None:
+        """Skip totals and averages. A row that may be either is refused or warned of, unless ``lenient``."""
         if self._grid.arrays:
             return
         found, lines = find_summaries(self._grid, self._rows, self._reader, labels), self._grid.lines
-        for reason in dict.fromkeys(found.sure.values()):
-            self.keep(~np.isin(self._rows, [row for row, why in found.sure.items() if why == reason]), reason)
+        skipped = found.sure | found.unlabelled
+        for reason in dict.fromkeys(skipped.values()):
+            self.keep(~np.isin(self._rows, [row for row, why in skipped.items() if why == reason]), reason)
+        for row, reason in found.unlabelled.items():
+            self._suspect(f"line {lines[row]} is skipped as {reason}. If it is data, fill its empty cell.")
         if not len(self):
             raise InputError(f"{self.path}: holds nothing but totals")
-        if by_label_only:
+        if lenient:
             return
         for row, word in found.probable.items():
             raise InputError(

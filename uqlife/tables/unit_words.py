@@ -64,8 +64,6 @@ def understood(written: str, target: str | None = None) -> str | None:
     text = re.sub(r"(?i)^in\s+(?=\w)", "", written.strip()).removesuffix(".")
     if re.search(r"\bMm\b", text):  # a spreadsheet's capital for mm, far more often than a megametre
         return None
-    if _UNKNOWN.fullmatch(_key(text)):  # to pint, px is a length
-        return None
     respelt = re.sub(r"°?[^\W\d_]+", lambda word: _spelt(word[0]), re.sub(r"(?i)\s+per\s+", "/", text))
     return next((unit for unit in (text, respelt) if unit and converts(unit, target or unit)), None)
 
@@ -74,6 +72,10 @@ def is_usual_unit(text: str) -> bool:
     """Return whether text is made of everyday units alone, as ``um/khr`` and ``mA/cm2`` are."""
     words = re.findall(r"%|°?[^\W\d_]+", text)
     return bool(words) and all(_key(word) in _SPELLINGS for word in words) and understood(text) is not None
+
+
+def is_unconvertible_unit(word: str) -> bool:
+    return _UNKNOWN.fullmatch(_key(word)) is not None
 
 
 def _words(header: str) -> list[str]:
@@ -118,7 +120,9 @@ def hinted_unit(header: str, target: str) -> str | None:
 
 def _is_unknown_unit(word: str, target: str) -> bool:
     multiple = re.fullmatch(r"10+([^\W\d]+)", word)
-    return bool(_UNKNOWN.fullmatch(_key(word)) or (multiple and understood(multiple[1], target)))
+    return (is_unconvertible_unit(word) and not understood(word, target)) or bool(
+        multiple and understood(multiple[1], target)
+    )
 
 
 def _unit_of_run(run: list[str], before: list[str], target: str, *, last: bool) -> str | None:

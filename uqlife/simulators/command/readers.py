@@ -130,7 +130,7 @@ def _from_table(
     table = Table(file, read_grid(Request(file, [column.name]), zone=source.zone), ".")
     table.naming = 'column = "HEADER"'
     if source.pick != "last":  # which may well be meant to be a total
-        table.drop_summaries(by_label_only=True)
+        table.drop_summaries(lenient=True)
     values = table.numbers(table.require(name, column), unit)
     return values.tolist(), table.record(source.file or file.name)
 
