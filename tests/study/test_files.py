@@ -74,6 +74,16 @@ def test_a_workbooks_dates_and_the_hours_that_they_give(tested, tmp_path, codes)
     assert codes(found) == {"time_from_dates"}
 
 
+def test_an_ending_is_a_unit_only_if_it_converts(tested):
+    assert hours(tested("Time_Days,depth_min,depth_pct,Depth_mm\n2,1,1,0.5\n")) == [48]
+    with pytest.raises(uqlife.InputError, match="no column 'depth'"):
+        tested("time,depth_min\n2,1\n")
+
+
+def test_dates_left_as_numbers_raise_a_doubt(tested, codes):
+    assert codes(tested("time,depth\n45352.5,0\n45365,4\n").check(run=False)) == {"time_from_dates"}
+
+
 def test_check_accounts_for_every_line_and_column(tested):
     content = "Test 7\nX,Depth (mm),note\n3600,0.01,\n# paused\n7200,,\n10800,0.03,\nTotal,0.04,\n"
     (file,) = tested(content, time={"name": "X", "unit": "s"}).check(run=False)["files"]

@@ -14,7 +14,7 @@ from uqlife.life_data.demonstration import complete_plan
 from uqlife.life_data.reading import MEASURES_OF_LIFE, read_life_data
 from uqlife.report.json_values import plain
 from uqlife.sampling import stream
-from uqlife.tables.clock import elapsed_hours, is_clock, refuse_numbered_dates
+from uqlife.tables.clock import check_numbered_dates, elapsed_hours, is_clock
 from uqlife.tables.column import Column
 from uqlife.tables.table import Table
 from uqlife.units import parse_quantity
@@ -168,7 +168,7 @@ def _readings(
     serials = [text.removesuffix(".0") for text in serials]
     times = elapsed_hours(table, found["time"], serials) if dated else table.numbers(found["time"], units["time"])
     if not dated:
-        refuse_numbered_dates(table, found["time"], times)
+        check_numbered_dates(table, found["time"], times)
     values = table.numbers(found["wear"], units["wear"])
     read = ~np.isnan(values)
     for wrong, message in ((np.isnan(times), "needs a number, but is empty"), (times < 0, "a time cannot be negative")):

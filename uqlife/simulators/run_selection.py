@@ -25,8 +25,11 @@ def select(table: Table, column: int, name: str, value: float | str, unit: str |
     """
     if isinstance(value, str):
         written = [text.removeprefix("'") for text in table.texts(column)]  # `uqlife design` guards a formula so
-        same = np.array([text == value for text in written])
-        same = same if same.any() else np.array([fold(text) == fold(value) for text in written])
+        spellings = {text for text in set(written) if text == value or (len(text) > 1 and fold(text) == fold(value))}
+        same = np.array([text in spellings for text in written])
+        for text in sorted(set(written) - spellings):
+            if fold(text.strip(".*'\"")) == fold(value):
+                table.suspect(f"rows of {name} {text!r} are skipped, as the study has {value!r}.")
     else:
         same = np.isclose(table.filled(column, unit), value, rtol=SAME_VALUE, atol=0)
         if axes is not None and not same.all() and same.sum() < max(_FEWEST_SELECTED, _SELECTED_PER_AXIS * axes):

@@ -22,6 +22,7 @@ EMPTY = frozenset(
 )
 # Ends a number that a workbook stored as a number, so that its point is never taken to group thousands.
 STORED = "e0"
+_FULL_WIDTH_BRACKETS = str.maketrans("\uff08\uff09\uff3b\uff3d", "()[]")
 _UNIT_IN_HEADER = re.compile(r"(.+?)[\s/]*(?:\((.*)\)|\[(.*)\])|(.+?)\s*(?:\s/|,)\s*(.+)", re.DOTALL)
 _UNIT_AFTER_MARK = re.compile(r"([^(\[]+?)\s*(?:\s/|,)\s*(.+)", re.DOTALL)
 
@@ -49,7 +50,8 @@ def fold(text: str) -> str:
 
 def split_header(header: str) -> tuple[str, str | None]:
     """Split ``"Depth (mm)"`` into a name and a unit."""
-    match = _UNIT_AFTER_MARK.fullmatch(header.strip()) or _UNIT_IN_HEADER.fullmatch(header.strip())
+    narrow = header.strip().translate(_FULL_WIDTH_BRACKETS)
+    match = _UNIT_AFTER_MARK.fullmatch(narrow) or _UNIT_IN_HEADER.fullmatch(narrow)
     if match is None:
         return header.strip(), None
     name, unit = (part for part in match.groups() if part is not None)

@@ -18,7 +18,7 @@ _CLOCK = re.compile(r"(?i)(\d+):([0-5]\d)(?::([0-5]\d(?:[.,]\d+)?))?\s*(?:([ap])
 _DATE = re.compile(
     r"(?i)(\d{1,4}|[a-z]{3,9})([-/. ])\s*(\d{1,2}|[a-z]{3,9})(?:\2|,? )\s*(\d{4}|\d{1,2})(?:(?:T|,?\s+)(\d+:.+))?"
 )
-_FIRST_DAY_NUMBER = 20_000  # a spreadsheet's number for a day of 1954; dates counted in any way lie above it
+_RECENT_DAYS, _RECENT_SECONDS = (32_874, 54_789), (6.3e8, 2.5e9)  # 1990 to 2050, as spreadsheets and Unix count
 _SHOWN = 8  # elapsed times
 
 
@@ -28,13 +28,18 @@ def is_clock(table: Table, column: int) -> bool:
     return bool(_CLOCK.fullmatch(first) or _DATE.fullmatch(first))
 
 
-def refuse_numbered_dates(table: Table, column: int, times: Array) -> None:
-    header = fold(split_header(table.header[column])[0])
-    if header in DATE_HEADERS and np.fmin.reduce(times) > _FIRST_DAY_NUMBER:
+def check_numbered_dates(table: Table, column: int, times: Array) -> None:
+    """A spreadsheet may have left a date as its number of days, and a logger as its seconds since 1970."""
+    header, unit = table.header[column], table.unit(column, "h")
+    earliest, latest = np.fmin.reduce(times), np.fmax.reduce(times)
+    if unit is None and fold(split_header(header)[0]) in DATE_HEADERS and earliest > _RECENT_DAYS[0]:
         raise InputError(
-            f"{table.where(0, column)}: seems to be a date written as a number. Write it as 2024-03-01 08:00, or give "
-            "the time since the start under another header"
+            f"{table.where(0, column)}: seems to be a date written as a number. Write it as 2024-03-01 08:00; or, if "
+            "it is the time since the start, put its unit in brackets after its name"
         )
+    if unit is None and any(low < earliest < latest < high for low, high in (_RECENT_DAYS, _RECENT_SECONDS)):
+        message = f"{header!r} starts at {earliest:.10g}, which is read as a time, but may be a date as a number."
+        table.caveats.append(Caveat("time_from_dates", f"{table.path.name}: {message} Write one as 2024-03-01."))
 
 
 def elapsed_hours(table: Table, column: int, serials: Sequence[str], stated: Column | None = None) -> Array:

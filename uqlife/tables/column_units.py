@@ -26,7 +26,7 @@ _SYMBOL = re.compile(r"[sh]|(?!in$|day$)\w{2,3}|.+/.+")
 _STATEMENT_ENDS = re.compile(r"(?i)\s*($|[,;.)\]]|(and|against|versus|vs|since|from)\b)")
 _ABSCISSA = re.compile(r"x|horizontal|time")
 # What a logger writes under a column's name to say how it was sampled, and a column's number.
-_NO_UNIT = re.compile(r"(?i)avg|smp|mean|average|max|std|raw|value|elapsed|measured|total|\(\d+\)")
+_NO_UNIT = re.compile(r"(?i)avg|smp|mean|average|max|std|raw|value|elapsed|measured|total|\(\d+\)|[-=_]{2,}")
 
 
 @dataclass(frozen=True)
@@ -133,8 +133,17 @@ class ColumnUnits:
         if given := [one for one in written if not is_empty(one.unit or "")]:
             return given[0]
         header = self._grid.names.get(column, self._grid.header[column])
-        word = re.split(r"[\s_/]", header)[-1]
-        if fold(header) != fold(name) and len(word) > 1 and word not in ("min", "in") and is_usual_unit(word):
+        before, word = ["", *re.split(r"[\s_/]", header)][-2:]
+        is_whole = not (
+            before.isdecimal() or before == "per" or (len(before) > 1 and is_usual_unit(before) and before != "in")
+        )
+        if (
+            fold(header) != fold(name)
+            and is_whole
+            and len(word) > 1
+            and word not in ("min", "in")
+            and is_usual_unit(word)
+        ):
             return FoundUnit(word, "its header")
         return FoundUnit(None, "")
 
@@ -185,7 +194,7 @@ class ColumnUnits:
             r"(?:\s*[(\[]|\s+(?:(?:is|are|measured|given)\s+)*in\s+|[ _]units?\b[\s:=,]*|\s*[:=]\s*)([^\s,;()\[\]]+)"
         )
         for line, cells in self._remarks:
-            text = " ".join(_uncommented(cells)).strip()
+            text = (", " if self._grid.delimiter == "," else " ").join(filter(None, _uncommented(cells))).strip()
             units = []
             for match in about_it.finditer(text) if name else ():
                 word = match[1].removesuffix(".")
@@ -223,7 +232,7 @@ class ColumnUnits:
             words = re.findall(r"[^\s,;:=()\[\]]+", key[2])
             is_list = all(map(is_usual_unit, words)) and any(len(word) > 1 or word in "shm" for word in words)
             return [unit for word in words if (unit := understood(word, target))] if is_list else []
-        words = [_bare(word) for word in value.split()]
+        words = [_bare(word) for word in value.replace(",", " ").split()]
         units = [unit for word in words if (unit := understood(word, target))]
         if not units or any(word[:1].isdecimal() and "/" not in word for word in words):  # "1000 h" is not h
             raise InputError(f"is in {value!r} by the lines above it, which cannot be converted to {target}")

@@ -85,6 +85,8 @@ def find_subheaders(grid: Grid) -> list[Row]:
 
     def heads_numbers(row: Row) -> bool:
         words = [cell for cell, number in zip(row[1], numeric[first], strict=True) if number and not is_empty(cell)]
+        if not "".join(row[1]).strip("-=_ "):  # a rule, or the units of pure numbers
+            return True
         if any(re.match(r"[<>\[(]\s*[\d.]+\s*(,|$)", word) for word in words):  # a bound or an interval is data
             return False
         return len(words) > 1 or any(

@@ -18,7 +18,7 @@ from uqlife.tables.formats import read_grid
 from uqlife.tables.layout import Request, find_subheaders
 from uqlife.tables.record import ColumnRecord, FileRecord, line_ranges
 from uqlife.tables.summaries import find_summaries
-from uqlife.tables.unit_words import name_before_unit, same_unit, understood
+from uqlife.tables.unit_words import ends_in_unit, name_before_unit, same_unit, understood
 from uqlife.tables.values import BadCell, NumberReader, Numbers
 from uqlife.units import check_unit, conversion
 
@@ -110,7 +110,7 @@ class Table:
         for reason in dict.fromkeys(skipped.values()):
             self.keep(~np.isin(self._rows, [row for row, why in skipped.items() if why == reason]), reason)
         for row, reason in found.unlabelled.items():
-            self._suspect(f"line {lines[row]} is skipped as {reason}. If it is data, fill its empty cell.")
+            self.suspect(f"line {lines[row]} is skipped as {reason}. If it is data, fill its empty cell.")
         if not len(self):
             raise InputError(f"{self.path}: holds nothing but totals")
         if lenient:
@@ -123,10 +123,10 @@ class Table:
         doubts = {row: f"is the {word} of the rows above it" for row, word in found.possible.items()}
         doubts |= {row: f"is labelled {self._grid.cells[row, column]!r}" for row, column in found.labelled.items()}
         for row, doubt in list(doubts.items())[:1]:
-            self._suspect(f"line {lines[row]} {doubt}, and is read as data. If it is none, put # before it.")
+            self.suspect(f"line {lines[row]} {doubt}, and is read as data. If it is none, put # before it.")
         self._doubtful_labels = found.labelled
 
-    def _suspect(self, message: str) -> None:
+    def suspect(self, message: str) -> None:
         self.caveats.append(Caveat("suspect_row", f"{self.path.name}: {message}"))
 
     @cached_property
@@ -144,10 +144,14 @@ class Table:
                     spellings.setdefault(key, []).append(column)
         return [exact, folded, loose]
 
-    def find(self, name: str, taken: Collection[int] = ()) -> int | None:
-        """Return the column with this header, or with this name before its unit."""
+    def find(self, name: str, taken: Collection[int] = (), unit: str | None = None) -> int | None:
+        """Return the column with this header, or with this name before a unit that converts to ``unit``."""
         exact, folded, loose = self._spellings
-        spare = [column for column in loose.get(fold(name), ()) if column not in taken]
+        spare = [
+            column
+            for column in loose.get(fold(name), ())
+            if column not in taken and ends_in_unit(self.header[column], name, unit)
+        ]
         found = exact.get(name) or folded.get(fold(name)) or (spare if len(spare) == 1 else [])
         if len(found) > 1:
             both = " and ".join(repr(self.header[column]) for column in found[:2])
@@ -173,14 +177,21 @@ class Table:
         )
 
     def match(
-        self, names: Collection[str], stated: Mapping[str, Column], taken: Collection[int] = ()
+        self,
+        names: Collection[str],
+        stated: Mapping[str, Column],
+        taken: Collection[int] = (),
+        units: Mapping[str, str | None] | None = None,
     ) -> dict[str, int]:
         """Return the column of each name that has one not yet ``taken``. Those that are ``stated`` must have one."""
         found = {name: self.require(name, column) for name, column in stated.items()}
         exact, folded, _ = self._spellings
         # Exact spellings choose first, so that the column "A" is not also taken for the input "a".
         for name in sorted(names, key=lambda name: (name not in exact, fold(name) not in folded)):
-            if name not in found and (column := self.find(name, {*found.values(), *taken})) is not None:
+            if (
+                name not in found
+                and (column := self.find(name, {*found.values(), *taken}, (units or {}).get(name))) is not None
+            ):
                 found[name], self._roles[column] = column, (name, None)
         return found
 
@@ -220,7 +231,7 @@ class Table:
             )
         hashed = [line for line, cells in self._grid.comments if len(cells) > 1 and re.fullmatch(r"#\d\w*", cells[0])]
         if column == 0 and hashed:
-            self._suspect(f"line {line_ranges(hashed)} is skipped as a comment. If its # is part of a name, remove it.")
+            self.suspect(f"line {line_ranges(hashed)} is skipped as a comment. If its # is part of a name, remove it.")
         self.note_column(column)
         return self.peek(column)
 
@@ -279,7 +290,7 @@ class Table:
         gaps = np.isin(values, _LOGGERS_GAPS)
         if values.ndim == 1 and gaps.any() and not (values[~gaps] < 0).any():
             row = int(gaps.argmax())
-            self._suspect(
+            self.suspect(
                 f"{self.header[column]!r} is {values[row]:g} on line {self.lines[row]}, which is read as a number. "
                 "If it stands for no reading, empty the cell."
             )

@@ -97,6 +97,17 @@ def name_before_unit(header: str) -> str | None:
     return name if slash and split_header(header)[1] is None and is_usual_unit(unit) else None
 
 
+def ends_in_unit(header: str, name: str, target: str | None) -> bool:
+    """Return whether what follows a quantity's name in a header is its unit, rather than a subscript."""
+    if target is None:
+        last = _words(header)[-1]
+        return not _is_weak(last) or last in tuple("shmVAKWN") or name in ("time", "duration") or "/" in header
+    try:
+        return hinted_unit(header, target) is not None
+    except InputError:
+        return False
+
+
 def hinted_unit(header: str, target: str) -> str | None:
     """Return the unit that a header's words give a quantity needed in ``target``. A hint in doubt is an error."""
     words = _words(header)

@@ -12,7 +12,7 @@ from uqlife.study.definition import Measurements
 from uqlife.study.inputs import Inputs
 from uqlife.study.reading.scope import Scope
 from uqlife.tables.cells import split_header
-from uqlife.tables.clock import DATE_HEADERS, elapsed_hours, is_clock, refuse_numbered_dates
+from uqlife.tables.clock import DATE_HEADERS, check_numbered_dates, elapsed_hours, is_clock
 from uqlife.tables.column import Column
 from uqlife.tables.table import Table
 from uqlife.tables.unit_words import same_unit
@@ -44,7 +44,7 @@ def read_data(
     wanted = [test.columns.get(name, Column(name)).name for name in known]
     table = Table.read(scope.folder / (test.data or ""), wanted, test.decimal, most_rows=MAX_ROWS)
     spread_columns = {name: _spread_column(table, name, header) for name, header in spread_headers.items()}
-    found = table.match(known, test.columns, taken=spread_columns.values())
+    found = table.match(known, test.columns, spread_columns.values(), scope.units | {"time": "h"})
     for name in test.noise:
         if (
             name in measurable
@@ -174,5 +174,5 @@ def _times(table: Table, found: dict[str, int], stated: Column | None, *, needed
     if stated and stated.start:
         raise InputError(f"{table.where(0, column)}: is no date, so columns.time takes no 'start'")
     time = table.numbers(column, "h")
-    refuse_numbered_dates(table, column, time)
+    check_numbered_dates(table, column, time)
     return time

@@ -96,7 +96,7 @@ def _from_file(scope: Scope, file: str, decimal: str | None, stated: Mapping[Any
     if stated is None:
         table.naming = "the header {name!r}"
     needed = {name: Column(name) for name in (names[:2] if len(levels) > 1 else ["duration"])}
-    found = table.match(names, needed | dict(columns))
+    found = table.match(names, needed | dict(columns), units={"cycles": "cycle"})
     scope.warn_of_unused(table, found.values())
     written = table.texts(found["level"]) if "level" in found else [""] * len(table)
     durations = table.filled(found["duration"], "h")
