@@ -94,6 +94,11 @@ def test_a_stray_cell_is_skipped_or_named(tmp_path):
         read("Z1048576")
 
 
+def test_the_total_of_a_long_table_is_found(write, monkeypatch):
+    monkeypatch.setattr("uqlife.tables.summaries._LONG_TABLE", 100)
+    assert len(Table.read(write("t.csv", "time,depth\n" + "1,2\n3,4\n" * 500 + ",3000\n"), ["depth"])) == 1000
+
+
 def test_a_long_file_keeps_its_line_numbers_and_stops_at_its_limit(write):
     file = write("t.csv", "time,depth\n" + "1000.5,2.25\n" * 9000 + "# pause\n\n1,oops\n")
     with pytest.raises(uqlife.InputError, match="line 9004, column 'depth'"):

@@ -55,8 +55,8 @@ class Events:
 
     def meanings(self, failed: Sequence[str], codes: str | None) -> dict[str, str]:
         """Return the meaning of each word. A convention is taken only where the user or the file settles it."""
-        chosen = {event_word(one) for one in failed}
-        if missing := [one for one in failed if event_word(one) not in self.words]:
+        chosen = {event_word(str(one)) for one in failed}
+        if missing := [one for one in failed if event_word(str(one)) not in self.words]:
             raise InputError(f"{self.table.path}: no event is {missing[0]!r}; found {', '.join(self.words[:_LISTED])}")
         numeric = all(re.fullmatch(r"-?\d+", word) for word in self.words if word)
         if "" in self.words and (numeric or not chosen):
@@ -155,4 +155,5 @@ class Events:
 
     def _marks_survivors(self, word: str) -> bool:
         """An empty end marks a survivor if every other row has an end, so that no other row could be one."""
-        return "0" not in self.words and bool(np.isfinite(self.end[~self._rows(word)]).all()) and len(self.words) > 1
+        may_be_left = "0" in self.words or ("3" in self.words and "4" not in self.words)  # as R's 2 is
+        return not may_be_left and bool(np.isfinite(self.end[~self._rows(word)]).all()) and len(self.words) > 1

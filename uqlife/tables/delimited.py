@@ -13,6 +13,7 @@ from uqlife.tables.layout import HEADER_WITHIN, Batch, Request, find_header, gat
 
 _WORD = re.compile(r'"([^"]*)"|([^ \t\n]+(?:[ \t]+[(\[][^)\]]*[)\]](?![^ \t\n]))?)')
 _PIECE = 2**16  # characters that are split at a time; so few rows stay in the processor's cache
+_QUOTED_ROWS = 300  # at a time; with more alive at once, the garbage collector takes most of the time
 _TOP = 200_000  # characters in which the header is looked for, if they hold the lines below
 _FEWEST_TOP_LINES = 3  # a header, its units and a row
 _LONGEST_LINE = 2_000_000  # characters: the most columns allowed, at 40 each
@@ -33,7 +34,8 @@ def read_delimited(text: str, request: Request) -> Grid:
     if regular and " " not in regular:  # the words of "Erosion depth" are no columns, though one of them is wanted
         fits.pop(" ", None)
     delimiter = max(fits, key=lambda delimiter: (fits[delimiter], not fits[delimiter] and delimiter in regular))
-    return gather(request, _rows(top, delimiter, request), _batches(text, delimiter, request), delimiter)
+    batches = _batches(text, delimiter, request)
+    return gather(request, _rows(top, delimiter, request), batches, text.count("\n") + 1, delimiter)
 
 
 def read_headless(text: str, request: Request, header: list[str]) -> Grid:
@@ -41,7 +43,7 @@ def read_headless(text: str, request: Request, header: list[str]) -> Grid:
         top = _rows(_top(text, request), delimiter, request)
         first = next((cells for _, cells in top if any(cells) and not is_comment(cells)), [])
         if len(first) == len(header) and not first[0].endswith(","):
-            return gather(request, top, _batches(text, delimiter, request), delimiter, header)
+            return gather(request, top, _batches(text, delimiter, request), text.count("\n") + 1, delimiter, header)
     raise InputError(f"{request.path}: its rows do not have the {len(header)} cells that 'header' names")
 
 
@@ -69,7 +71,7 @@ def _pieces(text: str, request: Request) -> Iterator[list[str]]:
     start = 0
     while start < len(text):
         end = text.find("\n", start + _PIECE)
-        end = len(text) if end < 0 else end
+        end = len(text) - text.endswith("\n") if end < 0 else end
         if end - start > _PIECE + _LONGEST_LINE:
             raise InputError(f"{request.path}: has a line above the limit of {_LONGEST_LINE:,} characters")
         yield text[start:end].split("\n")
@@ -111,7 +113,7 @@ def _quoted_batches(text: str, delimiter: str, request: Request) -> Iterator[Bat
         for piece in _pieces(text, request)
     )
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
-    count = max(1, _PIECE * (text.count("\n") + 1) // len(text))
+    count = min(_QUOTED_ROWS, 1 + _PIECE * text.count("\n") // len(text))
     try:
         while numbered := [(reader.line_num, cells) for cells in islice(reader, count)]:
             yield np.array([line for line, _ in numbered]), [cells for _, cells in numbered]

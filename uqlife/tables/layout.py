@@ -97,9 +97,14 @@ def find_subheaders(grid: Grid) -> list[Row]:
 
 
 def gather(
-    request: Request, top: Sequence[Row], batches: Iterable[Batch], delimiter: str, header: list[str] | None = None
+    request: Request,
+    top: Sequence[Row],
+    batches: Iterable[Batch],
+    most_lines: int,
+    delimiter: str,
+    header: list[str] | None = None,
 ) -> Grid:
-    """Return the table in a file. ``top`` holds its first rows, and ``batches`` all of them.
+    """Return the table in a file. ``top`` holds its first rows, and ``batches`` all of them, ``most_lines`` at most.
 
     ``header`` stands in for one that the file lacks.
     """
@@ -108,13 +113,15 @@ def gather(
         place = find_header(top, request.wanted)[1]
         line, written = top[place]
         header, preamble = _as_header(written, delimiter), [row for row in top[:place] if any(row[1])]
-    body = _Body(request, header, written, delimiter, _hashed_serials([row for row in top if row[0] > line], header))
+    body = _Body(
+        request, header, written, delimiter, _hashed_serials([row for row in top if row[0] > line], header), most_lines
+    )
     body.skipped["above the header"] += [number for number, _ in preamble]
     for lines, rows in batches:
         start = int(np.searchsorted(lines, line, side="right"))
         if start < len(rows):
             body.add(lines[start:], rows[start:])
-    return Grid(header, *body.stacked(), delimiter, preamble, body.comments, body.skipped)
+    return Grid(header, *body.gathered(), delimiter, preamble, body.comments, body.skipped)
 
 
 def _hashed_serials(rows: Sequence[Row], header: list[str]) -> re.Pattern[str] | None:
@@ -131,34 +138,38 @@ class _Body:
     """Sorts the lines under a header into rows and others, a batch at a time."""
 
     def __init__(
-        self, request: Request, header: list[str], written: list[str], delimiter: str, serial: re.Pattern[str] | None
+        self,
+        request: Request,
+        header: list[str],
+        written: list[str],
+        delimiter: str,
+        serial: re.Pattern[str] | None,
+        most_lines: int,
     ) -> None:
         self._request, self._header, self._delimiter, self._serial = request, header, delimiter, serial
         self._written = [cell.strip() for cell in written]
-        self._parts: list[tuple[Texts, Index]] = []
+        request.check_size(0, len(header))
+        # Room for every line takes no memory until it is filled, where joining batches would take twice the table's.
+        room = min(most_lines, _MAX_CELLS // max(1, len(header)))
+        self._cells, self._lines = np.empty((room, len(header)), dtype=TEXT), np.empty(room, dtype=np.intp)
         self._count = 0
         self.comments: list[Row] = []
         self.skipped: dict[str, list[int]] = defaultdict(list)
 
     def add(self, lines: Index, rows: list[list[str]] | Texts) -> None:
         width = len(self._header)
-        if isinstance(rows, list):
-            lines, cells = self._fitted(lines, rows)
-        else:
-            lines, cells = (lines, rows) if rows.shape[1] == width else self._fitted(lines, rows.tolist())
+        if not isinstance(rows, list) and rows.shape[1] != width:
+            is_whole = self._delimiter != " " and not (rows[:, width:] != "").any()  # but for empty cells at the end
+            rows = rows[:, :width] if is_whole else rows.tolist()
+        lines, cells = self._fitted(lines, rows) if isinstance(rows, list) else (lines, rows)
         keep = self._data_rows(lines, cells)
-        self._parts.append((cells, lines) if keep.all() else (cells[keep], lines[keep]))
-        self._count += int(keep.sum())
+        start, self._count = self._count, self._count + int(keep.sum())
         self._request.check_size(self._count, width)
+        self._cells[start : self._count, : cells.shape[1]] = cells if keep.all() else cells[keep]
+        self._lines[start : self._count] = lines[keep]
 
-    def stacked(self) -> tuple[Texts, Index]:
-        cells, lines = np.empty((self._count, len(self._header)), dtype=TEXT), np.empty(self._count, dtype=np.intp)
-        end = self._count
-        while self._parts:  # each part is freed as it is copied
-            part, numbers = self._parts.pop()
-            cells[end - len(part) : end], lines[end - len(part) : end] = part, numbers
-            end -= len(part)
-        return cells, lines
+    def gathered(self) -> tuple[Texts, Index]:
+        return self._cells[: self._count], self._lines[: self._count]
 
     def _fitted(self, lines: Index, rows: list[list[str]]) -> tuple[Index, Texts]:
         width = len(self._header)
@@ -186,12 +197,12 @@ class _Body:
         return True
 
     def _data_rows(self, lines: Index, cells: Texts) -> Mask:
-        filled, named = cells != "", np.array([bool(name) for name in self._header])
+        filled, named = cells != "", np.array([bool(name) for name in self._header[: cells.shape[1]]])
         keep, first = np.asarray(filled.any(axis=1)), cells[:, 0]
         marked = np.isin(first.astype("U1"), list("#%/!"))
         repeated = (first == self._written[0]) & (cells[:, -1] == self._written[-1])
-        for row in np.flatnonzero(keep & (marked | repeated)).tolist():
-            keep[row] = not self._is_remark(int(lines[row]), cells[row].tolist())
+        odd = np.flatnonzero(keep & (marked | repeated))
+        keep[odd] = [not self._is_remark(*row) for row in zip(lines[odd].tolist(), cells[odd].tolist(), strict=True)]
         stray = keep & ~filled[:, named].any(axis=1) if named.any() else np.zeros_like(keep)
         self.skipped["nothing under a named column"] += lines[stray].tolist()
         return keep & ~stray

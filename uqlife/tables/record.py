@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-_LISTED_RANGES = 12  # about a line of them
+_LISTED_RANGES = 30  # about two lines of them
 
 
 @dataclass(frozen=True)

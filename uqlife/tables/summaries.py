@@ -34,6 +34,8 @@ _TOTAL_LABEL = re.compile(rf"(?i)(?:{_TOTAL})\W*")
 _BLOCK = 8192  # cells that are searched together
 _MOST_CHECKED = 200  # labelled rows, each of which is compared with the whole table
 _MOST_UNLABELLED = 3  # rows at the foot of a table
+# In a longer table a row of means changes nothing, and a total stands out from a sample of the rows above it.
+_LONG_TABLE, _SAMPLED = 200_000, 100
 _FEWEST_SUMMED = 3  # rows; the third of 100, 200, 300 is the sum of the others by chance
 # The chance that data match a sum, or a mean, as closely, below which they are not taken for data.
 _UNLIKELY_SUM, _UNLIKELY_MEAN = 1e-2, 1e-3
@@ -82,25 +84,22 @@ class _Search:
                 found.sure[self._rows[place]] = f"a summary row, {label!r}"
             elif _SURE_LABEL.fullmatch(label):
                 found.labelled[self._rows[place]] = column
-        self._unlabelled(np.flatnonzero(data), found)
+        if len(data) <= _LONG_TABLE or self._ends_in_outlier():
+            self._unlabelled(np.flatnonzero(data), found)
         return found
 
     def _cells(self, place: int) -> list[str]:
         return self._grid.cells[self._rows[place]].tolist()
 
     def _numbers(self, place: int) -> Iterator[tuple[int, float]]:
-        for column, cell in enumerate(self._cells(place)):
-            try:
-                value, rest = self._reader.number(cell, column)
-            except InputError:
-                continue
-            if not np.isnan(value) and (not rest or rest[0].isalpha()):
-                yield column, value
+        numbers = ((column, self._number(place, column)) for column in range(len(self._grid.header)))
+        return ((column, value) for column, value in numbers if not np.isnan(value))
 
     def _labelled(self, own_labels: set[str]) -> Iterator[tuple[int, int]]:
         """Yield the place and the column of each label. A column that holds nothing else says what its rows are."""
         for column in reversed(range(len(self._grid.header))):
-            cells, labels, others = self._grid.cells[:, column], set(), False
+            cells, others = self._grid.cells[:, column], False
+            labels: set[str] = set()
             for start in range(self._rows[0], len(cells), _BLOCK):
                 texts = cells[start : start + _BLOCK].tolist()
                 distinct = set() if holds_only("".join(texts), "0123456789+-.,eEdD :/") else set(texts)
@@ -130,6 +129,22 @@ class _Search:
     def _filled(self, column: int, places: Index) -> Array:
         values = self._column(column)[places]
         return values[np.isfinite(values)]
+
+    def _ends_in_outlier(self) -> bool:
+        """Return whether one of the last rows is far above those before it, as the total of a long table is."""
+        for column in range(len(self._grid.header)):
+            numbers = [self._number(place, column) for place in range(-_SAMPLED, 0)]
+            foot, before = (np.fmax.reduce(np.abs(part)) for part in np.split(np.array(numbers), [-_MOST_UNLABELLED]))
+            if foot > _SAMPLED * before:
+                return True
+        return False
+
+    def _number(self, place: int, column: int) -> float:
+        try:
+            value, rest = self._reader.number(self._grid.cells[self._rows[place], column], column)
+        except InputError:
+            return np.nan
+        return value if not rest or rest[0].isalpha() else np.nan
 
     def _unlabelled(self, data: Index, found: Summaries) -> None:
         for count in range(min(_MOST_UNLABELLED, len(data) - 2), 0, -1):

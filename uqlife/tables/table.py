@@ -287,6 +287,7 @@ class Table:
         unwritten = abs(values - FILL_VALUE) < 1e-5 * FILL_VALUE  # an export rounds it to six digits or more
         if unwritten.any():
             self.notes.append(f"{self.header[column]!r} holds netCDF's fill value, which is read as empty.")
+            values = np.where(unwritten, np.nan, values)
         gaps = np.isin(values, _LOGGERS_GAPS)
         if values.ndim == 1 and gaps.any() and not (values[~gaps] < 0).any():
             row = int(gaps.argmax())
@@ -294,7 +295,7 @@ class Table:
                 f"{self.header[column]!r} is {values[row]:g} on line {self.lines[row]}, which is read as a number. "
                 "If it stands for no reading, empty the cell."
             )
-        return np.where(unwritten, np.nan, values)
+        return values
 
     def _found_unit(self, column: int, unit: str | None) -> FoundUnit:
         name, stated = self._roles.get(column, ("", None))

@@ -11,7 +11,7 @@ import numpy as np
 from uqlife.arrays import Array, Index
 from uqlife.errors import InputError
 from uqlife.numbers import decimal_mark, split_number
-from uqlife.tables.cells import STORED, Grid, Texts, holds_only, is_empty
+from uqlife.tables.cells import STORED, Grid, holds_only, is_empty
 
 _PLAIN = re.compile(r"[-+]?(?:[0-9]+|0?\.[0-9]+|[0-9]+\.(?:[0-9]{0,2}|[0-9]{4,}))(?:[eE][-+]?[0-9]{1,2})?")
 # Searched for a number that shows the decimal mark; more would slow a large file.
@@ -41,18 +41,25 @@ class NumberReader:
         if column in self._grid.arrays:
             return Numbers(self._grid.arrays[column][rows], {})
         if column not in self._plain_columns:
-            cells = self._grid.cells[:, column]
-            blocks = [self._plain(cells[start : start + _BLOCK], column) for start in range(0, len(cells), _BLOCK)]
+            every = self._grid.cells[:, column]
+            blocks = [
+                self._plain(every[start : start + _BLOCK].tolist(), column) for start in range(0, len(every), _BLOCK)
+            ]
             self._plain_columns[column] = np.concatenate(blocks)
         numbers = Numbers(self._plain_columns[column][rows], {})
         unread = np.flatnonzero(~np.isfinite(numbers.values))
         for start in range(0, len(unread), _BLOCK):
             odd = unread[start : start + _BLOCK]
+            cells = self._grid.cells[:, column][rows[odd]].tolist()
+            if alike := self._in_one_unit(cells, column):
+                numbers.values[odd] = alike[0]
+                numbers.units.setdefault(alike[1], []).extend(odd.tolist())
+                continue
             known: dict[str, tuple[float, str]] = {}
-            for row, cell in zip(odd.tolist(), self._grid.cells[:, column][rows[odd]].tolist(), strict=True):
+            for row, cell in zip(odd.tolist(), cells, strict=True):
                 try:
                     if cell not in known:
-                        skipped = cell.casefold().startswith(missing)
+                        skipped = cell.casefold().startswith(missing) or (lenient and cell[:1].isalpha())
                         known[cell] = (np.nan, "") if skipped else self.number(cell, column)
                 except InputError as error:
                     if not lenient:
@@ -72,11 +79,19 @@ class NumberReader:
         decimal, doubtful = self._conventions[column]
         return split_number(cell, decimal, doubtful=doubtful)
 
-    def _plain(self, cells: Texts, column: int) -> Array:
+    def _in_one_unit(self, cells: list[str], column: int) -> tuple[Array, str] | None:
+        """Return the numbers and the unit of cells such as "1.5 h", if all are plain and end alike."""
+        unit = cells[0].partition(" ")[2]
+        if not unit[:1].isalpha() or not all(cell.endswith(f" {unit}") for cell in cells):
+            return None
+        values = self._plain([cell[: -len(unit) - 1] for cell in cells], column)
+        return (values, unit) if np.isfinite(values).all() else None
+
+    def _plain(self, texts: list[str], column: int) -> Array:
         """Return the numbers that need no thought, and NaN for the rest."""
         decimal, doubtful = self._conventions[column]
         mark = decimal or ("" if "." in doubtful else ".")
-        allowed, texts = f"0123456789+-eEdD{mark}", cells.tolist()
+        allowed = f"0123456789+-eEdD{mark}"
         values = _floats(texts, allowed)
         if values is None:
             plain = np.array([bool(text.strip("+-.,eEdD")) and not text.strip(allowed) for text in texts])

@@ -51,7 +51,7 @@ def read_workbook(raw: bytes, request: Request) -> Grid:
     _, name, sheet, top = best
     if rival:
         raise InputError(f"{path}: sheets {name!r} and {rival!r} both hold such a table; keep one in the file")
-    return gather(request, top, _batches(sheet), "")
+    return gather(request, top, _batches(sheet), sheet.height, "")
 
 
 def _filled_rows(sheet: Any) -> Iterator[Row]:
