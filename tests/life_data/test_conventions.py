@@ -1,7 +1,8 @@
 """One sample of lives, as each program writes it, against scipy's fit."""
 
+import numpy as np
 import pytest
-from scipy import stats
+from scipy import optimize, stats
 
 import uqlife
 from uqlife.cli import text
@@ -85,3 +86,15 @@ def test_what_the_file_does_not_settle_is_asked(write, content, options, message
 def test_the_two_times_may_have_different_units(write):
     found = uqlife.fit_weibull(write("life.csv", "Days,upper (h)\n10,240\n20,480\n"), time="Days", shape=1)
     assert (found["unit"], found["scale"]) == ("days", pytest.approx(15))
+
+
+def test_a_large_sample_in_groups_solves_the_likelihood_equation():
+    lives = np.random.default_rng(1).weibull(2, 30_000)
+    ends = np.random.default_rng(2).uniform(0.5, 2, len(lives))
+    times, failed = np.minimum(lives, ends), lives < ends
+
+    def slope(shape):
+        return 1 / shape + np.log(times[failed]).mean() - np.average(np.log(times), weights=times**shape)
+
+    found = uqlife.fit_weibull(time=times, event=failed)
+    assert (found["shape"], found["units"]) == (pytest.approx(optimize.brentq(slope, 1, 3), rel=5e-6), 30_000)

@@ -21,6 +21,7 @@ from uqlife.life_data.events import (
     Events,
     event_word,
 )
+from uqlife.life_data.grouping import MOST_UNGROUPED, grouped
 from uqlife.tables.cells import fold, split_header
 from uqlife.tables.column import Column
 from uqlife.tables.table import Table
@@ -98,6 +99,11 @@ def read_life_data(table: Table, found: dict[str, int], failed: Sequence[str], c
     pairs.real, pairs.imag = lower, upper
     pairs, place = np.unique(pairs, return_inverse=True)
     data = LifeData(pairs.real.copy(), pairs.imag.copy(), np.bincount(place, count).astype(float))
+    if len(pairs) > MOST_UNGROUPED:
+        data = LifeData(*grouped(data.lower, data.upper, data.count))
+        table.notes.append(
+            f"The {len(pairs):,} different rows are fitted in {len(data.count):,} groups of nearly equal times."
+        )
     return LifeTable(data, unit, _kinds(lower, upper, count), caveats)
 
 

@@ -134,7 +134,7 @@ class _Search:
         """Return whether one of the last rows is far above those before it, as the total of a long table is."""
         for column in range(len(self._grid.header)):
             numbers = [self._number(place, column) for place in range(-_SAMPLED, 0)]
-            foot, before = (np.fmax.reduce(np.abs(part)) for part in np.split(np.array(numbers), [-_MOST_UNLABELLED]))
+            before, foot = (np.fmax.reduce(np.abs(part)) for part in np.split(np.array(numbers), [-_MOST_UNLABELLED]))
             if foot > _SAMPLED * before:
                 return True
         return False

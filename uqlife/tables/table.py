@@ -218,9 +218,12 @@ class Table:
         rows = self._rows[:most]
         if column in self._grid.arrays:
             return ["" if np.isnan(value) else f"{value:.15g}" for value in self._grid.arrays[column][rows].flat]
-        tidy = cache(shown)
-        blocks = np.array_split(rows, 1 + len(rows) // _BLOCK)
-        return [text for block in blocks for text in map(tidy, self._grid.cells[:, column][block].tolist())]
+        cells, tidy, texts = self._grid.cells[:, column], cache(shown), []
+        for start in range(0, len(rows), _BLOCK):
+            block = rows[start : start + _BLOCK]
+            is_unbroken = block[-1] - block[0] < len(block)  # a slice is several times quicker than a selection
+            texts += list(map(tidy, (cells[block[0] : block[-1] + 1] if is_unbroken else cells[block]).tolist()))
+        return texts
 
     def texts(self, column: int) -> list[str]:
         """Return a column of names."""
