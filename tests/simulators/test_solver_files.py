@@ -109,6 +109,7 @@ def test_a_real_number_in_a_deck_has_its_point(write, tmp_path, field, written):
         ("x = {gap}", "cat deck", True),
         ("x = {{ gap }}\ny = { 2*gap }", "cat deck", True),
         ("x = {gap = 1.5}", "cat deck", True),
+        ("x = {gap}", 'sed "s/{gap}/$1/" deck', False),
         ("x = {gap}", 'dprepro "$1" deck deck.in', False),
         ('{"gap": {{ gap }}} ${gap} mesh { gap 3 } {% raw %}{gap}{% endraw %}\n# {gap}', "cat deck", False),
     ],

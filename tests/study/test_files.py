@@ -80,6 +80,10 @@ def test_an_ending_is_a_unit_only_if_it_converts(tested):
         tested("time,depth_min\n2,1\n")
 
 
+def test_a_footer_is_a_row_without_a_measurement(tested):
+    assert hours(tested("time,depth\n100,2\nEnd of data,\n")) == [100]
+
+
 def test_dates_left_as_numbers_raise_a_doubt(tested, codes):
     assert codes(tested("time,depth\n45352.5,0\n45365,4\n").check(run=False)) == {"time_from_dates"}
 

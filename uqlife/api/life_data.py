@@ -14,7 +14,7 @@ from uqlife.life_data.demonstration import complete_plan
 from uqlife.life_data.reading import MEASURES_OF_LIFE, read_life_data
 from uqlife.report.json_values import plain
 from uqlife.sampling import stream
-from uqlife.tables.clock import check_numbered_dates, elapsed_hours, is_clock
+from uqlife.tables.clock import is_clock, read_times
 from uqlife.tables.column import Column
 from uqlife.tables.table import Table
 from uqlife.units import parse_quantity
@@ -111,15 +111,14 @@ def extrapolate(
     if "wear" not in found:
         spare = table.other_headers(found.values())
         found["wear"] = table.require("wear", Column(spare[0]) if len(spare) == 1 else None)
-    dated = is_clock(table, found["time"])
     units = {
-        "time": "h" if dated else table.unit(found["time"], *MEASURES_OF_LIFE),
+        "time": "h" if is_clock(table, found["time"]) else table.unit(found["time"], *MEASURES_OF_LIFE),
         "wear": table.unit(found["wear"], "m", "g", "V"),
     }
     limit = _in_unit("limit", limit, units["wear"])
     last = np.inf if until is None else _in_unit("until", until, units["time"])
     start = None if initial is None else _in_unit("initial", initial, units["wear"])
-    times, values, serials = _readings(table, found, units, dated)
+    times, values, serials = _readings(table, found, units)
     if not 0 < len(set(serials)) <= MAX_UNITS:
         raise InputError(f"{table.path}: needs measurements of 1 to {MAX_UNITS} units; got {len(set(serials))}")
     forecasts, points, caveats = {}, {}, [one for one in table.caveats if one.code != "unit_not_checked"]
@@ -160,22 +159,17 @@ def extrapolate(
     return result
 
 
-def _readings(
-    table: Table, found: dict[str, int], units: dict[str, str | None], dated: bool
-) -> tuple[Array, Array, np.ndarray]:
+def _readings(table: Table, found: dict[str, int], units: dict[str, str | None]) -> tuple[Array, Array, np.ndarray]:
     """Return the time, the wear and the serial of each row that has a reading."""
     serials = table.texts(found["serial"]) if "serial" in found else [""] * len(table)
     serials = [text.removesuffix(".0") for text in serials]
-    times = elapsed_hours(table, found["time"], serials) if dated else table.numbers(found["time"], units["time"])
-    if not dated:
-        check_numbered_dates(table, found["time"], times)
     values = table.numbers(found["wear"], units["wear"])
-    read = ~np.isnan(values)
-    for wrong, message in ((np.isnan(times), "needs a number, but is empty"), (times < 0, "a time cannot be negative")):
-        if (wrong & read).any():
-            raise InputError(f"{table.where(int((wrong & read).argmax()), found['time'])}: {message}")
-    table.keep(read, "no measurement")
-    return times[read], values[read], np.array(serials)[read]
+    measured = ~np.isnan(values)
+    return (
+        read_times(table, found["time"], units["time"], serials, measured),
+        values[measured],
+        np.array(serials)[measured],
+    )
 
 
 def _account(table: Table, file: str | Path | None) -> list[dict[str, Any]]:

@@ -164,7 +164,7 @@ def _meanings(
 
 
 def _is(meaning: Index, *names: str) -> Mask:
-    return np.isin(meaning, [_MEANINGS.index(name) for name in names], kind="sort")
+    return np.isin(_MEANINGS, names)[meaning]
 
 
 def _bounds(table: Table, found: Mapping[str, int], start: Array, end: Array, meaning: Index) -> tuple[Array, Array]:

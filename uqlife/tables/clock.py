@@ -6,7 +6,7 @@ from datetime import UTC, datetime, timedelta
 
 import numpy as np
 
-from uqlife.arrays import Array
+from uqlife.arrays import Array, Mask
 from uqlife.errors import Caveat, InputError
 from uqlife.tables.cells import fold, is_empty, split_header
 from uqlife.tables.column import Column
@@ -28,11 +28,30 @@ def is_clock(table: Table, column: int) -> bool:
     return bool(_CLOCK.fullmatch(first) or _DATE.fullmatch(first))
 
 
-def check_numbered_dates(table: Table, column: int, times: Array) -> None:
+def read_times(
+    table: Table, column: int, unit: str | None, serials: Sequence[str], measured: Mask, stated: Column | None = None
+) -> Array:
+    """Skip the rows that hold no measurement, and return the times of the rest. Dates give hours."""
+    if is_clock(table, column) or (stated and stated.format):
+        times = _elapsed_hours(table, column, serials, stated)[measured]  # an empty row may mark the start
+        table.keep(measured, "no measurement")
+    elif stated and stated.start:
+        raise InputError(f"{table.where(0, column)}: is no date, so it takes no 'start'")
+    else:
+        table.keep(measured, "no measurement")
+        times = table.numbers(column, unit)
+        _check_numbered_dates(table, column, times)
+    for wrong, message in ((np.isnan(times), "needs a number, but is empty"), (times < 0, "a time cannot be negative")):
+        if wrong.any():
+            raise InputError(f"{table.where(int(wrong.argmax()), column)}: {message}")
+    return times
+
+
+def _check_numbered_dates(table: Table, column: int, times: Array) -> None:
     """A spreadsheet may have left a date as its number of days, and a logger as its seconds since 1970."""
     header, unit = table.header[column], table.unit(column, "h")
-    earliest, latest = np.fmin.reduce(times), np.fmax.reduce(times)
-    if unit is None and fold(split_header(header)[0]) in DATE_HEADERS and earliest > _RECENT_DAYS[0]:
+    earliest, latest = np.fmin.reduce(times, initial=np.inf), np.fmax.reduce(times, initial=0)
+    if unit is None and fold(split_header(header)[0]) in DATE_HEADERS and _RECENT_DAYS[0] < earliest <= latest:
         raise InputError(
             f"{table.where(0, column)}: seems to be a date written as a number. Write it as 2024-03-01 08:00; or, if "
             "it is the time since the start, put its unit in brackets after its name"
@@ -42,7 +61,7 @@ def check_numbered_dates(table: Table, column: int, times: Array) -> None:
         table.caveats.append(Caveat("time_from_dates", f"{table.path.name}: {message} Write one as 2024-03-01."))
 
 
-def elapsed_hours(table: Table, column: int, serials: Sequence[str], stated: Column | None = None) -> Array:
+def _elapsed_hours(table: Table, column: int, serials: Sequence[str], stated: Column | None = None) -> Array:
     """Return the hours since the stated start, or else since each unit's earliest row; NaN for an empty cell."""
     stated = stated or Column("")
     texts = table.peek(column)

@@ -3,11 +3,10 @@
 import itertools
 import json
 import os
-import re
 import shutil
 import subprocess
 import sys
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Sequence
 from pathlib import Path
 from typing import Annotated, Any, ClassVar, Literal
 
@@ -18,6 +17,7 @@ from uqlife.simulators.base import Failed, Point, Run, Simulator, finite_outputs
 from uqlife.simulators.command import dakota
 from uqlife.simulators.command.command_line import RESERVED, CommandLine
 from uqlife.simulators.command.deck import HARMLESS_ROUNDING, Decks
+from uqlife.simulators.command.dprepro import filled_by_driver
 from uqlife.simulators.command.readers import OutputSource, check_source, read_output, read_text
 from uqlife.simulators.identity import Contents, digest, matching
 from uqlife.simulators.processes import Supervisor, describe_exit, log_tail
@@ -28,9 +28,7 @@ from uqlife.tables.record import by_file
 RUNS = "runs"
 LOG = "log.txt"
 _TEMPLATE_ENDINGS = (".j2", ".jinja", ".template", ".tmpl")
-_PREPROCESSOR = re.compile(r"(?m)^[^#\n]*?\b(d|py|a)prepro\b")  # a driver that calls one fills its own placeholders
-_READER_VERSION = 2
-_LONGEST_SCRIPT = 100_000  # bytes
+_READER_VERSION = 2  # raised when the same files would give other outputs, so that kept files are read again
 
 
 # A format may move a value that varies by this share of its range, since the run is recorded as written.
@@ -79,8 +77,11 @@ class CommandSimulator(Simulator):
                 f"two files in a run's folder would share a name: {', '.join([*present, self._results, LOG])}"
             )
         self._line = CommandLine(table.command, table.shell, folder, present)
-        if not any(_PREPROCESSOR.search(text) for text in self._scripts()):
-            self._decks.refuse_dprepro(declared)
+        if templates:
+            self._decks.refuse_dprepro(
+                set(declared)
+                - filled_by_driver(self._line.words, [*map(Path, self._line.files), *self._copied], declared)
+            )
         named = sorted(self._decks.names | (self._line.names - set(RESERVED)))
         takes_any = table.inputs is None and (not named or "parameters" in self._line.names or not self._is_json)
         arguments = {name: Argument() for name in [*(table.inputs or ()), *named]}
@@ -89,14 +90,6 @@ class CommandSimulator(Simulator):
         self._order: list[str] = []
         self._extents: dict[str, tuple[float, float]] = {}
         self._whole: set[str] = set()
-
-    def _scripts(self) -> Iterator[str]:
-        """Yield the command's words, and the start of each file that it names."""
-        yield from self._line.words
-        for file in [*map(Path, self._line.files), *self._copied]:
-            if file.is_file():
-                with file.open("rb") as opened:
-                    yield opened.read(_LONGEST_SCRIPT).decode("latin-1")
 
     def simulator(self, study: Definition, arguments: Sequence[str]) -> "CommandSimulator":
         table = self._table

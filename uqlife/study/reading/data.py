@@ -5,14 +5,14 @@ from decimal import Decimal
 
 import numpy as np
 
-from uqlife.arrays import Array
+from uqlife.arrays import Array, Mask
 from uqlife.errors import InputError, suggest
 from uqlife.study import schema
 from uqlife.study.definition import Measurements
 from uqlife.study.inputs import Inputs
 from uqlife.study.reading.scope import Scope
-from uqlife.tables.cells import split_header
-from uqlife.tables.clock import DATE_HEADERS, check_numbered_dates, elapsed_hours, is_clock
+from uqlife.tables.cells import fold, split_header
+from uqlife.tables.clock import DATE_HEADERS, is_clock, read_times
 from uqlife.tables.column import Column
 from uqlife.tables.table import Table
 from uqlife.tables.unit_words import same_unit
@@ -66,7 +66,9 @@ def read_data(
         return table.numbers(found[name], scope.units.get(name))
 
     measured = [name for name in measurable if name in found and not np.isnan(column(name)).all()]
-    may_be_outputs = outputs is None and any(split_header(header)[0].isidentifier() for header in unread)
+    may_be_outputs = outputs is None and any(
+        fold(split_header(header)[0]).replace(" ", "_").isidentifier() for header in unread
+    )
     if not measured and not may_be_outputs:
         raise InputError(
             f"{table.path}: no column holds measurements of {', '.join(measurable) or 'a state or an output'}. Its "
@@ -76,17 +78,10 @@ def read_data(
     takes_state = scope.interface.takes_any or set(scope.states) & set(scope.interface.arguments)
     worn = bool(scope.states and takes_state and (test.segments or test.file))
     needs_time = bool(set(measured) & set(scope.states)) or worn
-    # Dates count from the earliest row, even if that holds no measurement.
-    time = _times(table, found, test.columns.get("time"), needed=needs_time)
+    has_measurement = np.any([~np.isnan(column(name)) for name in measured] or [np.ones(len(table))], axis=0)
+    time = _times(table, found, test.columns.get("time"), has_measurement, needed=needs_time)
     if outputs is not None:
         scope.warn_of_unused(table, read)
-    if measured:
-        has_measurement = np.any([~np.isnan(column(name)) for name in measured], axis=0)
-        table.keep(has_measurement, "no measurement")
-        time = time[has_measurement]
-    for wrong, message in ((np.isnan(time), "needs a number, but is empty"), (time < 0, "a time cannot be negative")):
-        if wrong.any():
-            raise InputError(f"{table.where(int(wrong.argmax()), found['time'])}: {message}")
     scope.used |= set(measured)
     values = {name: column(name) for name in measured}
     settings = {name: table.filled(found[name], scope.units.get(name)) for name in settable if name in found}
@@ -158,21 +153,15 @@ def _serials(table: Table, column: int | None) -> list[str]:
     return serials
 
 
-def _times(table: Table, found: dict[str, int], stated: Column | None, *, needed: bool) -> Array:
-    """Return hours, with NaN for an empty cell. A column of dates that stands in for 'time' is added to ``found``."""
+def _times(table: Table, found: dict[str, int], stated: Column | None, measured: Mask, *, needed: bool) -> Array:
+    """Keep the ``measured`` rows, and return their hours. Dates that stand in for 'time' are added to ``found``."""
     if "time" not in found and needed:
         dated = next((header for header in DATE_HEADERS if table.find(header, found.values()) is not None), None)
         if dated is None or not is_clock(table, table.require("time", Column(dated))):
             raise InputError(f"{table.missing('time')}; what depends on wear needs a 'time' column")
         found["time"] = table.require("time", Column(dated))
     if "time" not in found:
+        table.keep(measured, "no measurement")
         return np.zeros(len(table))
-    column = found["time"]
-    if is_clock(table, column) or (stated and stated.format):
-        serials = table.peek(found["serial"]) if "serial" in found else [""] * len(table)
-        return elapsed_hours(table, column, [serial_of(serial) for serial in serials], stated)
-    if stated and stated.start:
-        raise InputError(f"{table.where(0, column)}: is no date, so columns.time takes no 'start'")
-    time = table.numbers(column, "h")
-    check_numbered_dates(table, column, time)
-    return time
+    serials = table.peek(found["serial"]) if "serial" in found else [""] * len(table)
+    return read_times(table, found["time"], "h", [serial_of(serial) for serial in serials], measured, stated)
