@@ -17,15 +17,18 @@ from uqlife.simulators.base import Failed, Point, Run, Simulator, finite_outputs
 from uqlife.simulators.command import dakota
 from uqlife.simulators.command.command_line import RESERVED, CommandLine
 from uqlife.simulators.command.deck import HARMLESS_ROUNDING, Decks
+from uqlife.simulators.command.dprepro import filled_by_driver
 from uqlife.simulators.command.readers import OutputSource, check_source, read_output, read_text
 from uqlife.simulators.identity import Contents, digest, matching
 from uqlife.simulators.processes import Supervisor, describe_exit, log_tail
 from uqlife.study import schema
 from uqlife.study.definition import Argument, Definition, Interface
+from uqlife.tables.record import by_file
 
 RUNS = "runs"
 LOG = "log.txt"
 _TEMPLATE_ENDINGS = (".j2", ".jinja", ".template", ".tmpl")
+_READER_VERSION = 2  # raised when the same files would give other outputs, so that kept files are read again
 
 
 # A format may move a value that varies by this share of its range, since the run is recorded as written.
@@ -54,7 +57,7 @@ class CommandSimulator(Simulator):
             raise InputError("needs 'outputs', the names that the program gives")
         for name, source in table.read.items():
             try:
-                check_source(source)
+                check_source(source, table.units.get(name))
             except InputError as error:
                 raise InputError(f"read.{name} {error}") from None
         templates = (
@@ -74,6 +77,11 @@ class CommandSimulator(Simulator):
                 f"two files in a run's folder would share a name: {', '.join([*present, self._results, LOG])}"
             )
         self._line = CommandLine(table.command, table.shell, folder, present)
+        if templates:
+            self._decks.refuse_dprepro(
+                set(declared)
+                - filled_by_driver(self._line.words, [*map(Path, self._line.files), *self._copied], declared)
+            )
         named = sorted(self._decks.names | (self._line.names - set(RESERVED)))
         takes_any = table.inputs is None and (not named or "parameters" in self._line.names or not self._is_json)
         arguments = {name: Argument() for name in [*(table.inputs or ()), *named]}
@@ -96,10 +104,11 @@ class CommandSimulator(Simulator):
         # How outputs are read is kept apart from what is run, so that mending a reader repeats no run.
         request = None if self._is_json else [table.format, self._order, table.outputs]
         self.identity = digest(self._line.words, table.shell, self._decks.texts, self._files.hashes, request)
-        columns = {name: table.units.get(name) for name, source in table.read.items() if source.column}
-        self.reader = digest(
-            sorted(self._outputs), {name: source.model_dump() for name, source in table.read.items()}, columns
-        )
+        columns = {name: table.units.get(name) for name, source in table.read.items() if source.is_converted}
+        sources = {name: source.identity() for name, source in table.read.items()}
+        self.reader = digest(sorted(self._outputs), sources, columns)
+        if columns or not self._is_json:  # these were once read without their units, or with text taken for a result
+            self.earlier_reader, self.reader = self.reader, digest(self.reader, _READER_VERSION)
         return self
 
     def as_written(self, point: Point) -> Point:
@@ -166,12 +175,20 @@ class CommandSimulator(Simulator):
             return False
         folder, table = root / run.folder, self._table
         found = {} if self._is_json else dakota.results(read_text(folder / self._results), table.outputs)
+        records = []
         for name in [name for name in self._outputs if name not in found or name in table.read]:
-            found[name] = read_output(
-                name, table.read.get(name, OutputSource()), table.units.get(name), folder, self._results, LOG
-            )
+            source = table.read.get(name, OutputSource())
+            file = source.path(folder, self._results, LOG)
+            found[name], record = read_output(name, source, table.units.get(name), file)
+            records += [record] if record else []
+        run.files = by_file(records)
         run.outputs = finite_outputs(found)
         return True
+
+    def has_files(self, run: Run, root: Path) -> bool:
+        sources = [self._table.read.get(name, OutputSource()) for name in self._outputs]
+        sources += [] if self._is_json else [OutputSource()]
+        return all(run.folder and source.path(root / run.folder, self._results, LOG).is_file() for source in sources)
 
     def tidy(self, run: Run, root: Path) -> None:
         if self._table.keep == "failed" and run.folder:
