@@ -14,6 +14,7 @@ from surrogates._input_warp import Array, varies
 from surrogates._learning_curve import runs_for
 from surrogates._predictors import Constant, Predictor, blocks
 from surrogates._selection.stacking import Fit
+from surrogates._threads import one_thread
 from surrogates._validation import Validation
 
 _CHUNK = 4096  # rows predicted at once, which bounds the memory
@@ -75,6 +76,7 @@ class Surrogate(RegressorMixin, BaseEstimator):
         require_finite("y", outputs)
         return inputs, outputs
 
+    @one_thread
     def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
         """Fit outputs y, shape (n,) or for profiles (n, m), at inputs X, shape (n, d). Any units will do."""
         self.__dict__.pop("surface_", None)  # a refused fit must not leave the last one answering
@@ -98,7 +100,8 @@ class Surrogate(RegressorMixin, BaseEstimator):
 
     def _held_out_runs(self) -> tuple[Array, Array]:
         if self._held_out is None:
-            self._held_out = self._cross_validate()
+            with one_thread:
+                self._held_out = self._cross_validate()
         return self._held_out
 
     @property
@@ -118,6 +121,7 @@ class Surrogate(RegressorMixin, BaseEstimator):
         require_finite("X", X)
         return X
 
+    @one_thread
     def predict(self, X: ArrayLike, return_std: bool = False) -> Any:
         """Predictions at X (rows, d); with `return_std`, also the standard deviation of a new run, noise included."""
         points, shape = self._points(X), self._y.shape[1:]
@@ -128,10 +132,12 @@ class Surrogate(RegressorMixin, BaseEstimator):
             mean[block], std[block] = self.surface_.moments(points[block])
         return mean, std
 
-    def sample_functions(self, n: int, rng: np.random.Generator) -> Callable[[ArrayLike, ArrayLike], Array]:
+    @one_thread
+    def sample_functions(self, n: int, rng: np.random.Generator) -> Callable[[ArrayLike, ArrayLike | None], Array]:
         """n fixed functions that scatter about the prediction by the surface's own error, without noise.
 
         The result, `draws(X, index)`, gives for each row i the value of function `index[i]` at `X[i]`.
+        With None as the index it gives every function at every row, along a new first axis.
         """
         check_is_fitted(self)
         if not isinstance(n, Integral) or n < 1:
@@ -140,7 +146,10 @@ class Surrogate(RegressorMixin, BaseEstimator):
             raise ValueError(f"rng is {rng!r}; it must be a numpy.random.Generator")
         sampler, shape = self.surface_.sampler(n, rng), self._y.shape[1:]
 
-        def draws(X: ArrayLike, index: ArrayLike) -> Array:
+        @one_thread
+        def draws(X: ArrayLike, index: ArrayLike | None) -> Array:
+            if index is None:
+                return sampler(self._points(X), None)
             points, which = self._points(X), np.asarray(index)
             if which.shape != (len(points),) or which.dtype.kind not in "iu":
                 raise ValueError(
@@ -149,10 +158,12 @@ class Surrogate(RegressorMixin, BaseEstimator):
                 )
             if len(which) and not 0 <= which.min() <= which.max() < n:
                 raise ValueError(f"index runs from {which.min()} to {which.max()}; it must lie in 0 to {n - 1}")
+            which = np.ascontiguousarray(which, dtype=np.intp)
             return _chunked(lambda block: sampler(points[block], which[block]), len(points), shape)
 
         return draws
 
+    @one_thread
     def runs_needed(self, q2: float) -> int | None:
         """The likely total number of runs at which validation reaches `q2`, or None if more are unlikely to help.
 

@@ -17,7 +17,7 @@ from surrogates._checks import MAX_GP_RUNS, distinct_runs, require_enough, requi
 from surrogates._gp.reml import KernelSpec
 from surrogates._input_warp import Array, InputWarp, varies
 from surrogates._output_transform import OutputTransform, candidate_transforms
-from surrogates._predictors import Draws, Predictor
+from surrogates._predictors import Draws, Predictor, one_by_one
 from surrogates._profile import Composite, fit_profiles
 from surrogates._selection.auto import with_noise
 from surrogates._selection.gp_search import SMOOTH, TunedProcess
@@ -55,7 +55,7 @@ class Corrected:
 
     def sampler(self, count: int, rng: np.random.Generator) -> Draws:
         cheap, costly = self.cheap.sampler(count, rng), self.costly.sampler(count, rng)
-        return lambda X, index: costly(self._inputs(X, cheap(X, index)), index)
+        return one_by_one(lambda X, index: costly(self._inputs(X, cheap(X, index)), index), count)
 
 
 def _with_cheap(X: Array, cheap: Array, transform: OutputTransform | None) -> Array:

@@ -12,14 +12,24 @@ import numpy as np
 from surrogates._input_warp import Array
 from surrogates._output_transform import OutputTransform
 
-Draws = Callable[[Array, Array], Array]
-
-_WAVES, _WAVENUMBER = 8, 5  # of a random field: few, for speed, and about a wavelength across the cube
+# Function index[i] at X[i]; with no index, every function at every row, along a new first axis.
+Draws = Callable[[Array, Array | None], Array]
 
 
 def blocks(total: int, size: int) -> Iterator[slice]:
     """Consecutive slices of at most `size` rows."""
     return (slice(start, start + size) for start in range(0, total, size))
+
+
+def one_by_one(paired: Callable[[Array, Array], Array], count: int) -> Draws:
+    """Draws that have no quicker way to give every function."""
+
+    def draws(X: Array, index: Array | None) -> Array:
+        if index is None:
+            return np.array([paired(X, np.full(len(X), function)) for function in range(count)])
+        return paired(X, index)
+
+    return draws
 
 
 class Predictor(Protocol):
@@ -66,7 +76,7 @@ class Constant:
         return mean, np.zeros_like(mean)
 
     def sampler(self, count: int, rng: np.random.Generator) -> Draws:
-        return lambda X, index: self.mean(X)
+        return one_by_one(lambda X, index: self.mean(X), count)
 
 
 @dataclass(frozen=True)
@@ -104,21 +114,4 @@ class Stack:
 
     def sampler(self, count: int, rng: np.random.Generator) -> Draws:
         members = [member.sampler(count, rng) for member in self.members]
-        return lambda X, index: self.weights @ np.array([draws(X, index) for draws in members])
-
-
-def random_field(inputs: int, count: int, rng: np.random.Generator) -> Draws:
-    """Random Fourier features of unit variance on the unit cube, for error that a surface leaves unresolved.
-
-    They take points as columns, (inputs, rows), and decorrelate over about half the distance between two runs
-    picked at random.
-    """
-    frequencies = rng.standard_normal((_WAVES, inputs)) * _WAVENUMBER / np.sqrt(inputs)
-    amplitudes = (rng.standard_normal((count, 2 * _WAVES)) / np.sqrt(_WAVES)).astype(np.float32)
-
-    def field(unit: Array, index: Array) -> Array:
-        phases = (frequencies @ unit).astype(np.float32)  # single-precision sines are ten times faster
-        waves = np.concatenate([np.cos(phases), np.sin(phases)])
-        return np.einsum("ij,ji->j", waves, amplitudes.take(index, axis=0), dtype=float)
-
-    return field
+        return lambda X, index: np.einsum("m,m...->...", self.weights, [draws(X, index) for draws in members])

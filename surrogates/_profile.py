@@ -13,7 +13,7 @@ from surrogates._estimators import AutoSurrogate
 from surrogates._gp.reml import KernelSpec, tune
 from surrogates._input_warp import Array, InputWarp
 from surrogates._output_transform import OutputTransform, candidate_transforms
-from surrogates._predictors import Draws, Predictor, Transformed
+from surrogates._predictors import Draws, Predictor, Transformed, one_by_one
 from surrogates._selection.stacking import Fit
 from surrogates._validation import MOST_OVER_ERROR, folds, standardised, widening
 
@@ -60,7 +60,7 @@ class Modes:
                 values[: len(modes)] += (1 - self.factor) * np.array([mode.mean(X) for mode in self.amplitudes])
             return self.centre + values.T @ shapes
 
-        return draws
+        return one_by_one(draws, count)
 
 
 def _decompose(z: Array) -> tuple[Array, Array]:

@@ -82,7 +82,13 @@ class Model(ABC):
     identity: str  # changes whenever the model's answers could
     emulated = False  # it approximates a simulator, and has an error that can be drawn
     axes: Sequence[Axis] = ()  # outside which it extrapolates
+    is_large = False  # so that it is sent to another process only once
     has_failed_region = False  # the simulator's runs failed in one region, where the model is therefore a guess
+
+    @property
+    def behaviour(self) -> str:
+        """A stricter identity, which may differ between machines. Stored analyses are kept under it."""
+        return self.identity
 
     @property
     @abstractmethod

@@ -103,6 +103,17 @@ class Kernel:
 
         return correlations
 
+    def sums(self, A: Array, B: Array, weights: Array, index: Array) -> Array:
+        """For column i of B, its correlations with the columns of A summed with `weights[index[i]]`."""
+        from surrogates import _compiled
+
+        family, rate = _compiled.FAMILIES[self.family], RATE[self.family]
+        if self.weights is None:
+            left, right = _distance_factors(rate, A, B)
+            return _compiled.radial_sums(family, left.T, np.ascontiguousarray(right.T), weights, index)
+        A, B = np.ascontiguousarray(A), np.ascontiguousarray(B)
+        return _compiled.product_sums(family, rate, self.weights, A, B, weights, index)
+
     def differentiable(self, Z: Array) -> tuple[Array, Derivatives]:
         """The correlation matrix K of the columns of Z (q, n), and a function that differentiates it.
 

@@ -4,7 +4,7 @@ The algebra is that of Rasmussen and Williams (2006), sections 2.7 and 5.4.2. It
 scikit-learn's regressor has no trend and no leave-one-out, and predicts several times more slowly.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -12,13 +12,16 @@ import numpy as np
 from scipy.linalg import blas, lapack, solve_triangular
 
 from surrogates._gp.kernels import Kernel
+from surrogates._gp.pathwise import PROBES, Probes, prior_waves
 from surrogates._input_warp import Array, InputWarp
-from surrogates._predictors import Draws, blocks
+from surrogates._predictors import Draws, blocks, one_by_one
+from surrogates._waves import Waves
 
 JITTER = 1e-14  # times the number of runs: the smallest nugget, relative to the process variance
 _CACHE = 52_000  # correlations per block, so that each pass over them stays in the processor's cache
 _ANCHORS = 32  # points at which a draw is random; each costs as much as one more run
 _ANCHOR_SHIFT = 0.15  # of the way from one run's coordinate to another's
+_PROBE_SHIFTS = (0.12, 0.5)  # a probe is a run moved by such a share of the difference between two others
 
 
 @dataclass(frozen=True)
@@ -131,10 +134,8 @@ class Kriging:
     def mean(self, X: Array) -> Array:
         """Posterior means (rows,)."""
         coordinates, trend, amplitude = self.prior.features(X)
-        means = self.coefficients @ trend
-        for rows, k in self._blocks(coordinates, self.points):
-            means[rows] += self.weights @ k
-        return amplitude * means
+        sums = self.prior.kernel.sums(self.points, coordinates, self.weights[None], np.zeros(len(X), dtype=np.intp))
+        return amplitude * (self.coefficients @ trend + sums)
 
     def moments(self, X: Array) -> tuple[Array, Array]:
         """Posterior means and the standard deviations of new runs."""
@@ -155,6 +156,53 @@ class Kriging:
         np.fill_diagonal(correlation, np.maximum(correlation.diagonal(), 0) + self.prior.nugget)
         return self.prior.variance * np.outer(amplitude, amplitude) * correlation
 
+    @property
+    def _unresolved(self) -> float:
+        return max(self.prior.nugget - self.prior.noise, 0.0)
+
+    def sampler(self, count: int, rng: np.random.Generator) -> Draws:
+        """Posterior functions: pathwise ones if they prove to have the right variance, and otherwise anchored ones."""
+        waves = prior_waves(self.prior.kernel, self.points, self._probes(rng), self._probes(rng), count, rng)
+        return self._pathwise_sampler(waves, rng) if waves else one_by_one(self._anchored_sampler(count, rng), count)
+
+    def _probes(self, rng: np.random.Generator) -> Probes:
+        n, columns = len(self.weights), np.arange(PROBES)
+        mixing, shift = np.zeros((n, PROBES)), rng.uniform(*_PROBE_SHIFTS, PROBES)
+        for share in (1.0, shift, -shift):
+            mixing[rng.integers(n, size=PROBES), columns] += share
+        points, used = self.points @ mixing, np.flatnonzero(mixing.any(axis=1))
+        k = self.prior.kernel(self.points, points)
+        # The trend functions at a probe are the same mixture of the runs', and R^-T F' = Q' L^-1 K.
+        mixed = self.prior.kernel(self.points, self.points[:, used]) @ mixing[used] + self.prior.nugget * mixing
+        trend_error, explained = self.trend_weights @ (mixed - k), self.whitener @ k
+        weights = self.whitener.T @ explained + self.trend_weights.T @ trend_error
+        variance, from_nugget = 1 - _squares(explained) + _squares(trend_error), self.prior.nugget * _squares(weights)
+        return Probes(
+            points, weights, np.maximum(variance, from_nugget) + self._unresolved, from_nugget + self._unresolved
+        )
+
+    def _pathwise_sampler(self, waves: Waves, rng: np.random.Generator) -> Draws:
+        count, std = len(waves.table), np.sqrt(self.prior.variance)
+        at_runs = waves.every(self.points) + np.sqrt(self.prior.nugget) * rng.standard_normal(
+            (count, len(self.weights))
+        )
+        in_trend = std * at_runs @ self.trend_weights.T
+        weights = self.weights - std * (at_runs @ self.whitener.T) @ self.whitener + in_trend @ self.trend_weights
+        coefficients = self.coefficients - in_trend @ self.trend_root
+        spans = np.ptp(self.points, axis=1)
+        waves += Waves.field(np.where(spans > 0, spans, np.inf), np.sqrt(self._unresolved), count, rng)
+
+        def draws(X: Array, index: Array | None) -> Array:
+            coordinates, trend, amplitude = self.prior.features(X)
+            if index is None:
+                values = coefficients @ trend + weights @ self.prior.kernel(self.points, coordinates)
+                return amplitude * (values + std * waves.every(coordinates))
+            values = np.einsum("ij,ji->i", coefficients.take(index, axis=0), trend)
+            values += self.prior.kernel.sums(self.points, coordinates, weights, index)
+            return amplitude * (values + std * waves(coordinates, index))
+
+        return draws
+
     def _anchored(self, rng: np.random.Generator) -> tuple[Array, Array]:
         """The runs followed by anchor points spread among them, and the whitener of them all."""
         n = len(self.weights)
@@ -171,17 +219,15 @@ class Kriging:
         whitener[n:, :n] = -inverse @ explained.T @ self.whitener
         return np.hstack([self.points, anchors]), whitener
 
-    def sampler(self, count: int, rng: np.random.Generator) -> Draws:
+    def _anchored_sampler(self, count: int, rng: np.random.Generator) -> Callable[[Array, Array], Array]:
         """Posterior functions with the exact variance at every point.
 
         A draw takes random values at the anchors and interpolates them under the posterior. That alone would
         miss part of the variance between anchors, so the interpolation weights are scaled up to all of it.
-        Random Fourier features would not do: they resolve the prior, and the posterior is often 1e-4 of it.
         """
         n, p = len(self.weights), len(self.coefficients)
         points, whitener = self._anchored(rng)
         normals = np.sqrt(self.prior.variance) * rng.standard_normal((count, _ANCHORS + p))
-        unresolved = max(self.prior.nugget - self.prior.noise, 0.0)
 
         def draws(X: Array, index: Array) -> Array:
             coordinates, trend, amplitude = self.prior.features(X)
@@ -191,7 +237,7 @@ class Kriging:
                 values[rows] += self.weights @ k[:n]
                 values[rows] += np.einsum("ij,ji->j", self._trend_error(k[:n], trend[:, rows]), chosen[:, _ANCHORS:])
                 k = _whiten(whitener, k)
-                variance, shape = np.maximum(1 - _squares(k[:n]), 0) + unresolved, k[n:]
+                variance, shape = np.maximum(1 - _squares(k[:n]), 0) + self._unresolved, k[n:]
                 shape[0] += 1e-100  # leaves a direction even where every correlation has underflowed
                 values[rows] += np.einsum("ij,ji->j", shape, chosen[:, :_ANCHORS]) * np.sqrt(variance / _squares(shape))
             return amplitude * values

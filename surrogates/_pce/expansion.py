@@ -13,9 +13,11 @@ import numpy as np
 from scipy.linalg import solve_triangular
 
 from surrogates._input_warp import Array, InputWarp
-from surrogates._predictors import Draws, blocks, random_field
+from surrogates._predictors import Draws, blocks
+from surrogates._waves import Waves
 
 _CACHE = 100_000  # values of terms per block
+_DRAWN_AT_ONCE = 1024  # rows, whose table then stays in the second cache
 
 
 def _recurrence(distribution: Any, middle: float, span: float, degree: int) -> Array:
@@ -180,18 +182,21 @@ class Expansion:
 
     def sampler(self, count: int, rng: np.random.Generator) -> Draws:
         """Draws of the coefficients, plus a random field for the terms left out."""
-        degree, rows, size = self._layout
+        from surrogates._compiled import term_sums
+
+        degree, rows, _ = self._layout
         errors = np.sqrt(self.variance) * rng.standard_normal((count, len(self.root))) @ self.root
         coefficients = self.coefficients + errors
-        field = random_field(self.indices.shape[1], count, rng)
         omitted = np.sqrt(self.variance * (1 - self.noise_share))
-        negligible = omitted < 1e-11 * np.abs(self.coefficients).max()
+        field = Waves.field(np.ones(self.indices.shape[1]), omitted, count, rng)
 
-        def draws(X: Array, index: Array) -> Array:
-            unit, values = self.basis.input_warp(X), np.empty(len(X))
-            for block in blocks(len(X), size):
-                terms = products(self.basis.table(unit[:, block], degree), rows)
-                values[block] = np.einsum("ij,ji->j", terms, coefficients.take(index[block], axis=0))
-            return values if negligible else values + omitted * field(unit, index)
+        def draws(X: Array, index: Array | None) -> Array:
+            unit = self.basis.input_warp(X)
+            if index is None:
+                return coefficients @ products(self.basis.table(unit, degree), rows) + field.every(unit)
+            values = field(unit, index)
+            for block in blocks(len(X), _DRAWN_AT_ONCE):
+                values[block] += term_sums(self.basis.table(unit[:, block], degree), rows, coefficients, index[block])
+            return values
 
         return draws

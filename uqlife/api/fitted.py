@@ -1,18 +1,18 @@
 """The later steps of a study, one by one."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import AbstractContextManager
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from uqlife.api.threads import one_thread
 from uqlife.arrays import Array
 from uqlife.calibration.calibrate import calibrate
 from uqlife.calibration.posterior import Posterior
 from uqlife.emulation.fitting import FittedModel
 from uqlife.errors import InputError, suggest
-from uqlife.model import Samples, no_progress
+from uqlife.model import Samples
 from uqlife.pipeline import doubts_of, life_model_of
 from uqlife.reliability.life_model import LifeModel
 from uqlife.reliability.missions import assess_missions
@@ -22,6 +22,8 @@ from uqlife.report.study_results import StudyResults
 from uqlife.report.summary import result_of
 from uqlife.sensitivity.analysis import analyse_sensitivity
 from uqlife.study.reading.mission import choose
+from uqlife.threads import one_thread
+from uqlife.workers import Workers
 
 if TYPE_CHECKING:
     import xarray
@@ -35,19 +37,24 @@ class FittedStudy:
     `Study.fit` makes these; the constructor is private.
     """
 
-    def __init__(self, fitted: FittedModel, posterior: Posterior | None = None) -> None:
-        self._fitted, self._posterior = fitted, posterior
+    def __init__(
+        self,
+        fitted: FittedModel,
+        open_workers: Callable[[], AbstractContextManager[Workers]],
+        posterior: Posterior | None = None,
+    ) -> None:
+        self._fitted, self._open_workers, self._posterior = fitted, open_workers, posterior
 
-    def _life_model(self) -> LifeModel:
-        return life_model_of(self._fitted, self._posterior)
+    def _life_model(self, workers: Workers | None = None) -> LifeModel:
+        return life_model_of(self._fitted, self._posterior, workers or Workers())
 
     def calibrate(self) -> "FittedStudy":
         """Return the study updated by its wear tests."""
         study = self._fitted.study
-        if not study.tests or not study.inputs.epistemic:
+        if not study.is_calibrated:
             raise InputError(f"{study.source}: calibration needs [[tests]] and an epistemic input")
-        with one_thread():
-            return FittedStudy(self._fitted, calibrate(study, self._fitted.model, no_progress))
+        with self._open_workers() as workers:
+            return FittedStudy(self._fitted, self._open_workers, calibrate(study, self._fitted.model, workers))
 
     def result(self) -> Result:
         """Return what is known so far: the surfaces' validation, and any posterior."""
@@ -55,14 +62,14 @@ class FittedStudy:
 
     def life(self) -> Result:
         """Return the outputs' distributions, the life, the reliability and the verdict."""
-        with one_thread():
-            assessments = assess_missions(self._life_model(), None, doubts_of(self._fitted, self._posterior))
+        with self._open_workers() as workers:
+            assessments = assess_missions(self._life_model(workers), None, doubts_of(self._fitted, self._posterior))
         return result_of(StudyResults(self._fitted, self._posterior, assessments))
 
     def sensitivity(self) -> Result:
         """Return the Sobol indices, and the ranking of any candidate tests."""
-        with one_thread():
-            sensitivity = analyse_sensitivity(self._life_model(), prior=None)
+        with self._open_workers() as workers:
+            sensitivity = analyse_sensitivity(self._life_model(workers), prior=None)
         return result_of(StudyResults(self._fitted, self._posterior, sensitivity=sensitivity))
 
     def predict(

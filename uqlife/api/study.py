@@ -2,12 +2,12 @@
 
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from uqlife.api.threads import one_thread
 from uqlife.emulation.fitting import fit_model
 from uqlife.emulation.training import plan_design, run_design
 from uqlife.errors import InputError
@@ -19,11 +19,12 @@ from uqlife.resources import find_study
 from uqlife.runs.campaign import Campaign
 from uqlife.runs.design import run_count, space_filling
 from uqlife.runs.executors import worker_count
-from uqlife.runs.results_folder import Execution, make_runs, open_campaign
+from uqlife.runs.results_folder import Execution, make_runs, open_campaign, open_workers
 from uqlife.runs.single import nominal_point, run_once
 from uqlife.sensitivity.morris import screen
 from uqlife.simulators.binding import BoundStudy, StudyTables
 from uqlife.study.reading.study import read_toml
+from uqlife.threads import one_thread
 
 if TYPE_CHECKING:  # the analyses and the figures are imported when first used, so that one run starts at once
     from uqlife.api.fitted import FittedStudy
@@ -94,15 +95,18 @@ class Study:
     ) -> Result:
         """Do the whole analysis and write its files to ``out``. Called again, it resumes.
 
-        ``jobs`` runs are made at once (by default, as many as there are cores), or on the dask ``scheduler``.
+        The runs and the analysis use ``jobs`` processes (by default, one for each core), or the dask ``scheduler``.
         ``rerun`` repeats runs by number, or those that "failed"; ``reread`` reads kept files again.
         ``progress(stage, done, total)`` is called as the work goes on.
         """
         from uqlife.pipeline import run_study
 
         execution = Execution(jobs, scheduler, [rerun] if isinstance(rerun, str) else rerun, reread)
-        with self._campaign(out, execution, progress) as (bound, campaign):
-            return run_study(bound, campaign)
+        with (
+            self._campaign(out, execution, progress) as (bound, campaign),
+            open_workers(execution, campaign.progress) as workers,
+        ):
+            return run_study(bound, campaign, workers)
 
     def check(self, *, run: bool = True, out: str | Path | None = None, jobs: int | None = None) -> dict[str, Any]:
         """Echo the inputs, run the model once and estimate the cost. With ``out``, that run is kept for `run`."""
@@ -177,9 +181,12 @@ class Study:
         """Make the design's runs and fit the response surfaces. The later steps can then be called one by one."""
         from uqlife.api.fitted import FittedStudy
 
-        with self._campaign(out, Execution(jobs, scheduler), progress) as (bound, campaign):
+        execution = Execution(jobs, scheduler)
+        with self._campaign(out, execution, progress) as (bound, campaign):
             training = run_design(bound, plan_design(bound, campaign.store), campaign)
-            return FittedStudy(fit_model(training, campaign.folder, campaign.progress))
+            opened = partial(open_workers, execution, campaign.progress)
+            with opened() as workers:
+                return FittedStudy(fit_model(training, campaign.folder, workers), opened)
 
 
 def _copied(tables: Any) -> Any:

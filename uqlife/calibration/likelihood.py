@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -38,6 +38,7 @@ class Likelihood:
     observations: Observations
     surrogate: Callable[[Array, Array], Array] | None = None  # for `observations.predict`
     surface_error: SurfaceError | None = None
+    predicts_held_out: bool = False  # otherwise wear is followed only as far as the readings that are used
 
     def _per_row(self, of_series: Callable[[Series], Any]) -> Any:
         return np.concatenate([np.broadcast_to(of_series(one), one.value.shape) for one in self.observations.series])
@@ -122,7 +123,8 @@ class Likelihood:
 
     def predict(self, shared: Array, aleatory: Array) -> tuple[Array, Array]:
         """Return the centre and the spread of each observation, each (points, observations), on the laws' scales."""
-        predicted = (self.surrogate or self.observations.predict)(shared[:, : self.epistemic], aleatory)
+        exact = partial(self.observations.predict, held_out=self.predicts_held_out)
+        predicted = (self.surrogate or exact)(shared[:, : self.epistemic], aleatory)
         predicted, error = self.by_law(lambda law: law.to_scale, predicted), self.surface_error
         spread = np.sqrt(self.noise(shared, predicted) ** 2 + (error.rest if error else 0.0) + 1e-300)
         modes = error.modes if error else np.empty((0, predicted.shape[1]))

@@ -2,12 +2,13 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Protocol
 
 import numpy as np
 
 from uqlife.arrays import Array
 from uqlife.calibration.likelihood import IMPOSSIBLE
+from uqlife.calibration.mixture import Guide
+from uqlife.calibration.walkers import States, Walkers
 from uqlife.errors import RunError
 from uqlife.sampling import normal_points, stream
 
@@ -17,23 +18,20 @@ KEPT = 64  # states of each walker kept from a round
 # Walkers that have not moved still count about one sample each, so both also ask for several for each walker.
 ENOUGH, _ENOUGH_PER_WALKER, _WORST_RHAT = 1000, 2, 1.05
 _AIM, _AIM_PER_WALKER, _RHAT = 2000, 5, 1.01
-# The independence jump is used in proportion to its acceptance, but neither it nor the random walk is ever left out.
-_JUMP_GAIN, _JUMP_SHARES = 2.5, (0.15, 0.92)
-_UNIT_STEP_WEIGHT = 0.35  # beside 1 for the shared moves; it moves every unit at once
+_FIRST_ROUND = 32  # steps
+_STEPS_AT_ONCE = 16  # between reports of progress
+# Fresh draws are proposed in proportion to their acceptance, but neither they nor the shorter moves are ever left out.
+_FRESH_GAIN, _FRESH_SHARES = 2.5, (0.15, 0.92)
+_FIRST_ACCEPTANCE = 0.25  # assumed until it is measured
 _PRIOR_POINTS = 4  # for each walker, from which tempering starts
-_KEPT_ESS = 0.4  # the share of effective points that one rise of beta leaves
-_STEPS_PER_STAGE = 8  # which spread the duplicates that resampling makes
+_KEPT_ESS = 0.25  # the share of effective points that one rise of beta leaves, among all the states of a stage
+# A stage takes the steps in which each walker accepts about this many fresh draws, within these limits.
+_FRESH_PER_STAGE, _STEPS_PER_STAGE = 1.2, (4, 12)
+USUAL_STEPS = 120  # of tempering and of the first two rounds, from which the time that is left is first estimated
 _MOST_STAGES = 300  # each narrows the cloud by a fixed factor, so a reachable posterior needs far fewer
 _SMALLEST_LOG_RISE = -470  # of beta: enough to bring IMPOSSIBLE down to nothing
 _FEWEST_STATES = 24  # of a walker; fewer hide its autocorrelation, and count as one sample at most
 _WARM_UP_DIVISOR = 4  # the first round has none before it, so a quarter of it is dropped
-
-
-class Density(Protocol):
-    shared: int
-    width: int
-
-    def terms(self, points: Array) -> Array: ...
 
 
 @dataclass(frozen=True)
@@ -56,76 +54,86 @@ class Chains:
         return bool(np.all((self.ess >= aim) & (self.rhat <= _RHAT)))
 
 
-def _advance(density: Density, points: Array, beta: float, steps: int, thin: int, rng: np.random.Generator) -> Array:
-    """Return ``steps`` states, ``thin`` apart, of an ensemble on the prior times the likelihood to the power beta."""
-    import emcee
-
-    from uqlife.calibration.moves import SharedJump, SharedStep, UnitStep
-
-    def terms(points: Array) -> Array:
-        return beta * density.terms(points)
-
-    def log_density(points: Array) -> Array:
-        return np.nan_to_num(terms(points).sum(axis=1), nan=-1e300, neginf=-1e300) - np.sum(points**2, axis=1) / 2
-
-    # emcee silently ignores any other way of seeding it.
-    random, jump = np.random.RandomState(rng.integers(2**32)), SharedJump(density.shared)
-    log_densities, half = log_density(points), len(points) // 2
-    # One trial of the jump sets how often it is used: nearly always, if the posterior is near normal.
-    trial, factors = jump.get_proposal(points[:half], [points[half:]], random)
-    accepted = np.exp(np.minimum(factors + log_density(trial) - log_densities[:half], 0)).mean()
-    share = float(np.clip(_JUMP_GAIN * accepted, *_JUMP_SHARES))
-    moves = [(jump, share), (SharedStep(density.shared), 1 - share)]
-    if density.width > density.shared:
-        moves.append((UnitStep(density.shared, terms), _UNIT_STEP_WEIGHT))
-    sampler = emcee.EnsembleSampler(*points.shape, log_density, moves=moves, vectorize=True)
-    state = emcee.State(points.copy(), log_prob=log_densities, random_state=random.get_state())
-    sampler.run_mcmc(state, steps, thin_by=thin, skip_initial_state_check=True)
-    return sampler.get_chain()
+def _fresh_share(acceptance: float) -> float:
+    return float(np.clip(_FRESH_GAIN * acceptance, *_FRESH_SHARES))
 
 
-def temper(density: Density, walkers: int, rng: np.random.Generator) -> Array:
-    """Carry draws from the prior to the posterior, by sequential Monte Carlo on the likelihood's power, beta."""
+def _rise(log_likelihood: Array, room: float) -> float:
+    """Adaptive tempering: return the rise of beta at which the effective sample size falls to its share."""
     from scipy.optimize import brentq
 
-    points, beta = normal_points(_PRIOR_POINTS * walkers, density.width, rng), 0.0
+    def ess_excess(log_rise: float) -> float:
+        weights = np.exp(np.exp(log_rise) * log_likelihood)
+        return weights.sum() ** 2 / np.sum(weights**2) - _KEPT_ESS * np.isfinite(log_likelihood).sum()
+
+    top = np.log(room)
+    return room if ess_excess(top) >= 0 else float(np.exp(brentq(ess_excess, _SMALLEST_LOG_RISE, top, xtol=0.01)))
+
+
+def _resampled(weights: Array, count: int, rng: np.random.Generator) -> Array:
+    """Systematic resampling, in random order."""
+    cumulative = np.cumsum(weights)
+    return rng.permutation(np.searchsorted(cumulative, (np.arange(count) + rng.random()) / count * cumulative[-1]))
+
+
+def temper(walkers: Walkers, ensembles: int, rng: np.random.Generator) -> States:
+    """Carry draws from the prior to the posterior, by sequential Monte Carlo on the likelihood's power, beta.
+
+    Each stage starts from all the states of the one before, and not only from its last (Dau and Chopin, 2022).
+    """
+    density, count = walkers.density, walkers.count
+    prior = [normal_points(_PRIOR_POINTS * count, density.width, rng) for _ in range(ensembles)]
+    states = walkers.at(np.reshape(prior, (ensembles, _PRIOR_POINTS, count, density.width)))
+    beta, acceptance = 0.0, _FIRST_ACCEPTANCE
     for _ in range(_MOST_STAGES):
-        log_likelihood = np.nan_to_num(density.terms(points).sum(axis=1), nan=-IMPOSSIBLE, neginf=-IMPOSSIBLE)
-        possible = log_likelihood > -IMPOSSIBLE / 10
-        if not possible.any():
+        points, logs = states.points.reshape(ensembles, -1, density.width), states.log_likelihood.reshape(ensembles, -1)
+        possible = logs > -IMPOSSIBLE / 10
+        if not possible.any(axis=1).all():
             raise RunError("the model gives no finite prediction for the wear tests at any sampled input")
-        log_likelihood = np.where(possible, log_likelihood - log_likelihood.max(), -np.inf)
-
-        def ess_excess(log_rise: float, log_likelihood: Array = log_likelihood) -> float:
-            weights = np.exp(np.exp(log_rise) * log_likelihood)
-            return weights.sum() ** 2 / np.sum(weights**2) - _KEPT_ESS * np.isfinite(log_likelihood).sum()
-
-        # Adaptive tempering: raise beta until the effective sample size falls to its share.
-        room = np.log(1 - beta)
-        rise = 1 - beta if ess_excess(room) >= 0 else np.exp(brentq(ess_excess, _SMALLEST_LOG_RISE, room, xtol=0.01))
+        relative = np.where(possible, logs - logs.max(axis=1, keepdims=True), -np.inf)
+        rise = min(_rise(one, 1 - beta) for one in relative)
         beta = 1.0 if rise == 1 - beta else beta + rise
-        # Systematic resampling.
-        cumulative = np.cumsum(np.exp(rise * log_likelihood))
-        chosen = np.searchsorted(cumulative, (np.arange(walkers) + rng.random()) / walkers * cumulative[-1])
-        points = _advance(density, rng.permutation(points[chosen]), beta, 1, _STEPS_PER_STAGE, rng)[-1]
+        chosen = np.array([_resampled(np.exp(rise * one), len(one), rng) for one in relative])
+        guides = [Guide.of(cloud[rows, : density.shared], rng) for cloud, rows in zip(points, chosen, strict=True)]
+        place = (np.arange(ensembles)[:, None, None], chosen[:, None, :count])
+        share = _fresh_share(acceptance)
+        steps = int(np.clip(_FRESH_PER_STAGE / (share * acceptance + 1e-9), *_STEPS_PER_STAGE))
+        walkers.workers.expect((steps + _FIRST_ROUND) * walkers.step_seconds(ensembles))
+        start = States(points[place], logs[place])
+        states, acceptance = walkers.advance(start, guides, rng, beta=beta, fresh_share=share, kept=steps)
         if beta == 1:
-            return points
+            return states
     raise RunError("calibration could not reach the data from the prior; check the units of the data and of its noise")
 
 
-def sample(density: Density, walkers: int, seed: int, budget: int, resume: Chains | None = None) -> Iterator[Chains]:
+def _round(walkers: Walkers, earlier: States, steps: int, rng: np.random.Generator) -> Array:
+    """Return the points of ``steps`` more steps, whose proposals are fitted to the ``earlier`` states."""
+    shared, thin = walkers.density.shared, max(1, steps // KEPT)
+    guides = [Guide.of(points[..., :shared].reshape(-1, shared), rng) for points in earlier.points]
+    walkers.workers.expect(steps * walkers.step_seconds(ENSEMBLES))
+    states, acceptance, parts = earlier, _FIRST_ACCEPTANCE, []
+    kept, at_once = min(KEPT, steps), max(1, _STEPS_AT_ONCE // thin)
+    for done in range(0, kept, at_once):
+        settings = {"kept": min(at_once, kept - done), "thin": thin}
+        states, acceptance = walkers.advance(
+            states, guides, rng, beta=1.0, fresh_share=_fresh_share(acceptance), **settings
+        )
+        parts.append(states.points)
+    return np.concatenate(parts, axis=1)
+
+
+def sample(walkers: Walkers, seed: int, budget: int, resume: Chains | None = None) -> Iterator[Chains]:
     """Yield the chains after each round, until they are long enough or ``budget`` steps are spent."""
     chains = resume
     while chains is None or not (chains.done or 2 * chains.steps > budget):
-        steps = chains.steps if chains else min(KEPT, budget)
-        rounds = []
-        for ensemble in range(ENSEMBLES):
-            rng = stream(seed, "chain", ensemble, chains.steps if chains else 0)
-            start = chains.points[ensemble, -1] if chains else temper(density, walkers, rng)
-            rounds.append(_advance(density, start, 1.0, min(KEPT, steps), max(1, steps // KEPT), rng))
-        points = np.stack(rounds)
-        points = points if chains else points[:, steps // _WARM_UP_DIVISOR :]
-        chains = Chains(points, 2 * steps if chains else steps, *diagnose(points[..., : density.shared]))
+        rng = stream(seed, "chain", chains.steps if chains else 0)
+        if chains:
+            steps, latest = chains.steps, walkers.at(chains.points[:, -1:])
+            points = _round(walkers, States(chains.points, latest.log_likelihood), steps, rng)
+        else:
+            steps = min(_FIRST_ROUND, budget)
+            points = _round(walkers, temper(walkers, ENSEMBLES, rng), steps, rng)[:, steps // _WARM_UP_DIVISOR :]
+        chains = Chains(points, 2 * steps if chains else steps, *diagnose(points[..., : walkers.density.shared]))
         yield chains
 
 

@@ -117,14 +117,19 @@ class Observations:
     def evaluations(self) -> int:
         return sum(test.wear.output_evaluations + test.life.output_evaluations for test in self._tests)
 
-    def predict(self, epistemic: Array, aleatory: Array, error_draw: Index | None = None) -> Array:
-        """Return predictions (points, observations) from scores (points, epistemic) and (points, units, aleatory)."""
+    def predict(
+        self, epistemic: Array, aleatory: Array, error_draw: Index | None = None, *, held_out: bool = True
+    ) -> Array:
+        """Return predictions (points, observations) from scores (points, epistemic) and (points, units, aleatory).
+
+        Without ``held_out``, wear stops at the last reading that is used, and later predictions mean nothing.
+        """
         columns = []
         for test, units in zip(self._tests, self._units, strict=True):
             samples = self.samples(epistemic, aleatory[:, units])
             if error_draw is not None:
                 samples = samples.with_error_draw(np.repeat(error_draw, len(units)))
-            columns += test.predict(samples, len(epistemic))
+            columns += test.predict(samples, len(epistemic), held_out)
         return np.hstack(columns)[:, self._kept]
 
     def samples(self, epistemic: Array, aleatory: Array) -> Samples:
@@ -222,12 +227,12 @@ class _Test:
         if model.emulated:
             self._check_trained(model)
 
-    def predict(self, samples: Samples, points: int) -> list[Array]:
+    def predict(self, samples: Samples, points: int, held_out: bool) -> list[Array]:
         test, units = self.test, len(self.test.serials)
         samples = samples.with_values(
             {name: np.tile(column[self._first_rows], points) for name, column in self._settings.items()}
         )
-        columns = self._measured(samples, points) if test.data else []
+        columns = self._measured(samples, points, held_out) if test.data else []
         for failed, places in _by_outcome(test).items():
             time = max(outcome.hours for outcome in test.outcomes.values() if outcome.failed == failed)
             end, rows = (
@@ -238,15 +243,14 @@ class _Test:
             columns.append(np.log(np.clip(life, _SHORTEST_LIFE * time, end)).reshape(rows.shape))
         return columns
 
-    def _measured(self, samples: Samples, points: int) -> list[Array]:
+    def _measured(self, samples: Samples, points: int, held_out: bool) -> list[Array]:
         data = self.test.data
         assert data
         rows = (len(self.test.serials) * np.arange(points)[:, None] + data.unit[self._case_rows]).ravel()
         if self._has_history:
-            history = follow(
-                self.wear, samples, self.timeline, self._times[-1], times=self._times, pinned=self._settings
-            )
-            x = history.states[rows, np.tile(self._case_time, points)]
+            times = self._times if held_out else self._times[: max(1, np.sum(self.test.uses(self._times)))]
+            history = follow(self.wear, samples, self.timeline, times[-1], times=times, pinned=self._settings)
+            x = history.states[rows, np.tile(np.minimum(self._case_time, len(times) - 1), points)]
         else:
             x = self.wear.initial(samples)[rows]
         if self._outputs:

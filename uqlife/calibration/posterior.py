@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
@@ -73,7 +73,7 @@ class Posterior:
 
 def posterior_of(model: Model, density: Reparametrisation, chains: Chains, cost: float) -> Posterior:
     """``cost`` is that of one density, in microseconds."""
-    likelihood, observations = density.likelihood, density.likelihood.observations
+    likelihood, observations = replace(density.likelihood, predicts_held_out=True), density.likelihood.observations
     study, rng = observations.study, stream(observations.study.seed, "posterior")
     points = chains.points.reshape(-1, density.width)
     few = points[rng.choice(len(points), _CHECKED)]

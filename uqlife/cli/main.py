@@ -19,8 +19,10 @@ _NOT_MET = 3  # the exit status of a strict run; 1 and 2 are for work that faile
 
 StudyName = Annotated[str, typer.Argument(metavar="STUDY", help="A study file, its folder, or a bundled study's name.")]
 Out = Annotated[Path | None, typer.Option(metavar="DIR", help="The results folder. [default: results/<study name>]")]
-Jobs = Annotated[int | None, typer.Option(metavar="N", min=1, help="Simulator runs at a time. [default: all cores]")]
-Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Make the runs on this dask scheduler.")]
+Jobs = Annotated[
+    int | None, typer.Option(metavar="N", min=1, help="Processes that work at a time. [default: all cores]")
+]
+Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Do the work on this dask scheduler.")]
 
 
 def _version(asked: bool) -> None:

@@ -1,19 +1,18 @@
 """A response surface over named variables: the model that takes the simulator's place."""
 
-import threading
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from uqlife.arrays import Array
+from uqlife.arrays import Array, Index
 from uqlife.emulation.failed_region import FailedRegion
 from uqlife.emulation.scatter import find_scatter, scatter_caveat
 from uqlife.emulation.sparse_runs import UnresolvedEffects
 from uqlife.errors import Caveat
-from uqlife.model import ERROR_DRAWS, Axis, Model, Samples, Scatter
+from uqlife.model import Axis, Model, Samples, Scatter
 from uqlife.runs.campaign import Runs
 from uqlife.sampling import stream
 from uqlife.simulators.base import Run
@@ -24,7 +23,7 @@ POOR_Q2 = 0.95  # the surface's error is then over a fifth of the output's sprea
 _GOOD_Q2 = 0.99  # a tenth
 _STATE_OVERRUN = 0.1  # of its axis; a polynomial followed further past its range would run away with the integrator
 # Microseconds a row: of any surface, and for each run behind a Gaussian process, up to this many runs.
-_BASE_COST, _COST_PER_RUN, _MOST_COSTED_RUNS = 0.3, 0.012, 2000
+_BASE_COST, _COST_PER_RUN, _MOST_COSTED_RUNS = 0.3, 0.005, 2000
 
 
 @dataclass(frozen=True)
@@ -33,10 +32,11 @@ class OutputFit:
 
     estimator: Any
     observed: Array
+    draws: Callable[[Array, Index | None], Array]  # ERROR_DRAWS functions that scatter by its error
 
 
 class ResponseSurface(Model):
-    emulated = True
+    emulated = is_large = True
 
     def __init__(
         self,
@@ -51,10 +51,8 @@ class ResponseSurface(Model):
         self.identity, self.axes, self.fits, self.runs = identity, axes, fits, runs
         self._study, self._failed_region, self.unresolved = study, failed_region, unresolved
         self.has_failed_region = failed_region is not None
-        self._error_functions: dict[str, Any] = {}
-        self._lock = threading.Lock()
 
-    @property
+    @cached_property
     def cost(self) -> float:
         kernels = [fit.estimator.kind_ not in ("pce", "constant") for fit in self.fits.values()]
         return _BASE_COST + _COST_PER_RUN * min(len(self.runs.all), _MOST_COSTED_RUNS) * sum(kernels) / max(
@@ -78,7 +76,7 @@ class ResponseSurface(Model):
             if samples.error_draw is None:
                 answers[name] = self.fits[name].estimator.predict(x)
             else:
-                answers[name] = self._functions(name)(x, samples.error_draw)
+                answers[name] = self.fits[name].draws(x, samples.error_draw)
                 if self.unresolved:
                     answers[name] = self.unresolved.added(
                         answers[name], x, samples.error_draw, self.fits[name].observed
@@ -100,11 +98,15 @@ class ResponseSurface(Model):
         for name, fit in self.fits.items():
             x = run_coordinates(self.axes, self.runs.good[: len(fit.observed)])
             rng = stream(self._study.seed, "scatter")
-            if scatter := find_scatter(fit.estimator, self._functions(name), x, fit.observed, rng):
+            if scatter := find_scatter(fit.estimator, fit.draws, x, fit.observed, rng):
                 found[name] = scatter
         return found
 
     def caveats(self) -> list[Caveat]:
+        return list(self._caveats)
+
+    @cached_property
+    def _caveats(self) -> list[Caveat]:
         caveats = self.runs.caveats()
         used = len(next(iter(self.fits.values())).observed) if self.fits else 0
         if used == MOST_RUNS:
@@ -131,14 +133,6 @@ class ResponseSurface(Model):
         if self.unresolved:
             caveats.append(self.unresolved.caveat(str(getattr(self._study.model, "table", "the table"))))
         return caveats + [scatter_caveat(name, one, self._study.units.get(name)) for name, one in self.scatter.items()]
-
-    def _functions(self, name: str) -> Any:
-        with self._lock:
-            if name not in self._error_functions:
-                self._error_functions[name] = self.fits[name].estimator.sample_functions(
-                    ERROR_DRAWS, stream(self._study.seed, "draws", name)
-                )
-            return self._error_functions[name]
 
 
 def coordinates(axes: Sequence[Axis], samples: Samples) -> Array:

@@ -18,7 +18,10 @@ from uqlife.study.definition import Definition
 # A lower fidelity gets this many runs for each costly one, up to a number that a Gaussian process fits in seconds.
 _LOW_FIDELITY_RATIO, _MOST_LOW_FIDELITY_RUNS = 5, 1000
 # The parts of a study, beside its axes, that decide where further runs are placed.
-_AIMING = ("inputs", "states", "failures", "mission", "requirement", "tests", "discrepancies", "calibration")
+_AIMING = {
+    "calibration": ("inputs", "states", "failures", "tests", "discrepancies", "calibration"),
+    "adaptive": ("inputs", "states", "failures", "mission", "requirement", "tests", "discrepancies", "calibration"),
+}
 
 
 @dataclass(frozen=True)
@@ -68,7 +71,11 @@ def run_further(
     study, simulator, store = training.study, training.bound.simulator, campaign.store
     names = [axis.name for axis in training.axes]
     so_far = [[[run.inputs[name] for name in names], run.outputs] for run in training.runs.all]
-    aimed_by = [study.fingerprint(*_AIMING), study.surrogate.kind, study.analysis.horizon]
+    aimed_by = [
+        study.fingerprint(*_AIMING[purpose]),
+        study.surrogate.kind,
+        study.analysis.horizon if purpose == "adaptive" else None,
+    ]
     key = digest(recipe(study, purpose), count, aimed_by, so_far)
     if (columns := store.design(key)) is None:
         earlier = store.take_format_1_runs(simulator.identity, count)

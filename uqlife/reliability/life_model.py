@@ -1,7 +1,7 @@
 """The life of one thruster on a mission, or of a string of thrusters and their spares, as a function of its inputs."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import TypeVar
 
@@ -16,6 +16,7 @@ from uqlife.study.input_distribution import InputDistribution
 from uqlife.wear.equations import NO_FAILURE, InFailedRegion, WearEquations
 from uqlife.wear.integrate import follow
 from uqlife.wear.timeline import JUST_BEFORE, Timeline
+from uqlife.workers import Workers
 
 _PILOT = 32  # missions on which the work of one is counted
 # Rough microseconds of numpy's own work: for one evaluation of the rates, and more for each
@@ -47,6 +48,7 @@ class LifeModel:
     mission: ThrottleProfile | None
     failures: Sequence[Failure | InFailedRegion] | None = None  # by default, the study's
     string: schema.ThrusterString | None = None
+    workers: Workers = field(default_factory=Workers)  # that share its large samples
 
     @cached_property
     def equations(self) -> WearEquations:

@@ -25,6 +25,15 @@ class Assessments:
 def assess_missions(thruster: LifeModel, prior: InputDistribution | None, doubts: EarlierDoubts) -> Assessments:
     """``thruster`` is one on the study's mission. With a ``prior``, that mission is also assessed under it."""
     study, sizes = thruster.study, SampleSizes.of(thruster)
+    seconds = sizes.usual_seconds(replace(thruster, string=study.string)) * (1 + len(study.missions))
+    with thruster.workers.stage("Missions", seconds):
+        return _assess_each(thruster, sizes, prior, doubts)
+
+
+def _assess_each(
+    thruster: LifeModel, sizes: SampleSizes, prior: InputDistribution | None, doubts: EarlierDoubts
+) -> Assessments:
+    study = thruster.study
     propagation = propagate(thruster, sizes)
     if not study.failures:
         return Assessments(propagation)

@@ -1,10 +1,10 @@
 """A fixed sample of missions, and which of them fail when every segment is made longer by a factor."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any, NamedTuple
 
-import joblib
 import numpy as np
 
 from uqlife.arrays import Array, Index, Mask
@@ -13,9 +13,34 @@ from uqlife.reliability.life_model import LifeModel, Lives
 from uqlife.reliability.rare_events import Proposal
 from uqlife.sampling import REPLICATES, ROWS_AT_ONCE, normal_points, stream
 
-_MOST_THREADS = 4  # beyond this the interpreter's lock, taken between numpy's calls, lets no more work be done
-_FEWEST_ROWS = 1024  # of a thread's share; with fewer, Python's overhead outweighs it
+# A block of missions is what one core follows at a time. With fewer rows, Python's overhead would outweigh them.
+_BLOCK_SECONDS, _FEWEST_ROWS = 0.15, 1024
 _LONGEST_LIFE, _SHORTEST_SHARE = 1e9, 1e-6  # hours, and a share of 1,000 h: bounds that keep a mean logarithm finite
+
+
+class _Missions(NamedTuple):
+    """A sample's points without its results, which is all that another process needs of it."""
+
+    outer: Array
+    inner: Array
+    with_error: bool
+
+    def scores(self, rows: Index) -> tuple[Array, Index, Index | None]:
+        replicate, outer, inner = np.unravel_index(rows, (REPLICATES, self.outer.shape[1], self.inner.shape[1]))
+        scores = np.hstack([self.outer[replicate, outer], self.inner[replicate, inner]], dtype=float)
+        # Neighbouring rows share a draw, which is how draws are quick to evaluate.
+        count = REPLICATES * self.outer.shape[1]
+        draw = (replicate * self.outer.shape[1] + outer) * min(ERROR_DRAWS, count) // count
+        return scores, replicate, draw if self.with_error else None
+
+
+def _follow_block(
+    life_model: LifeModel, missions: _Missions, duration_factor: float, until: float, rows: Index
+) -> Lives:
+    lives = life_model.lives(*missions.scores(rows), until=until, duration_factor=duration_factor)
+    return replace(
+        lives, least=np.empty((0, 0)), outside={name: left for name, left in lives.outside.items() if left.any()}
+    )
 
 
 @dataclass
@@ -35,6 +60,7 @@ class MonteCarloSample:
     def __post_init__(self) -> None:
         self.shape = (REPLICATES, self.outer.shape[1], self.inner.shape[1])
         self.size = int(np.prod(self.shape))
+        self._missions = _Missions(self.outer, self.inner, self.with_error)
         self._lives: Lives | None = None
         self._survives_to = np.zeros(
             self.size, dtype=np.float32
@@ -61,30 +87,18 @@ class MonteCarloSample:
 
     def scores(self, rows: Index) -> tuple[Array, Index, Index | None]:
         """Return these missions' scores, replicates and draws of surrogate error."""
-        replicate, outer, inner = np.unravel_index(rows, self.shape)
-        scores = np.hstack([self.outer[replicate, outer], self.inner[replicate, inner]], dtype=float)
-        # Neighbouring rows share a draw, which is how draws are quick to evaluate.
-        count = REPLICATES * self.shape[1]
-        draw = (replicate * self.shape[1] + outer) * min(ERROR_DRAWS, count) // count
-        return scores, replicate, draw if self.with_error else None
+        return self._missions.scores(rows)
 
     def samples(self, rows: Index) -> Samples:
         return self.life_model.samples(*self.scores(rows))
 
     def _follow(self, rows: Index, duration_factor: float, until: float) -> Iterator[tuple[Index, Lives]]:
-        size = int(np.clip(-(-len(rows) // _MOST_THREADS), _FEWEST_ROWS, ROWS_AT_ONCE))
-        chunks = [rows[first : first + size] for first in range(0, len(rows), size)]
-
-        def follow_chunk(chunk: Index) -> tuple[Index, Lives]:
-            return chunk, self.life_model.lives(*self.scores(chunk), until=until, duration_factor=duration_factor)
-
-        # A surface spends its time in numpy, outside the interpreter's lock. A user's function may not bear threads.
-        if self.life_model.model.emulated and len(chunks) > 1:
-            threads = joblib.Parallel(
-                min(joblib.cpu_count(), _MOST_THREADS), backend="threading", return_as="generator"
-            )
-            return threads(map(joblib.delayed(follow_chunk), chunks))
-        return map(follow_chunk, chunks)
+        seconds = 1e-6 * self.life_model.cost * len(rows)
+        size = int(np.clip(1e6 * _BLOCK_SECONDS / self.life_model.cost, _FEWEST_ROWS, ROWS_AT_ONCE))
+        blocks = np.array_split(rows, 2 ** int(np.ceil(np.log2(len(rows) / size))) if len(rows) > size else 1)
+        follow_block = partial(_follow_block, self.life_model, self._missions, duration_factor, until)
+        for place, lives in self.life_model.workers.unordered(follow_block, blocks if rows.size else [], seconds):
+            yield blocks[place], lives
 
     @property
     def lives(self) -> Lives:
@@ -96,9 +110,8 @@ class MonteCarloSample:
             for rows, found in self._follow(np.arange(self.size), 1.0, self.life_model.horizon):
                 life[rows], mode[rows] = found.life, found.mode
                 for name, left in found.outside.items():
-                    if left.any():
-                        outside.setdefault(name, np.zeros(self.size, dtype=bool))[rows] = left
-            self._lives = Lives(life, mode, np.empty((0, 0)), outside)
+                    outside.setdefault(name, np.zeros(self.size, dtype=bool))[rows] = left
+            self._lives = Lives(life, mode, np.empty((0, 0)), dict(sorted(outside.items())))
         return self._lives
 
     def failed(self, duration_factor: float, *, assume_monotone: bool = False) -> Mask:

@@ -19,6 +19,7 @@ KEPT = 8  # one particle in this many seeds the next level; Au and Beck advise a
 FIRST_JUMP, _JUMPS, _ACCEPTANCE = 0.6, (0.01, 0.95), 0.4
 _WIDE = 2.5  # standard deviations of the sample that looks for regions to which no margin leads
 _WIDE_POINTS, _REFINING_POINTS = 4, 8  # as multiples of the particles: about what subset simulation itself takes
+_USUAL_POINTS = 20  # in all, as such a multiple
 _CENTRES = 12  # for each way of failing, which is enough to follow a curved boundary
 _POINTS_PER_COORDINATE = 4  # behind a centre; in many dimensions a noisier one costs more than it gains
 _REFINED_SHARE, _FIRST_SHARE = 0.85, 0.15  # the first mixture stays in, in case the refined one has lost a region
@@ -112,7 +113,11 @@ def find_failures(life_model: LifeModel, duration_factor: float) -> FailureRegio
     if life_model.string and len(ways) > 1:  # a string's thrusters can also fail in different ways
         ways.append(life_model)
     particles = SUBSET_PARTICLES.missions(life_model)
-    return sum((_find_region(way, duration_factor, particles) for way in ways), FailureRegions())
+    seconds = 1e-6 * life_model.cost * particles * _USUAL_POINTS * len(ways)
+    found = life_model.workers.map(
+        lambda way: _find_region(ways[way], duration_factor, particles), range(len(ways)), seconds
+    )
+    return sum(found, FailureRegions())
 
 
 def _find_region(life_model: LifeModel, duration_factor: float, particles: int) -> FailureRegions:

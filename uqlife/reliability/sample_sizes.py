@@ -50,6 +50,8 @@ SOBOL_PILOT = Budget(1, 512, 2048)
 # and those behind its risk.
 TRUTHS, UNITS_FOR_LIFE, UNITS_FOR_RISK = Budget(0.1, 256, 1024), Budget(0.002, 8, 64), Budget(0.001, 32, 1024)
 
+_PASSES = 3  # over the nested sample, where each duration factor needs its missions followed again
+
 MIN_FAILURES = 30  # in an inner sample; fewer give a relative error above 18 %, so importance sampling is used
 ENOUGH_FAILURES = 400  # in the pooled sample: a relative error of 5 %
 RULE_OF_THREE = 3  # no event in n trials puts its probability below 3 / n, at 95 % confidence
@@ -69,6 +71,11 @@ class SampleSizes:
     @classmethod
     def of(cls, life_model: LifeModel) -> "SampleSizes":
         return cls(life_model.study.analysis.samples or min(POOLED.missions(life_model), DEFAULT_MISSIONS))
+
+    def usual_seconds(self, life_model: LifeModel) -> float:
+        """Return about how long an assessment takes on one core."""
+        passes = 1 if life_model.timeline.uniform else _PASSES
+        return 1e-6 * life_model.cost * (self.missions + passes * self.nested(life_model))
 
     def importance(self, life_model: LifeModel) -> int:
         affordable = replace(IMPORTANCE, seconds=IMPORTANCE.seconds * self.effort).missions(life_model)

@@ -2,7 +2,8 @@
 
 import base64
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -13,14 +14,30 @@ from uqlife.report import wording
 from uqlife.report.json_values import Document
 from uqlife.report.sections import SECTIONS
 from uqlife.report.style import styled, to_svg
+from uqlife.workers import Workers
 
 _TEMPLATES = Path(__file__).parent / "templates"
+_DRAWERS = {name: draw for section in SECTIONS for name, draw in section.figures.items()}
+_FIGURE_SECONDS = 0.15  # roughly, on average over those that a study has and has not
 
 
 def draw_figures(summary: Document, data: Any) -> dict[str, Figure]:
-    drawers = {name: draw for section in SECTIONS for name, draw in section.figures.items()}
     with styled():
-        return {name: figure for name, draw in drawers.items() if (figure := draw(summary, data))}
+        return {name: figure for name, draw in _DRAWERS.items() if (figure := draw(summary, data))}
+
+
+def draw_images(summary: Document, data: Any, workers: Workers, names: Sequence[str] = ()) -> dict[str, str]:
+    """Return these figures, or all, as addresses of images: inline SVGs would share their ids and styles with a page."""
+    names = names or list(_DRAWERS)
+    with workers.stage("Report", seconds := _FIGURE_SECONDS * len(names)):
+        images = workers.map(partial(_image, summary, data), names, seconds)
+    return {name: image for name, image in zip(names, images, strict=True) if image}
+
+
+def _image(summary: Document, data: Any, name: str) -> str | None:
+    with styled():
+        figure = _DRAWERS[name](summary, data)
+    return "data:image/svg+xml;base64," + base64.b64encode(to_svg(figure)).decode() if figure else None
 
 
 def _unbroken(value: Any) -> Any:
@@ -28,9 +45,7 @@ def _unbroken(value: Any) -> Any:
     return re.sub(r"(?<=\d) (?=%|h\b)", "\u00a0", value) if type(value) is str else value
 
 
-def render(
-    summary: Document, figures: Mapping[str, Figure], seconds: Mapping[str, float], *, brief: bool = False
-) -> str:
+def render(summary: Document, images: Mapping[str, str], seconds: Mapping[str, float], *, brief: bool = False) -> str:
     environment = jinja2.Environment(
         loader=jinja2.FileSystemLoader(_TEMPLATES),
         autoescape=True,
@@ -42,11 +57,6 @@ def render(
     environment.filters |= {
         name: getattr(wording, name)
         for name in ("number", "amount", "probability", "percent", "figure", "statistic", "chance", "outcome")
-    }
-    # As images, since inline SVGs would share their ids and styles with the page.
-    images = {
-        name: "data:image/svg+xml;base64," + base64.b64encode(to_svg(figure)).decode()
-        for name, figure in figures.items()
     }
     context = {
         "s": summary,

@@ -1,14 +1,13 @@
 """What a study hands back, in Python and on disk."""
 
 import json
-from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from uqlife.errors import InputError, RunError
-from uqlife.files import replacing
+from uqlife.errors import InputError
 from uqlife.report import wording
+from uqlife.workers import Workers
 
 if TYPE_CHECKING:
     import xarray
@@ -45,29 +44,9 @@ class Result:
         return "\n".join([wording.verdict(self.summary), "", *rows]).rstrip()
 
     def _repr_html_(self) -> str:
-        from uqlife.report.page import render
+        from uqlife.report.page import draw_images, render
 
-        return render(
-            self.summary, {name: one for name, one in self.figures().items() if name == "reliability"}, {}, brief=True
-        )
-
-
-def write_result(result: Result, folder: Path, seconds: Mapping[str, float]) -> None:
-    """Write all three files before any takes its place, so that a failure leaves the last set whole."""
-    from uqlife.report.page import render
-
-    try:
-        with (
-            replacing(folder / SUMMARY) as summary,
-            replacing(folder / ARRAYS) as arrays,
-            replacing(folder / REPORT) as page,
-        ):
-            summary.write_text(json.dumps(result.summary, indent=2, allow_nan=False) + "\n", encoding="utf-8")
-            # HDF5 does not survive a full disk cleanly, so it writes to memory.
-            arrays.write_bytes(result.data.to_netcdf(engine="h5netcdf"))
-            page.write_text(render(result.summary, result.figures(), seconds), encoding="utf-8")
-    except OSError as error:
-        raise RunError(f"{folder}: the results could not be written ({error}). The runs are safe.") from error
+        return render(self.summary, draw_images(self.summary, self.data, Workers(), ["reliability"]), {}, brief=True)
 
 
 def load_result(folder: str | Path) -> Result:

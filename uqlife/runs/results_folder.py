@@ -10,19 +10,37 @@ from uqlife.model import Progress
 from uqlife.runs.campaign import Campaign, Runs
 from uqlife.runs.design import Design
 from uqlife.runs.executors import Executor, LocalExecutor
+from uqlife.runs.helpers import DaskHelpers, LocalHelpers
 from uqlife.runs.store import LOCK, RunStore
 from uqlife.simulators.binding import BoundStudy
 from uqlife.study import schema
+from uqlife.threads import one_thread
+from uqlife.workers import Workers
 
 
 @dataclass(frozen=True)
 class Execution:
-    """How runs are made. None of it changes a number."""
+    """Where the work is done. None of it changes a number."""
 
     jobs: int | None = None
     scheduler: str | None = None
     rerun: Collection[int | str] = ()
     reread: bool = False
+
+
+@contextlib.contextmanager
+def open_workers(execution: Execution, progress: Progress) -> Iterator[Workers]:
+    """Yield the workers of an analysis: the scheduler's if there is one, and otherwise this machine's."""
+    import joblib
+
+    with contextlib.ExitStack() as resources, one_thread():
+        source = (
+            DaskHelpers(execution.scheduler, resources)
+            if execution.scheduler
+            else LocalHelpers((execution.jobs or joblib.cpu_count()) - 1, resources)
+        )
+        with contextlib.closing(Workers(source, progress)) as workers:
+            yield workers
 
 
 @contextlib.contextmanager

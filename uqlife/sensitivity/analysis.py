@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 
 from uqlife.reliability.life_model import LifeModel
-from uqlife.sensitivity.study_indices import SobolIndices, sobol_indices
+from uqlife.sensitivity.study_indices import BUDGET, SobolIndices, sobol_indices
 from uqlife.sensitivity.value_of_information import CandidateRanking, rank_candidates
 from uqlife.study.input_distribution import InputDistribution
 
@@ -18,10 +18,10 @@ class Sensitivity:
 def analyse_sensitivity(thruster: LifeModel, prior: InputDistribution | None) -> Sensitivity:
     """``thruster`` is one on the study's mission. With a ``prior``, the indices are also found under it."""
     study = thruster.study
-    return Sensitivity(
-        sobol_indices(thruster),
-        sobol_indices(replace(thruster, distribution=prior), brief=True) if prior else None,
-        rank_candidates(replace(thruster, string=study.string))
-        if study.candidates and study.inputs.epistemic
-        else None,
-    )
+    ranks = bool(study.candidates and study.inputs.epistemic)
+    with thruster.workers.stage("Sensitivity", 1e-6 * BUDGET * (1 + bool(prior) + ranks)):
+        return Sensitivity(
+            sobol_indices(thruster),
+            sobol_indices(replace(thruster, distribution=prior), brief=True) if prior else None,
+            rank_candidates(replace(thruster, string=study.string)) if ranks else None,
+        )

@@ -9,6 +9,7 @@ import numpy as np
 
 from uqlife.arrays import Array, Index
 from uqlife.sampling import REPLICATES, ROWS_AT_ONCE, STUDENT, normal_points, standard_error, stream
+from uqlife.workers import Workers
 
 # scores, replicate and draw of surrogate error (or None) to named targets; NaN where a target has no value
 Targets = Callable[[Array, int, Index | None], Mapping[Any, Array]]
@@ -42,30 +43,41 @@ def estimate(
     second_order: bool = False,
     with_error: bool = False,
     regressors: Callable[[Array, int], Sequence[Array]] = lambda scores, replicate: (),
+    workers: Workers | None = None,
+    cost: float = 0.0,
 ) -> dict[Any, Indices | None]:
     """Return the indices of each target for the ``factors``, which are sets of columns; None for a constant target.
 
     Each replicate uses ``count`` base points. The intervals come from the spread of the replicates: a bootstrap
     would treat quasi-random points as random, and overstate them. ``regressors`` gives inputs that depend on others,
-    whose first-order index ("alone") is found by regression.
+    whose first-order index ("alone") is found by regression. ``cost`` is the microseconds of the targets of one row.
     """
     results: dict[Hashable, list[dict[str, Array] | None]] = {}
     errors: dict[Hashable, list[dict[str, Array]]] = {}
     dropped: dict[Hashable, float] = {}
-    for replicate in range(REPLICATES):
+
+    def of_replicate(replicate: int) -> dict[Hashable, tuple[dict[str, Array] | None, dict[str, Array] | None, float]]:
+        """Return each target's indices, what the surface's error adds to them, and the share left out."""
         base = normal_points(count, 2 * width, stream(seed, "sobol", replicate))
         sample = _cross(base[:, :width], base[:, width:], factors, second_order)
         given = regressors(np.vstack([sample[:, 0], sample[:, -1]]), replicate)
-        values = _evaluate(targets, sample, replicate, None)
         few = sample[: max(count // _ERROR_DIVISOR, _FEWEST_FOR_ERROR)]
-        perturbed = _evaluate(targets, few, replicate, replicate) if with_error else {}
-        for name, value in values.items():
-            results.setdefault(name, []).append(_analyse(value, len(factors), second_order, given))
-            dropped[name] = dropped.get(name, 0.0) + np.isnan(value).any(axis=1).mean() / REPLICATES
+        perturbed, found = _evaluate(targets, few, replicate, replicate) if with_error else {}, {}
+        for name, value in _evaluate(targets, sample, replicate, None).items():
+            shift = None
             if name in perturbed:
                 pair = [_analyse(one, len(factors), second_order, ()) for one in (perturbed[name], value[: len(few)])]
                 if pair[0] and pair[1]:
-                    errors.setdefault(name, []).append({order: pair[0][order] - pair[1][order] for order in pair[0]})
+                    shift = {order: pair[0][order] - pair[1][order] for order in pair[0]}
+            found[name] = _analyse(value, len(factors), second_order, given), shift, np.isnan(value).any(axis=1).mean()
+        return found
+
+    seconds = 1e-6 * cost * REPLICATES * count * (len(factors) * (1 + second_order) + 2)
+    for found in (workers or Workers()).map(of_replicate, range(REPLICATES), seconds):
+        for name, (indices, shift, left_out) in found.items():
+            results.setdefault(name, []).append(indices)
+            errors.setdefault(name, []).extend([shift] if shift else [])
+            dropped[name] = dropped.get(name, 0.0) + left_out / REPLICATES
     return {name: _combine(found, errors.get(name, []), dropped[name]) for name, found in results.items()}
 
 

@@ -26,7 +26,7 @@ from uqlife.sensitivity.sobol import Indices, estimate, is_constant
 from uqlife.study.definition import Definition
 from uqlife.study.inputs import Inputs
 
-_BUDGET = 3e6  # microseconds for one set of indices
+BUDGET = 3e6  # microseconds for one set of indices
 # Base points of each replicate, as powers of two: 512 give intervals of about 0.02. Where one base point costs over
 # this many microseconds, 128 must do.
 _FEWEST_BITS, _FEWEST_BITS_IF_COSTLY, _COSTLY_POINT = 9, 7, 1e4
@@ -38,6 +38,7 @@ _MOST_DROPPED = 0.02  # of a sample; leaving out more may bias its indices by mo
 _ZERO = 1e-6  # an index that is round-off
 _STATIONS = 8  # times along the mission; a profile gets twice as many points
 _STATION_DIVISOR, _FEWEST_AT_STATIONS = 8, 128  # indices at stations are only drawn, so they get fewer base points
+_STATION_COST = 0.5  # microseconds a row, nearly all of them SALib's
 _TOO_COSTLY_FOR_STATIONS = 10 * COSTLY  # they would take longer than the rest of the study
 
 
@@ -107,7 +108,16 @@ def sobol_indices(exact: LifeModel, *, brief: bool = False) -> SobolIndices:
     second_order = study.sensitivity.second_order and not brief and len(groups) > 1
     count = study.sensitivity.samples or _base_points(life_model, len(groups), brief)
     targets, with_error = partial(_targets, life_model, wanted), life_model.model.emulated
-    run = partial(estimate, targets, width=life_model.width, count=count, seed=study.seed, with_error=with_error)
+    run = partial(
+        estimate,
+        targets,
+        width=life_model.width,
+        count=count,
+        seed=study.seed,
+        with_error=with_error,
+        workers=exact.workers,
+        cost=_row_cost(life_model),
+    )
 
     def regressors(scores: Array, replicate: int) -> list[Array]:
         correlated = distribution.prior_scores(scores, replicate) @ inputs.copula.T
@@ -144,11 +154,14 @@ def sobol_indices(exact: LifeModel, *, brief: bool = False) -> SobolIndices:
     return SobolIndices(caveats, by_input, by_pair, by_group, stations or None)
 
 
+def _row_cost(life_model: LifeModel) -> float:
+    return life_model.cost + len(life_model.study.outputs) * life_model.model.cost
+
+
 def _base_points(life_model: LifeModel, factors: int, brief: bool) -> int:
-    row = life_model.cost + len(life_model.study.outputs) * life_model.model.cost
-    cost = row * (factors + 2) * REPLICATES
+    cost = _row_cost(life_model) * (factors + 2) * REPLICATES
     fewest = _FEWEST_BITS_IF_COSTLY if cost > _COSTLY_POINT else _FEWEST_BITS
-    return 2 ** int(np.clip(np.log2(_BUDGET / cost), fewest, _MOST_BITS_IF_BRIEF if brief else _MOST_BITS))
+    return 2 ** int(np.clip(np.log2(BUDGET / cost), fewest, _MOST_BITS_IF_BRIEF if brief else _MOST_BITS))
 
 
 def _name(target: _Target) -> str:
@@ -278,7 +291,8 @@ def _at_stations(
     def targets(scores: Array, replicate: int, error_draw: Index | None) -> dict[tuple[str, int], Array]:
         return dict(zip(keys, (polynomial or exact)(life_model.samples(scores, replicate)).T, strict=True))
 
-    found = estimate(targets, factors, life_model.width, count, study.seed)
+    cost = _STATION_COST * len(keys) + (0 if polynomial else life_model.cost)
+    found = estimate(targets, factors, life_model.width, count, study.seed, workers=life_model.workers, cost=cost)
     by_name = {}
     for name, at in stations.items():
         each = [found[name, place] for place in range(len(at))]

@@ -33,6 +33,7 @@ _NO_SPREAD = 1e-9  # of a log life: round-off
 _UNITS = 32  # sampled to find the spread between tested units, to an eighth of itself
 _FEWEST_WEIGHTED = 20  # truths behind each outcome's posterior, which give its variance to a third
 _WEAKENING, _MOST_WEAKENINGS = 1.5, 60  # together they tame a log-likelihood of 1e10
+_CANDIDATE_SECONDS = 0.4  # roughly, to value one
 _CLEARLY_LOWER = 0.8  # two noisy bounds are compared, and always taking the lower would bias the result
 
 
@@ -63,8 +64,9 @@ def rank_candidates(exact: LifeModel) -> CandidateRanking | None:
     if max(np.std(life), np.std(low_life)) < _NO_SPREAD:
         return None
     risks = _risks(life_model, requirement, count) if requirement else np.empty(0)
-    values = []
-    for candidate in study.candidates:
+
+    def value_of(place: int) -> CandidateValue:
+        candidate = study.candidates[place]
         means, covariances = _predict(exact, truths, candidate)
         targets = np.column_stack([life, low_life])
         (narrowing, low_narrowing), weights = value_of_data(
@@ -74,7 +76,10 @@ def rank_candidates(exact: LifeModel) -> CandidateRanking | None:
         if requirement:
             chance = _chance_met(requirement, risks, weights)
             change = 1 - chance if _clearly_met(requirement, risks) else chance
-        values.append(CandidateValue(candidate.name, narrowing, candidate.cost, chance, change, low_narrowing))
+        return CandidateValue(candidate.name, narrowing, candidate.cost, chance, change, low_narrowing)
+
+    places = range(len(study.candidates))
+    values = exact.workers.map(value_of, places, _CANDIDATE_SECONDS * len(places))
     return CandidateRanking(float(np.std(life)), sorted(values, key=_rank))
 
 

@@ -199,6 +199,10 @@ class Definition:
         """How many times as long as written each segment is when the requirement is judged."""
         return self.requirement.factor if self.requirement else 1.0
 
+    @property
+    def is_calibrated(self) -> bool:
+        return bool(self.tests and self.inputs.epistemic)
+
     @cached_property
     def declared_states(self) -> list[str]:
         return [name for name, state in self.states.items() if not state.internal]

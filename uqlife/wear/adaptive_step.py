@@ -7,13 +7,13 @@ import numpy as np
 from uqlife.arrays import Array, Index, Mask, across
 from uqlife.errors import RunError
 from uqlife.model import Samples
+from uqlife.wear import dormand_prince, rosenbrock
 from uqlife.wear.averaging import averaged_step
 from uqlife.wear.crossings import Crossing, locate, near_zero, search_step
-from uqlife.wear.dormand_prince import Derivative, Step, dormand_prince
 from uqlife.wear.equations import History, WearEquations
+from uqlife.wear.step import Derivative, Step
 from uqlife.wear.timeline import Timeline
 
-_ORDER = 5
 _MOST_STEPS = 3000  # in one segment; a smooth rate takes tens
 # The usual control of a fifth-order step (Hairer, Norsett and Wanner, II.4): a safety factor, and limits on the change.
 _SAFETY, _STEP_CHANGE = 0.9, (0.1, 6)
@@ -30,6 +30,10 @@ _TIGHT_TOLERANCE = 1e-6  # at which those counts hold; a looser one allows longe
 # A stage's states are rough, so an exceedance that only a stage shows is tried again with shorter steps, down to this
 # share of the time so far.
 _SHORTEST_GRAZE = 1e-4
+# An explicit step is stable up to a stiffness of 3.3. A unit whose steps are held near that, this many times over, takes
+# implicit ones, until they are as short as explicit ones could be.
+_STIFF, _STIFF_STEPS, _NOT_STIFF = 2.0, 2, 0.5
+_ALMOST, _SUSTAINED = 0.9, 0.5  # a rate carries a unit to its limit if, that far towards it, it keeps this share
 
 # An averaged step crosses many segments at once. It is of third order, and does the work of many plain steps.
 _AVERAGED_TOLERANCE = 10  # times that of a plain step
@@ -68,6 +72,7 @@ class AdaptiveIntegrator:
         self.live, self.entering = start <= end, np.ones(rows, dtype=bool)
         self.slope, self.margins = np.zeros_like(self.x), np.zeros((rows, len(equations.mode_of)))
         self.size, self.steps = np.full(rows, np.inf), np.zeros(rows, dtype=int)
+        self.stiff_steps = np.zeros(rows, dtype=int)
         self._crossings: list[Crossing] = []  # located together at the end
         self.extent = np.zeros(equations.width)  # of each state's declared range
         for name, state in equations.study.states.items():
@@ -86,8 +91,10 @@ class AdaptiveIntegrator:
                 self._average(np.flatnonzero(ready))
             if (entering := self.live & self.entering & ~ready).any():
                 self._enter(np.flatnonzero(entering))
-            if (stepping := self.live & ~self.entering).any():
-                self._step(np.flatnonzero(stepping))
+            stepping, stiff = self.live & ~self.entering, self.stiff_steps >= _STIFF_STEPS
+            for implicit, chosen in ((False, stepping & ~stiff), (True, stepping & stiff)):
+                if chosen.any():
+                    self._step(np.flatnonzero(chosen), implicit)
         if self._crossings:
             self._locate(Crossing.joined(self._crossings))
         return self.history
@@ -136,7 +143,7 @@ class AdaptiveIntegrator:
         worn = np.maximum(np.abs(before - origin), np.abs(after - origin)) + _WEAR_FLOOR * self.extent
         return across(np.maximum, np.abs(error) / (self.tolerance * worn + 1e-14 * np.abs(after) + 1e-300), 0.0)
 
-    def _step(self, rows: Index) -> None:
+    def _step(self, rows: Index, implicit: bool) -> None:
         time, x, slope, planned = (
             self.time[rows],
             self.x.take(rows, axis=0),
@@ -149,6 +156,9 @@ class AdaptiveIntegrator:
         # A rate that is singular or undefined at the limit is never stepped across; this ends such a life.
         arrived = soonest <= _LOCATION * self.tolerance * time
         if arrived.any():
+            near = np.flatnonzero(arrived)
+            arrived[near] = self._keeps_on(rows[near], soonest[near], to_limit[near].argmin(axis=1))
+        if arrived.any():
             self._stop(rows[arrived], (time + soonest)[arrived], to_limit[arrived].argmin(axis=1))
             return
         edge = np.minimum(self.timeline.start(self.segment[rows] + 1), self.end)
@@ -159,13 +169,13 @@ class AdaptiveIntegrator:
             longest = np.where(
                 np.isfinite(crossing), crossing / _STEPS_PER_RANGE, np.maximum(time / 2, self.end / _STEPS_TO_END)
             )
-            size = np.minimum(size, longest * max(1.0, self.tolerance / _TIGHT_TOLERANCE) ** (1 / _ORDER))
+            size = np.minimum(size, longest * max(1.0, self.tolerance / _TIGHT_TOLERANCE) ** (1 / dormand_prince.ORDER))
         size = np.minimum(size, 1 / self.equations.share_of_travel(x, slope))
         lands = size >= edge - time
         size = np.where(lands, edge - time, size)
 
         here = self._conditions(rows)
-        step = dormand_prince(self._derivative(here, rows), x, slope, size[:, None])
+        step, order = self._attempt(rows, here, x, slope, size[:, None], implicit)
         ratio, margins = self._error_ratio(rows, x, step.end, step.error), step.margins[-1]
         tiny = size <= _SMALLEST_STEP * np.maximum(time, 1e-3)
         broken = ~np.isfinite(ratio) | _any(np.isnan(margins))
@@ -174,14 +184,20 @@ class AdaptiveIntegrator:
         grazed = (
             _any(step.margins.min(axis=0) <= 0) & ~crossed & (size > _SHORTEST_GRAZE * time) if watched else np.False_
         )
-        good = ~broken & (((ratio <= 1) & ~grazed) | tiny)
-        factor = np.where(broken | grazed, _RETREAT, np.clip(_SAFETY * ratio ** (-1 / _ORDER), *_STEP_CHANGE))
+        # A step that is inaccurate and can be no shorter is taken as it is, unless it is merely unstable.
+        unstable = tiny & (ratio > 1) & (step.stiffness[:, 0] > _STIFF) & (self.stiff_steps[rows] < _STIFF_STEPS)
+        good = ~broken & (((ratio <= 1) & ~grazed) | (tiny & ~unstable))
+        if implicit:
+            self.stiff_steps[rows[good & ~tiny & ~lands & (step.stiffness[:, 0] < _NOT_STIFF)]] = 0
+        else:
+            self.stiff_steps[rows] += (good | unstable) & (step.stiffness[:, 0] > _STIFF)
+        factor = np.where(broken | grazed, _RETREAT, np.clip(_SAFETY * ratio ** (-1 / order), *_STEP_CHANGE))
         self.size[rows] = np.where(good & lands, np.maximum(size * factor, planned), size * factor)
         self._stop(rows[broken & tiny], np.nan)
         self.steps[rows] += 1
         if self.steps.max() > _MOST_STEPS:
             raise RunError(
-                f"the wear could not be integrated in {_MOST_STEPS} steps of one segment. A rate is very stiff, noisy "
+                f"the wear could not be integrated in {_MOST_STEPS} steps of one segment. A rate is noisy, "
                 "or switches back and forth; smooth it, or raise analysis.tolerance"
             )
 
@@ -194,11 +210,27 @@ class AdaptiveIntegrator:
         on = np.flatnonzero(good & ~crossed)
         moved, x, margins = rows[on], step.end.take(on, axis=0), margins.take(on, axis=0)
         self.x[moved], self.time[moved] = x, after[on]
-        self.slope[moved], self.margins[moved] = step.slopes[-1].take(on, axis=0), margins
+        self.slope[moved], self.margins[moved] = step.end_slope.take(on, axis=0), margins
         self._note(moved, x, margins)
         landed = moved[lands[on]]
         self.segment[landed] += 1
         self.entering[landed], self.live[landed] = True, self.segment[landed] <= self.last
+
+    def _attempt(
+        self, rows: Index, here: Samples, x: Array, slope: Array, size: Array, implicit: bool
+    ) -> tuple[Step, int]:
+        """Return a step, and the order of its method."""
+        derivative = self._derivative(here, rows)
+        if not implicit:
+            return dormand_prince.dormand_prince(derivative, x, slope, size), dormand_prince.ORDER
+        worn = x - self.origin.take(rows, axis=0)
+        return rosenbrock.rosenbrock(derivative, x, slope, size, self.equations.fed_back, worn), rosenbrock.ORDER
+
+    def _keeps_on(self, rows: Index, soonest: Array, column: Index) -> Mask:
+        """Return which rows go on to the limit that they are about to meet. A stiff rate may settle short of it."""
+        slope, place = self.slope[rows], (np.arange(len(rows)), column)
+        later = self._derivative(self._conditions(rows), rows)(self.x[rows] + _ALMOST * soonest[:, None] * slope)[0]
+        return ~(self.equations.drift(later)[place] > _SUSTAINED * self.equations.drift(slope)[place])
 
     def _first_exceedance(
         self, rows: Index, here: Samples, step: Step, drift: Array, accurate: Mask
@@ -208,7 +240,7 @@ class AdaptiveIntegrator:
         share = np.where(_any(margins <= 0), 1.0, np.inf)
         may_turn = equations.from_model
         if equations.width > 1:  # one state alone moves one way within a segment
-            may_turn = may_turn | ((drift < 0) & (equations.drift(step.slopes[-1]) > 0))
+            may_turn = may_turn | ((drift < 0) & (equations.drift(step.end_slope) > 0))
         if not may_turn.any():
             return share, margins
         before = self.margins.take(rows, axis=0)

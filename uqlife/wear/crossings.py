@@ -7,8 +7,8 @@ import numpy as np
 
 from uqlife.arrays import Array, Index, Mask, across
 from uqlife.model import Samples
-from uqlife.wear.dormand_prince import Step
 from uqlife.wear.equations import WearEquations
+from uqlife.wear.step import Step
 
 # A margin that is only sampled may reach zero between its samples if it comes within this many times its own change.
 # Steps are short enough for about half of any peak to show at a stage.

@@ -67,6 +67,8 @@ class WearEquations:
         self.constant = not fed_back & set(study.states)  # rates and outputs do not change as the unit wears
         self.tolerance = study.analysis.tolerance or _default_tolerance(model.error(self.outputs))
         self._lay_out()
+        every = np.arange(self.width)
+        self.fed_back = np.concatenate([every[:0], *(every[at] for n, at in self.columns.items() if n in fed_back)])
 
     def _lay_out(self) -> None:
         study = self.study

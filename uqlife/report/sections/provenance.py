@@ -17,11 +17,14 @@ def _version(package: str) -> str | None:
         return None
 
 
+def versions() -> dict[str, str | None]:
+    return {"python": platform.python_version()} | {name: _version(name) for name in _PACKAGES}
+
+
 def _keys(results: StudyResults) -> Document:
     study = results.study
-    versions = {"python": platform.python_version()} | {name: _version(name) for name in _PACKAGES}
     hashes = {"study": study.fingerprint(), "model": results.fitted.model.identity}
-    return {"provenance": {"seed": study.seed, **hashes, "versions": versions}}
+    return {"provenance": {"seed": study.seed, **hashes, "versions": versions()}}
 
 
 _HTML = """

@@ -1,0 +1,72 @@
+"""A function that is quick enough to be called for every mission, in place of a response surface."""
+
+from collections.abc import Collection
+from typing import Any
+
+import numpy as np
+
+from uqlife.arrays import Array
+from uqlife.errors import RunError
+from uqlife.model import Model, Samples
+from uqlife.sampling import stream
+from uqlife.simulators.identity import digest
+from uqlife.study.definition import Definition
+
+_PROBES = 8  # units at each level, in each environment
+_MOST_LEVELS = 8  # that are probed
+
+
+class DirectModel(Model):
+    """It is known by its answers to a few probes, as well as by its source.
+
+    A function can depend on more than its source: a data file, another package, or a variable that a script has set.
+    The probes keep a stored calibration or result from outliving a change to those, and keep another process from
+    helping if the function answers otherwise there.
+    """
+
+    is_large = True  # it is not, but its probes need then be answered only once
+
+    def __init__(self, function: Model, study: Definition) -> None:
+        self._function, self._outputs, self._probes = function, study.outputs, _probes(study)
+        self._answers = self._answer()
+        self.identity = function.identity
+
+    @property
+    def behaviour(self) -> str:
+        return digest(self.identity, self._answers)
+
+    @property
+    def cost(self) -> float:
+        return self._function.cost
+
+    def __call__(self, samples: Samples, outputs: Collection[str]) -> dict[str, Array]:
+        return self._function(samples, outputs)
+
+    def _answer(self) -> Array:
+        answers = [np.empty(0)]
+        for probe in self._probes:
+            try:
+                answers += [answer.ravel() for answer in self._function(probe, self._outputs).values()]
+            except RunError:
+                answers.append(np.full(1, np.nan))  # an analysis that needs such a unit will say so
+        return np.nan_to_num(np.concatenate(answers), nan=-1.0)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update(state)
+        if not np.array_equal(self._answer(), self._answers):
+            raise RunError("the model gives other answers in another process")
+
+
+def _probes(study: Definition) -> list[Samples]:
+    """Return new units, and as many whose states lie towards the middle of their ranges."""
+    rng, probes = stream(study.seed, "probes"), []
+    values = study.inputs.values(rng.standard_normal((_PROBES, len(study.inputs.names))))
+    worn = np.maximum(np.linspace(-1, 0.9, _PROBES), 0)
+    for level in [*study.levels][:_MOST_LEVELS] or [""]:
+        for environment in study.environments or [""]:
+            known = study.at_start(values, level, environment)
+            for name, state in study.states.items():
+                low, high = state.range or (known[name], known[name])
+                known[name] = known[name] + worn * ((low + high) / 2 - known[name])
+            probes.append(Samples(known, _PROBES))
+    return probes
