@@ -112,6 +112,12 @@ class Surrogate(RegressorMixin, BaseEstimator):
         scores = Validation.of(self._y, predicted, std)
         return Validation(scores.q2, scores.coverage, predicted[self._position], std[self._position])
 
+    @property
+    def cost_(self) -> float:
+        """Roughly, the microseconds that predicting or drawing one row takes. It is counted, so it repeats."""
+        check_is_fitted(self)
+        return self.surface_.cost
+
     def _points(self, X: Any) -> Array:
         # scikit-learn's checks cost more than a small prediction, so plain arrays of the right form skip them.
         plain = type(X) is np.ndarray and X.dtype == np.float64 and X.ndim == 2 and hasattr(self, "surface_")

@@ -37,6 +37,10 @@ class Corrected:
     costly: Predictor
     transform: OutputTransform | None
 
+    @property
+    def cost(self) -> float:
+        return self.cheap.cost + self.costly.cost
+
     def _inputs(self, X: Array, cheap: Array) -> Array:
         return _with_cheap(X, cheap, self.transform)
 

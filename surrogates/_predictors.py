@@ -35,6 +35,10 @@ def one_by_one(paired: Callable[[Array, Array], Array], count: int) -> Draws:
 class Predictor(Protocol):
     """A fitted function of X (rows, d), with its error."""
 
+    @property
+    def cost(self) -> float:
+        """Roughly, the microseconds that one row takes. It is counted and not timed, so it repeats."""
+
     def mean(self, X: Array) -> Array:
         """Predictions."""
 
@@ -68,6 +72,10 @@ class Constant:
 
     value: Array
 
+    @property
+    def cost(self) -> float:
+        return 0.0
+
     def mean(self, X: Array) -> Array:
         return np.broadcast_to(self.value, (len(X), *self.value.shape)).copy()
 
@@ -85,6 +93,10 @@ class Transformed:
 
     latent: Predictor
     transform: OutputTransform
+
+    @property
+    def cost(self) -> float:
+        return self.latent.cost
 
     def mean(self, X: Array) -> Array:
         return self.transform.inverse(self.latent.mean(X))
@@ -104,6 +116,10 @@ class Stack:
 
     members: tuple[Predictor, ...]
     weights: Array
+
+    @property
+    def cost(self) -> float:
+        return sum(member.cost for member in self.members)
 
     def mean(self, X: Array) -> Array:
         return self.weights @ np.array([member.mean(X) for member in self.members])

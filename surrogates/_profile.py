@@ -23,6 +23,7 @@ _TRUNCATION_SHAPES = 8  # in which the error of the modes left out is drawn
 _TRIAL_RUNS, _TRIAL_MODES = 200, 6  # on which the output transform is chosen; they hold nearly all of the variance
 _USELESS, _PATIENCE = 0.8, 3  # the search ends after so many modes in a row of which that share is unexplained
 _NEGLIGIBLE_REST = 0.1  # of the error so far; fitting it all could then lower the error by 5 % at most
+_COST_PER_POINT = 0.01  # microseconds
 _CLEAR_SHORTFALL = 1.15  # of the error bars, beyond what chance gives
 
 # Fits one mode, given the function that turns profiles (n, m) into that mode's amplitudes (n,).
@@ -38,6 +39,10 @@ class Modes:
     amplitudes: tuple[Predictor, ...]
     omitted: Array  # (k, m): a square root of the covariance of the truncation error
     factor: float  # on every standard deviation
+
+    @property
+    def cost(self) -> float:
+        return sum(mode.cost for mode in self.amplitudes) + _COST_PER_POINT * len(self.centre)
 
     def mean(self, X: Array) -> Array:
         return self.centre + np.column_stack([mode.mean(X) for mode in self.amplitudes]) @ self.shapes

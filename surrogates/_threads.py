@@ -19,6 +19,9 @@ class _OneThread(ContextDecorator):
         self._controller: Any = None
         self._limit: Any = None
 
+    def __reduce__(self) -> str:
+        return "one_thread"  # so that a function that it wraps can be sent to another process
+
     def __enter__(self) -> None:
         with self._lock:
             if not self._callers:

@@ -90,10 +90,9 @@ class Model(ABC):
         """A stricter identity, which may differ between machines. Stored analyses are kept under it."""
         return self.identity
 
-    @property
     @abstractmethod
-    def cost(self) -> float:
-        """Roughly, the microseconds that one output of one row takes. It sizes default samples, repeatably."""
+    def cost(self, outputs: Collection[str]) -> float:
+        """Return roughly the microseconds that these outputs of one row take. They size default samples."""
 
     @abstractmethod
     def __call__(self, samples: Samples, outputs: Collection[str]) -> dict[str, Array]:

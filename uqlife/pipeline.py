@@ -1,6 +1,6 @@
 """A study from start to finish. Each stage takes what earlier ones gave, and changes none of it.
 
-design -> run -> refine -> fit -> calibrate -> assess -> sensitivity -> report
+design -> run -> refine -> fit -> calibrate -> distil -> assess -> sensitivity -> report
 """
 
 import time
@@ -14,6 +14,7 @@ from uqlife.emulation.fitting import FittedModel, fit_model
 from uqlife.emulation.training import TrainingSet, plan_design, run_design, run_further
 from uqlife.model import Progress
 from uqlife.reliability.active_learning import propose, runs_at
+from uqlife.reliability.distillation import distilled
 from uqlife.reliability.doubts import EarlierDoubts
 from uqlife.reliability.life_model import LifeModel
 from uqlife.reliability.missions import assess_missions
@@ -45,8 +46,9 @@ def run_study(bound: BoundStudy, campaign: Campaign, workers: Workers) -> Result
         fitted = fit_model(training, folder, workers)
     with stage("Calibration"):
         posterior = _calibrate_if_tested(fitted, campaign, workers)
-    thruster = life_model_of(fitted, posterior, workers)
-    prior = InputDistribution(fitted.study.inputs) if posterior else None
+    with stage("Distillation"):
+        thruster = distilled(life_model_of(fitted, posterior, workers))
+        prior = distilled(life_model_of(fitted, None, workers)) if posterior else None
     with stage("Missions"):
         assessments = assess_missions(thruster, prior, doubts_of(fitted, posterior))
     with stage("Sensitivity"):

@@ -22,11 +22,12 @@ class Statistics:
     errors: "Statistics | None" = None  # the sampling error of each, if it is known
 
     @classmethod
-    def with_errors(cls, sample: Array, unit: str | None) -> "Statistics":
-        """Summarise a sample whose replicates follow one another."""
+    def with_errors(cls, sample: Array, unit: str | None, bias: float = 0.0) -> "Statistics":
+        """Summarise a sample whose replicates follow one another, and all of which may be off by the share ``bias``."""
         parts = [cls.of(part, unit) for part in np.array_split(sample, REPLICATES)]
         with np.errstate(invalid="ignore"):
-            mean, std, *percentiles = stated_error(np.array([[p.mean, p.std, *p.percentiles.values()] for p in parts]))
+            table = np.array([[part.mean, part.std, *part.percentiles.values()] for part in parts])
+            mean, std, *percentiles = np.hypot(stated_error(table), bias * table.mean(axis=0))
         return replace(
             cls.of(sample, unit), errors=cls(mean, std, dict(zip(PERCENTILES, percentiles, strict=True)), unit)
         )

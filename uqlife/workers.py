@@ -163,23 +163,23 @@ class Workers:
     def _pack(self, function: Callable[[Any], Any]) -> Parcel | None:
         import cloudpickle
 
-        used: dict[int, Model] = {}
+        def pickled(whole: Any) -> bytes:
+            class Pickler(cloudpickle.Pickler):
+                def persistent_id(self, part: Any) -> int | None:
+                    if part is whole or Model not in type(part).__mro__ or not part.is_large:
+                        return None
+                    if id(part) not in models:
+                        models[id(part)] = part, pickled(part)  # kept, so that its id stays its own
+                    return id(part)
 
-        class Pickler(cloudpickle.Pickler):
-            def persistent_id(self, part: Any) -> int | None:
-                if Model not in type(part).__mro__ or not part.is_large:
-                    return None
-                used[id(part)] = part
-                return id(part)
+            Pickler(file := io.BytesIO()).dump(whole)
+            return file.getvalue()
 
+        models = self._models
         try:
-            Pickler(file := io.BytesIO()).dump(function)
-            for key, model in used.items():
-                if key not in self._models:
-                    self._models[key] = model, cloudpickle.dumps(model)  # kept, so that its id stays its own
+            return Parcel(pickled(function), {key: content for key, (_, content) in models.items()})
         except Exception:  # noqa: BLE001  a user's function may hold anything
             return None
-        return Parcel(file.getvalue(), {key: self._models[key][1] for key in used})
 
 
 def _take(batch: _Batch) -> int | None:
@@ -190,10 +190,11 @@ def _take(batch: _Batch) -> int | None:
 
 def unpack(parcel: Parcel, models: dict[int, Model]) -> Callable[[Any], Any]:
     """The helper's side. ``models`` holds those that it was sent before, and gains the parcel's."""
-    models |= {key: pickle.loads(pickled) for key, pickled in parcel.models.items() if key not in models}
 
     class Unpickler(pickle.Unpickler):
         def persistent_load(self, key: int) -> Model:
             return models[key]
 
+    for key, content in parcel.models.items():  # one that holds another comes after it
+        models[key] = Unpickler(io.BytesIO(content)).load()
     return Unpickler(io.BytesIO(parcel.function)).load()

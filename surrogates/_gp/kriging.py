@@ -19,6 +19,7 @@ from surrogates._waves import Waves
 
 JITTER = 1e-14  # times the number of runs: the smallest nugget, relative to the process variance
 _CACHE = 52_000  # correlations per block, so that each pass over them stays in the processor's cache
+_BASE_COST, _COST_PER_RUN = 0.2, 0.002  # microseconds a row
 _ANCHORS = 32  # points at which a draw is random; each costs as much as one more run
 _ANCHOR_SHIFT = 0.15  # of the way from one run's coordinate to another's
 _PROBE_SHIFTS = (0.12, 0.5)  # a probe is a run moved by such a share of the difference between two others
@@ -116,6 +117,12 @@ class Kriging:
         """Each run's value less its prediction from the others, and that prediction's standard deviation."""
         std = np.sqrt(self.prior.variance / self._precision)
         return self.amplitudes * self.weights / self._precision, self.amplitudes * std
+
+    @property
+    def cost(self) -> float:
+        """Roughly, microseconds a row."""
+        factors = 1 if self.prior.kernel.weights is None else len(self.points) / 2
+        return _BASE_COST + _COST_PER_RUN * len(self.weights) * factors
 
     @property
     def noise_share(self) -> float:

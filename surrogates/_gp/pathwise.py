@@ -1,4 +1,4 @@
-"""A few waves for each draw of a Gaussian process, such that what the runs leave of them has the posterior's covariance.
+"""A few waves for each draw of a Gaussian process. What the runs leave of them has the posterior's covariance.
 
 A draw is the mean, plus a function from the prior, less that function's prediction from the runs: pathwise
 conditioning (Wilson and others, 2020). The prediction only changes the weights on the runs, so a draw costs a mean
@@ -22,7 +22,7 @@ _UNPREDICTED, _FROM_PRIOR = 20, 4
 _VALUES, _PARTICLES = 30_000, (256, 768)
 _LEAST_SHARE = 1e-4  # of the variance; a smaller part for the waves is round-off
 # In the logarithm of the standard deviation at the probes. Cross-validation gives the exact one to about 10 %.
-_MEAN_MISS, _WORST_MISS = 0.05, 0.25
+_MEAN_MISS, _WORST_MISS = 0.08, 0.35
 
 
 @dataclass(frozen=True)

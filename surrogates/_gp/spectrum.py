@@ -18,9 +18,8 @@ Power = Callable[[Array], Array]  # of each frequency (count, q)
 
 _FREEDOM = {"matern52": 5, "matern32": 3}  # a Matern kernel's spectral density is Student's t
 _EXPONENTS = (0.25, 0.5, 0.75, 1.0)  # on the power, which can span ten decades
-_MOVES = 3  # at each exponent, and for each further set of particles
 _FINAL_SETS = 6  # together they give the variance at any one point to a few per cent
-_STEPS = (0.15, 0.4, 0.8)  # of a move of all scores
+_STEPS = (0.15, 0.4, 0.8)  # of a move, in standard deviations
 _WIDE = 2.5  # standard deviations of a move of one score, which reaches a product kernel's rare factors
 
 
@@ -56,9 +55,16 @@ def unpredicted_frequencies(kernel: Kernel, axes: int, power: Power, particles: 
     def log_power(scores: Array) -> Array:
         return np.log(power(_frequencies(kernel, axes, scores)) + 1e-300)
 
+    has_one_scale = kernel.family in _FREEDOM and kernel.weights is None
+    moves = (
+        (_all_but_the_last, _last_alone, _all_a_little, _last_alone)
+        if has_one_scale
+        else (_all_a_little, _one_wide) * 2
+    )
+
     def moved(scores: Array, logs: Array, exponent: float) -> tuple[Array, Array]:
-        for move in range(_MOVES):
-            trial, log_ratio = _one_wide(scores, rng) if move % 2 else _all_a_little(scores, rng)
+        for move in moves:
+            trial, log_ratio = move(scores, rng)
             trial_logs = log_power(trial)
             accepted = np.log(rng.random(len(scores))) < exponent * (trial_logs - logs) + log_ratio
             scores, logs = np.where(accepted[:, None], trial, scores), np.where(accepted, trial_logs, logs)
@@ -89,3 +95,15 @@ def _one_wide(scores: Array, rng: np.random.Generator) -> tuple[Array, Array]:
     trial = scores.copy()
     trial[rows, columns] = _WIDE * rng.standard_normal(len(scores))
     return trial, (scores[rows, columns] ** 2 - trial[rows, columns] ** 2) * (1 - 1 / _WIDE**2) / 2
+
+
+def _all_but_the_last(scores: Array, rng: np.random.Generator) -> tuple[Array, Array]:
+    """Draw a frequency's direction afresh, at the same scale."""
+    return np.hstack([rng.standard_normal(scores[:, 1:].shape), scores[:, -1:]]), np.zeros(len(scores))
+
+
+def _last_alone(scores: Array, rng: np.random.Generator) -> tuple[Array, Array]:
+    """A random walk of the scale, which lies far out in its tail."""
+    trial = scores.copy()
+    trial[:, -1] += 2 * rng.choice(_STEPS, len(scores)) * rng.standard_normal(len(scores))
+    return trial, (scores[:, -1] ** 2 - trial[:, -1] ** 2) / 2

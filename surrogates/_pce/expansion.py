@@ -17,6 +17,7 @@ from surrogates._predictors import Draws, blocks
 from surrogates._waves import Waves
 
 _CACHE = 100_000  # values of terms per block
+_BASE_COST, _COST_PER_TERM = 0.15, 0.002  # microseconds a row
 _DRAWN_AT_ONCE = 1024  # rows, whose table then stays in the second cache
 
 
@@ -145,6 +146,11 @@ class Expansion:
     def leave_one_out(self) -> tuple[Array, Array]:
         """Each run's value less its prediction from the others, and that prediction's standard deviation."""
         return self.residuals / (1 - self.leverage), np.sqrt(self.variance / (1 - self.leverage))
+
+    @property
+    def cost(self) -> float:
+        """Roughly, microseconds a row."""
+        return _BASE_COST + _COST_PER_TERM * len(self.indices)
 
     @cached_property
     def _layout(self) -> tuple[int, Array, int]:

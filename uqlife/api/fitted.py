@@ -14,6 +14,7 @@ from uqlife.emulation.fitting import FittedModel
 from uqlife.errors import InputError, suggest
 from uqlife.model import Samples
 from uqlife.pipeline import doubts_of, life_model_of
+from uqlife.reliability.distillation import distilled
 from uqlife.reliability.life_model import LifeModel
 from uqlife.reliability.missions import assess_missions
 from uqlife.reliability.propagation import trajectories
@@ -63,13 +64,15 @@ class FittedStudy:
     def life(self) -> Result:
         """Return the outputs' distributions, the life, the reliability and the verdict."""
         with self._open_workers() as workers:
-            assessments = assess_missions(self._life_model(workers), None, doubts_of(self._fitted, self._posterior))
+            assessments = assess_missions(
+                distilled(self._life_model(workers)), None, doubts_of(self._fitted, self._posterior)
+            )
         return result_of(StudyResults(self._fitted, self._posterior, assessments))
 
     def sensitivity(self) -> Result:
         """Return the Sobol indices, and the ranking of any candidate tests."""
         with self._open_workers() as workers:
-            sensitivity = analyse_sensitivity(self._life_model(workers), prior=None)
+            sensitivity = analyse_sensitivity(distilled(self._life_model(workers)), prior=None)
         return result_of(StudyResults(self._fitted, self._posterior, sensitivity=sensitivity))
 
     def predict(

@@ -24,7 +24,7 @@ from uqlife.workers import Workers
 FILE, FILE_WITHOUT_OUTLIERS = "chains.npz", "chains-without-outliers.npz"
 _COSTLY = 30.0  # microseconds a prediction, above which fitting a polynomial to it repays its own time
 _PROBES = 32  # predictions on which the work of one is counted
-_INTEGRATOR_COST, _POLYNOMIAL_COST, _ROW_COST = 0.1, 2.0, 0.05  # microseconds: for an output, a prediction, a residual
+_POLYNOMIAL_COST, _ROW_COST = 2.0, 0.05  # microseconds: for a unit's predictions, and for a residual
 _REFITS = 3  # of the polynomial, each on a narrower cloud
 _PILOT_WALKERS, _PILOT_WALKERS_PER_PARAMETER = 128, 8
 # An ensemble is as large as makes a step take this many microseconds, which hides Python's overhead; but the mixture
@@ -58,9 +58,9 @@ def calibrate(study: Definition, model: Model, workers: Workers, folder: Path | 
 
 
 def _posterior(observations: Observations, model: Model, workers: Workers, file: ChainFile) -> Posterior:
-    plain, earlier = Likelihood(observations), observations.evaluations
+    plain, earlier = Likelihood(observations), observations.work
     plain.residuals(*_from_prior(plain, _PROBES, stream(observations.study.seed, "probe")))
-    cost = (observations.evaluations - earlier) / _PROBES * (model.cost + _INTEGRATOR_COST)
+    cost = (observations.work - earlier) / _PROBES
     sampler = _Sampler(model, cost, workers, file)
     with workers.stage("Calibration", USUAL_STEPS * 2e-6 * _STEP_COST):
         likelihood, chains = file.load(plain) or (sampler.prepared(plain, with_surrogate=cost > _COSTLY), None)

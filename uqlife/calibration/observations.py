@@ -23,6 +23,9 @@ _SHORTEST_LIFE = 1e-6  # of the test's length, so that a life of zero has a loga
 # the readings' range. That leaves room for a response surface's error, and none for a reading with noise in it.
 _BASELINE_PROBES, _BASELINE_SLACK = 16, 1e-3
 _FEWEST_TO_INFER_NOISE = 2  # readings: one to set the rate, and one to scatter about it
+_INTEGRATOR_COST = 0.15  # microseconds, for the rates of one row
+# While sampling, wear is integrated to this share of the least noise of a reading, but never more loosely than this.
+_SHARE_OF_NOISE, _LOOSEST = 0.03, 1e-4
 _POSITION_SLACK = 1e-6  # of a profile's length, for a position written with fewer digits than the model's
 
 
@@ -114,15 +117,17 @@ class Observations:
         return baselines
 
     @property
-    def evaluations(self) -> int:
-        return sum(test.wear.output_evaluations + test.life.output_evaluations for test in self._tests)
+    def work(self) -> float:
+        """Roughly, the microseconds that its predictions have taken so far."""
+        every = [equations for test in self._tests for equations in (test.wear, test.rough_wear, test.life)]
+        return sum(one.model_cost + _INTEGRATOR_COST * one.rate_evaluations for one in every)
 
     def predict(
         self, epistemic: Array, aleatory: Array, error_draw: Index | None = None, *, held_out: bool = True
     ) -> Array:
         """Return predictions (points, observations) from scores (points, epistemic) and (points, units, aleatory).
 
-        Without ``held_out``, wear stops at the last reading that is used, and later predictions mean nothing.
+        Without ``held_out``, wear is followed only as far and as finely as the readings that are used require.
         """
         columns = []
         for test, units in zip(self._tests, self._units, strict=True):
@@ -207,10 +212,26 @@ def _by_outcome(test: WearTest) -> dict[bool, Index]:
     return {failed: np.array(units) for failed, units in places.items()}
 
 
+def _tolerance_for(test: WearTest) -> float:
+    """Return a tolerance of integration whose error no reading could show."""
+    shares = [_LOOSEST / _SHARE_OF_NOISE]
+    for series in _series(test, np.arange(len(test.serials))):
+        if not series.of_life and series.value.any():
+            size, law = series.noise.size, series.noise.law
+            with np.errstate(all="ignore"):
+                scaled = law.to_scale(series.value)
+                noise = series.least_noise if size is None else size * law.magnitude(scaled)
+                shares.append(
+                    np.nanmin(np.abs(law.from_scale(scaled + noise) - series.value)) / np.abs(series.value).max()
+                )
+    return float(_SHARE_OF_NOISE * min(shares))
+
+
 class _Test:
     def __init__(self, study: Definition, model: Model, test: WearTest) -> None:
         self.study, self.test, self.timeline = study, test, Timeline.of(test.profile)
         self.wear, self.life = WearEquations(study, model), WearEquations(study, model, study.failures.values())
+        self.rough_wear = WearEquations(study, model, tolerance=_tolerance_for(test))
         data = test.data
         self._settings = dict(data.settings) if data else {}
         if data is None:
@@ -249,7 +270,8 @@ class _Test:
         rows = (len(self.test.serials) * np.arange(points)[:, None] + data.unit[self._case_rows]).ravel()
         if self._has_history:
             times = self._times if held_out else self._times[: max(1, np.sum(self.test.uses(self._times)))]
-            history = follow(self.wear, samples, self.timeline, times[-1], times=times, pinned=self._settings)
+            wear = self.wear if held_out else self.rough_wear
+            history = follow(wear, samples, self.timeline, times[-1], times=times, pinned=self._settings)
             x = history.states[rows, np.tile(np.minimum(self._case_time, len(times) - 1), points)]
         else:
             x = self.wear.initial(samples)[rows]

@@ -35,9 +35,8 @@ class DirectModel(Model):
     def behaviour(self) -> str:
         return digest(self.identity, self._answers)
 
-    @property
-    def cost(self) -> float:
-        return self._function.cost
+    def cost(self, outputs: Collection[str]) -> float:
+        return self._function.cost(outputs)
 
     def __call__(self, samples: Samples, outputs: Collection[str]) -> dict[str, Array]:
         return self._function(samples, outputs)

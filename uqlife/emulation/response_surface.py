@@ -22,8 +22,7 @@ MOST_RUNS = 5000  # a Gaussian process through more takes minutes and gigabytes
 POOR_Q2 = 0.95  # the surface's error is then over a fifth of the output's spread
 _GOOD_Q2 = 0.99  # a tenth
 _STATE_OVERRUN = 0.1  # of its axis; a polynomial followed further past its range would run away with the integrator
-# Microseconds a row: of any surface, and for each run behind a Gaussian process, up to this many runs.
-_BASE_COST, _COST_PER_RUN, _MOST_COSTED_RUNS = 0.3, 0.005, 2000
+_CALL_COST = 0.1  # microseconds a row, beside the estimators' own
 
 
 @dataclass(frozen=True)
@@ -51,26 +50,24 @@ class ResponseSurface(Model):
         self.identity, self.axes, self.fits, self.runs = identity, axes, fits, runs
         self._study, self._failed_region, self.unresolved = study, failed_region, unresolved
         self.has_failed_region = failed_region is not None
+        self._costs = {name: fit.estimator.cost_ for name, fit in fits.items()}
 
-    @cached_property
-    def cost(self) -> float:
-        kernels = [fit.estimator.kind_ not in ("pce", "constant") for fit in self.fits.values()]
-        return _BASE_COST + _COST_PER_RUN * min(len(self.runs.all), _MOST_COSTED_RUNS) * sum(kernels) / max(
-            len(kernels), 1
-        )
+    def cost(self, outputs: Collection[str]) -> float:
+        return _CALL_COST + sum(self._costs[name] for name in outputs)
 
-    def _points(self, samples: Samples) -> tuple[Array, Any]:
+    def points(self, samples: Samples) -> tuple[Array, Any]:
         """Return coordinates that are all finite, and which rows' were."""
         x = coordinates(self.axes, samples)
         for column, axis in enumerate(self.axes):
             if axis.name in self._study.states:
                 np.clip(x[:, column], -_STATE_OVERRUN, 1 + _STATE_OVERRUN, out=x[:, column])
         usable = np.isfinite(x).all(axis=1)
-        x[~usable] = 0.5
+        if not usable.all():
+            x[~usable] = 0.5
         return x, usable
 
     def __call__(self, samples: Samples, outputs: Collection[str]) -> dict[str, Array]:
-        x, usable = self._points(samples)
+        x, usable = self.points(samples)
         answers = {}
         for name in outputs:
             if samples.error_draw is None:
@@ -85,7 +82,7 @@ class ResponseSurface(Model):
         return answers
 
     def in_failed_region(self, samples: Samples) -> Array:
-        x, usable = self._points(samples)
+        x, usable = self.points(samples)
         return np.where(usable, self._failed_region.contains(x) if self._failed_region else 0.0, np.nan)
 
     def error(self, outputs: Collection[str]) -> float:
@@ -137,7 +134,7 @@ class ResponseSurface(Model):
 
 def coordinates(axes: Sequence[Axis], samples: Samples) -> Array:
     """Return the surface's inputs, of shape (rows, axes); with no axis, one idle column."""
-    x = np.zeros((samples.rows, max(len(axes), 1)))
+    x = np.zeros((samples.rows, max(len(axes), 1)), order="F")
     for column, axis in enumerate(axes):
         x[:, column] = axis.coordinate(samples.values[axis.name])
     return x
@@ -145,4 +142,4 @@ def coordinates(axes: Sequence[Axis], samples: Samples) -> Array:
 
 def run_coordinates(axes: Sequence[Axis], runs: Sequence[Run]) -> Array:
     columns = {axis.name: np.array([run.inputs[axis.name] for run in runs], dtype=float) for axis in axes}
-    return coordinates(axes, Samples(columns, len(runs)))
+    return np.ascontiguousarray(coordinates(axes, Samples(columns, len(runs))))

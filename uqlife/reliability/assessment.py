@@ -42,6 +42,7 @@ class LifeDistribution:
     horizon: float
     weibull: Weibull | None
     mode_shares: Mapping[str, float]  # of the failures that come first; NaN if no unit fails
+    distillation_error: float | None  # the share by which a distilled surface may shift the lives, if one was used
 
 
 @dataclass(frozen=True)
@@ -128,12 +129,16 @@ def _life(estimator: RiskEstimator) -> tuple[LifeDistribution, dict[str, float],
     counts = np.bincount(modes, minlength=len(life_model.study.failures)).tolist()
     life = LifeDistribution(
         lives,
-        Statistics.with_errors(known, "h"),
-        {name: Statistics.with_errors(measure.at(known), measure.unit) for name, measure in by_name.items()},
+        Statistics.with_errors(known, "h", life_model.life_error),
+        {
+            name: Statistics.with_errors(measure.at(known), measure.unit, life_model.life_error)
+            for name, measure in by_name.items()
+        },
         float(np.isinf(known).mean()),
         life_model.horizon,
         describe_sample(known, life_model.horizon),
         {name: n / (len(modes) or np.nan) for name, n in zip(life_model.study.failures, counts, strict=True)},
+        life_model.distilled.life_error if life_model.distilled else None,
     )
     usage = {name: float(measure.at(np.array([life_model.duration]))[0]) for name, measure in by_name.items()}
     return life, usage, caveats + _life_caveats(life_model, lives)

@@ -1,13 +1,15 @@
 """Probabilities of failure with their sampling errors: on average, and at a confidence over what is unknown."""
 
 import itertools
-from dataclasses import dataclass
-from functools import cached_property
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
 from typing import Literal
 
 import numpy as np
 
 from uqlife.arrays import Array, Mask
+from uqlife.reliability.distillation_error import shift_at
 from uqlife.reliability.life_model import LifeModel
 from uqlife.reliability.monte_carlo import MonteCarloSample
 from uqlife.reliability.posterior_tail import PosteriorTail, sample_tail
@@ -17,6 +19,7 @@ from uqlife.reliability.sample_sizes import (
     MIN_FAILURES,
     NESTED_GROWTH,
     NESTED_SECONDS,
+    PRECISION,
     RULE_OF_THREE,
     SampleSizes,
 )
@@ -47,6 +50,11 @@ class Estimate:
     risk: float
     error: float  # one standard error
     is_bound: bool = False  # no failure was seen, and the probability lies below this
+
+    @property
+    def is_precise(self) -> bool:
+        share, size = PRECISION
+        return self.error <= max(share * self.risk, size)
 
     def clears(self, allowed: float) -> bool:
         return self.risk + DECISIVE * self.error <= allowed
@@ -80,6 +88,7 @@ class RiskEstimator:
         self.has_outer = life_model.epistemic > 0 or life_model.model.emulated
         self.crude = MonteCarloSample.pooled(life_model, sizes.missions)
         self._regions: dict[float, FailureRegions] = {}
+        self._distillation_errors: dict[Hashable, float] = {}
         self._aimed: dict[float, MonteCarloSample | None] = {}
 
     def regions(self, duration_factor: float) -> FailureRegions:
@@ -112,12 +121,27 @@ class RiskEstimator:
     def mean(self, duration_factor: float) -> Estimate:
         pooled = self.pooled_mean(duration_factor)
         if not self.needs_tail(duration_factor):
-            return pooled
+            return self._with_distillation(pooled, mean_risk, self.pooled(duration_factor), duration_factor)
         estimate = mean_risk(self.tail.sample, duration_factor)
         if estimate.risk > 0:
-            return estimate
+            return self._with_distillation(estimate, mean_risk, self.tail.sample, duration_factor)
         beyond_the_draws = RULE_OF_THREE / self.life_model.distribution.effective
         return Estimate(max(pooled.risk, min(self.tail.bound, beyond_the_draws)), 0.0, is_bound=True)
+
+    def _with_distillation(
+        self, estimate: Estimate, risk: Callable[..., Estimate], sample: MonteCarloSample, duration_factor: float
+    ) -> Estimate:
+        """Add to the error what the risk would change by, if the lives that decide it were off as far as they may be."""
+        if self.life_model.distilled is None or estimate.is_bound or self.sizes.effort < 1:
+            return estimate
+        key = (sample.shape, sample.weights.size, duration_factor)
+        if key not in self._distillation_errors:
+            shift = shift_at(sample, duration_factor)
+            shorter, longer = (
+                risk(sample, duration_factor * np.exp(side * shift), assume_monotone=True).risk for side in (-1, 1)
+            )
+            self._distillation_errors[key] = abs(longer - shorter) / 2
+        return replace(estimate, error=float(np.hypot(estimate.error, self._distillation_errors[key])))
 
     def needs_tail(self, duration_factor: float) -> bool:
         """Return whether the risk lies further out than a posterior's draws can measure."""
@@ -164,7 +188,7 @@ class RiskEstimator:
 
     @cached_property
     def nested(self) -> MonteCarloSample:
-        """The nested sample, grown until it settles a requirement at a confidence, or can grow no more."""
+        """The nested sample, grown until it measures and settles a requirement at a confidence, or can grow no more."""
         sample, requirement = self.first_nested, self.requirement
         if (
             requirement is None
@@ -176,7 +200,8 @@ class RiskEstimator:
         for before, growth in itertools.pairwise(NESTED_GROWTH):
             estimate = self.bound(requirement.factor, sample)
             seconds = 1e-6 * growth / before * sample.size * self.life_model.cost
-            if estimate.clears(self.allowed) or estimate.misses(self.allowed) or seconds > NESTED_SECONDS:
+            settled = estimate.clears(self.allowed) or estimate.misses(self.allowed)
+            if (settled and estimate.is_precise) or seconds > NESTED_SECONDS:
                 break
             sample = self._draw_nested(growth, aimed=sample.weights.size > 1)
         return sample
@@ -203,13 +228,15 @@ class RiskEstimator:
         mean = self.pooled_mean(duration_factor)
         if not self.has_outer:
             return mean
+        is_final = nested is None
         by_markovs_inequality = min(1.0, (mean.risk + DECISIVE * mean.error) / (1 - self.confidence))
         if mean.is_bound:
             return Estimate(by_markovs_inequality, 0.0, is_bound=True)
         nested = nested or self.nested
         estimate = risk_quantile(nested, duration_factor, self.confidence)
         if estimate.risk > 0 or not self.life_model.aleatory:
-            return estimate
+            quantile = partial(risk_quantile, confidence=self.confidence)
+            return self._with_distillation(estimate, quantile, nested, duration_factor) if is_final else estimate
         return Estimate(min(by_markovs_inequality, RULE_OF_THREE / nested.shape[2]), 0.0, is_bound=True)
 
     def requirement_estimate(self) -> Estimate:

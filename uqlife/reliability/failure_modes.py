@@ -55,7 +55,7 @@ def deterministic_lives(life_model: LifeModel) -> DeterministicLives:
     independent, corners = _corners(life_model.distribution, life_model.study.seed)
     shared, own = np.split(corners, [life_model.epistemic], axis=1)
     corners = np.hstack([shared, np.tile(own, life_model.thrusters)])
-    life_model, width = replace(life_model, distribution=independent), life_model.width
+    life_model, width = replace(life_model, distribution=independent, distilled=None), life_model.width
 
     def ranked_lives(scores: Array) -> tuple[Array, Index]:
         lives = life_model.lives(scores, until=life_model.horizon)
@@ -87,7 +87,9 @@ def screen_modes(life_model: LifeModel) -> dict[str, ScreenedMode]:
     for name, failure in study.failures.items():
         alone = replace(life_model, failures=(failure,))
         nominal, *at_levels = (
-            replace(alone, distribution=independent, mission=profile).lives(corners[1:2], until=alone.horizon).life[0]
+            replace(alone, distribution=independent, mission=profile, distilled=None)
+            .lives(corners[1:2], until=alone.horizon)
+            .life[0]
             for profile in (mission, *at_one_level)
         )
         low = Statistics.of(MonteCarloSample.pooled(alone, SCREENING.missions(alone)).lives.life, "h").percentiles[1]

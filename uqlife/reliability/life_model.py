@@ -1,19 +1,20 @@
 """The life of one thruster on a mission, or of a string of thrusters and their spares, as a function of its inputs."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from uqlife.arrays import Array, Index, Mask
+from uqlife.errors import RunError
 from uqlife.model import Model, Samples
 from uqlife.sampling import normal_points, stream
 from uqlife.study import schema
 from uqlife.study.definition import CumulativeDamage, Definition, Failure, Segment, ThrottleProfile
 from uqlife.study.input_distribution import InputDistribution
-from uqlife.wear.equations import NO_FAILURE, InFailedRegion, WearEquations
+from uqlife.wear.equations import NO_FAILURE, History, InFailedRegion, WearEquations
 from uqlife.wear.integrate import follow
 from uqlife.wear.timeline import JUST_BEFORE, Timeline
 from uqlife.workers import Workers
@@ -32,10 +33,17 @@ class Lives:
     mode: Index  # see `History`
     least: Array  # (rows, ways to fail): the least margin of each, positive until it happens
     outside: Mapping[str, Mask]  # by state or input: left the range on which the surface was trained
+    critical_factor: Array | None = None  # see `History`
 
     def failed_by(self, time: float) -> Mask:
         """A limit met just as the next repeat begins does not fail a finished mission; an unknown life does."""
         return ~(self.life >= time * JUST_BEFORE) | (self.life == 0)
+
+
+class Distilled(NamedTuple):
+    model: Model
+    covers: Callable[[Samples], Mask]
+    life_error: float = 0.0  # the share by which it may shift the bulk of the lives
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,12 +56,22 @@ class LifeModel:
     mission: ThrottleProfile | None
     failures: Sequence[Failure | InFailedRegion] | None = None  # by default, the study's
     string: schema.ThrusterString | None = None
+    distilled: Distilled | None = None  # a quicker model, for the missions that it covers
     workers: Workers = field(default_factory=Workers)  # that share its large samples
 
     @cached_property
     def equations(self) -> WearEquations:
         failures = self.study.failures.values() if self.failures is None else self.failures
         return WearEquations(self.study, self.model, failures)
+
+    @property
+    def life_error(self) -> float:
+        return self.distilled.life_error if self.distilled else 0.0
+
+    @cached_property
+    def _first_equations(self) -> WearEquations:
+        """Those on which each mission is followed first."""
+        return self.equations.on(self.distilled.model) if self.distilled else self.equations
 
     @cached_property
     def timeline(self) -> Timeline:
@@ -100,9 +118,10 @@ class LifeModel:
         columns = equations.width + len(equations.mode_of)
         passes = np.log2(2 * len(self.timeline.level)) if equations.constant else 0
         bisection = passes * (1 + columns * self.timeline.channels / _TERMS_PER_PASS)
-        integration = (_PER_EVALUATION + _PER_COLUMN * columns) * equations.rate_evaluations / _PILOT
+        used = {equations, pilot._first_equations}
+        integration = (_PER_EVALUATION + _PER_COLUMN * columns) * sum(one.rate_evaluations for one in used) / _PILOT
         handling = integration + _PER_PASS * bisection + _PER_INPUT * self.width
-        return float(handling + self.model.cost * equations.output_evaluations / _PILOT)
+        return float(handling + sum(one.model_cost for one in used) / _PILOT)
 
     def as_a(self, variant: type[Variant]) -> Variant:
         """Return the same mission as a subclass, which finds or counts its lives otherwise."""
@@ -156,7 +175,10 @@ class LifeModel:
     ) -> Lives:
         """Return the times at which thrusters fail that enter the mission, new, at ``start``."""
         timeline = self.timeline.stretched(duration_factor)
-        history = follow(self.equations, samples, timeline, until, start=start)
+        as_written = start is None and duration_factor == 1 and until == self.horizon and not timeline.uniform
+        history = self._follow_distilled(samples, timeline, until, start) or follow(
+            self.equations, samples, timeline, until, start=start, stretching=as_written * self.duration
+        )
         outside = {}
         for axis in self.model.axes:
             if axis.name in self.study.states:
@@ -170,4 +192,24 @@ class LifeModel:
             outside[axis.name] = np.zeros(samples.rows, dtype=bool)
             for value in taken:
                 outside[axis.name] |= axis.excludes(value)
-        return Lives(history.life, history.mode, history.least, outside)
+        return Lives(history.life, history.mode, history.least, outside, history.critical_factor)
+
+    def _follow_distilled(
+        self, samples: Samples, timeline: Timeline, until: float, start: Array | None
+    ) -> History | None:
+        """A mission that begins or ends outside the distilled model's region, which is convex, is followed again."""
+        if self.distilled is None:
+            return None
+        try:
+            history = follow(self._first_equations, samples, timeline, until, start=start)
+        except RunError:  # some mission has gone where the polynomial is wild
+            return None
+        equations, new = self.equations, self.equations.initial(samples)
+        worn = np.where(history.highest - new > new - history.lowest, history.highest, history.lowest)
+        at_level = equations.at_level(samples, timeline, 0)
+        at_start, at_end = (self.distilled.covers(equations.evaluate(at_level, x, ())) for x in (new, worn))
+        if (rows := np.flatnonzero(~(at_start & at_end) | np.isnan(history.life))).size:
+            again = follow(equations, samples.take(rows), timeline, until, start=None if start is None else start[rows])
+            for name in ("life", "mode", "least", "lowest", "highest"):
+                getattr(history, name)[rows] = getattr(again, name)
+        return history

@@ -60,7 +60,7 @@ class LifeSurrogate(LifeModel):
 
     @cached_property
     def cost(self) -> float:
-        return _POLYNOMIAL_COST + self.model.cost * len(self.study.outputs)
+        return _POLYNOMIAL_COST + self.model.cost(self.study.outputs)
 
     def _exact_log_life(self, samples: Samples, duration_factor: float = 1.0) -> Array:
         with np.errstate(divide="ignore"):

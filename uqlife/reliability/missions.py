@@ -8,7 +8,6 @@ from uqlife.reliability.doubts import EarlierDoubts
 from uqlife.reliability.life_model import LifeModel
 from uqlife.reliability.propagation import Propagation, WearBands, propagate, wear_bands
 from uqlife.reliability.sample_sizes import SampleSizes
-from uqlife.study.input_distribution import InputDistribution
 
 
 @dataclass(frozen=True)
@@ -22,8 +21,8 @@ class Assessments:
     prior: Assessment | None = None  # the mission before the wear tests
 
 
-def assess_missions(thruster: LifeModel, prior: InputDistribution | None, doubts: EarlierDoubts) -> Assessments:
-    """``thruster`` is one on the study's mission. With a ``prior``, that mission is also assessed under it."""
+def assess_missions(thruster: LifeModel, prior: LifeModel | None, doubts: EarlierDoubts) -> Assessments:
+    """``thruster`` is one on the study's mission. ``prior`` is the same before the tests."""
     study, sizes = thruster.study, SampleSizes.of(thruster)
     seconds = sizes.usual_seconds(replace(thruster, string=study.string)) * (1 + len(study.missions))
     with thruster.workers.stage("Missions", seconds):
@@ -31,7 +30,7 @@ def assess_missions(thruster: LifeModel, prior: InputDistribution | None, doubts
 
 
 def _assess_each(
-    thruster: LifeModel, sizes: SampleSizes, prior: InputDistribution | None, doubts: EarlierDoubts
+    thruster: LifeModel, sizes: SampleSizes, prior: LifeModel | None, doubts: EarlierDoubts
 ) -> Assessments:
     study = thruster.study
     propagation = propagate(thruster, sizes)
@@ -44,5 +43,5 @@ def _assess_each(
         mission,
         {name: assess(replace(system, mission=other), sizes, doubts) for name, other in study.missions.items()},
         wear_bands(thruster, mission.curves.time[-1]) if study.mission and study.states and mission.curves else None,
-        assess_briefly(replace(system, distribution=prior), sizes) if prior else None,
+        assess_briefly(replace(prior, string=study.string), sizes) if prior else None,
     )

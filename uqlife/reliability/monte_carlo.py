@@ -12,6 +12,7 @@ from uqlife.model import ERROR_DRAWS, Samples
 from uqlife.reliability.life_model import LifeModel, Lives
 from uqlife.reliability.rare_events import Proposal
 from uqlife.sampling import REPLICATES, ROWS_AT_ONCE, normal_points, stream
+from uqlife.wear.timeline import JUST_BEFORE
 
 # A block of missions is what one core follows at a time. With fewer rows, Python's overhead would outweigh them.
 _BLOCK_SECONDS, _FEWEST_ROWS = 0.15, 1024
@@ -107,11 +108,16 @@ class MonteCarloSample:
             life = np.empty(self.size)
             mode: Any = np.empty(self.size, dtype=np.int16)  # a nested sample can have 67 million rows
             outside: dict[str, Mask] = {}
+            factors: Array | None = np.empty(self.size)  # no page of it is touched unless it is filled
             for rows, found in self._follow(np.arange(self.size), 1.0, self.life_model.horizon):
                 life[rows], mode[rows] = found.life, found.mode
+                if factors is not None and found.critical_factor is not None:
+                    factors[rows] = found.critical_factor
+                else:
+                    factors = None
                 for name, left in found.outside.items():
                     outside.setdefault(name, np.zeros(self.size, dtype=bool))[rows] = left
-            self._lives = Lives(life, mode, np.empty((0, 0)), dict(sorted(outside.items())))
+            self._lives = Lives(life, mode, np.empty((0, 0)), dict(sorted(outside.items())), factors)
         return self._lives
 
     def failed(self, duration_factor: float, *, assume_monotone: bool = False) -> Mask:
@@ -122,6 +128,8 @@ class MonteCarloSample:
         duration = duration_factor * self.life_model.duration
         if self.life_model.timeline.uniform:
             return self.lives.failed_by(duration).reshape(self.shape)
+        if self.life_model.equations.constant and (factors := self.lives.critical_factor) is not None:
+            return (factors < duration_factor * JUST_BEFORE).reshape(self.shape)
         if duration_factor in self._known:
             return self._known[duration_factor]
         level = np.float32(duration_factor)

@@ -1,7 +1,7 @@
 """The life and the reliability that remain to a unit that has survived so far."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -49,7 +49,7 @@ class _LaterFailures(LifeModel):
         lives = super().lives(scores, replicate, error_draw, until=until, duration_factor=duration_factor)
         early = lives.failed_by(self.mission.elapsed or 0.0)
         life, mode = np.where(early, np.inf, lives.life), np.where(early, NO_FAILURE, lives.mode)
-        return replace(lives, life=life, mode=mode, least=np.where(early[:, None], np.finfo(float).max, lives.least))
+        return Lives(life, mode, np.where(early[:, None], np.finfo(float).max, lives.least), lives.outside)
 
 
 def remaining_life(estimator: RiskEstimator, elapsed: float) -> RemainingLife:

@@ -46,8 +46,9 @@ def judge(estimator: RiskEstimator, with_failed_region: RiskEstimator | None, do
     if not settled:
         doubts.append("unsettled_verdict")
         key = "analysis.nested" if requirement.confidence and estimator.has_outer else "analysis.samples"
+        exactly = ", and set analysis.exact = true" if life_model.distilled else ""
         message = "The reliability lies within sampling error of the requirement, so it is not shown to be met."
-        caveats.append(Caveat("unsettled_verdict", f"{message} Raise {key}."))
+        caveats.append(Caveat("unsettled_verdict", f"{message} Raise {key}{exactly}."))
 
     has_margin = life_model.timed and life_model.duration > 0
     unresolved = estimate.is_bound and not met  # a sample that cannot resolve the requirement cannot place its margin
@@ -59,6 +60,7 @@ def judge(estimator: RiskEstimator, with_failed_region: RiskEstimator | None, do
     worse = with_failed_region.requirement_estimate() if with_failed_region else None
     if with_failed_region and has_margin:
         factor, error = largest_duration_factor(with_failed_region)
+    error = float(np.hypot(error, life_model.life_error * factor)) if np.isfinite(factor) else error
     if worse and met and not worse.clears(allowed):
         met = settled = False
         doubts.append("clustered_failures")

@@ -24,14 +24,16 @@ class Budget:
 
 DEFAULT_MISSIONS = 100_000  # a risk of 1 % is then known to 3 % of itself
 # Costly missions are fewer, but always enough for 40 of them to lie below the 1 % life.
-POOLED = Budget(10, 2**12, 2**17)
+POOLED = Budget(3, 2**12, 2**17)
 # Importance sampling puts about half its points among the failures, so a few thousand give a risk to a few per cent.
 IMPORTANCE = Budget(1, 2**11, 2**17)
 _SMALL_STUDY_IMPORTANCE = 2**15  # or four times the missions, in a study that asks for few
 # The nested sample, outer times inner points: at least about 100 of each.
 NESTED = Budget(4, 2**13, 2**21)
-NESTED_GROWTH = (1, 4, 16)  # while a verdict is unsettled; each step about halves the error
-NESTED_SECONDS = 80  # it does not grow to a size that would take longer than this
+# It grows while a verdict is unsettled, or the judged risk has an error above both this share of itself and this size.
+PRECISION = (0.08, 0.004)
+NESTED_GROWTH = (1, 4, 16)  # each step about halves the error
+NESTED_SECONDS = 40  # it does not grow to a size that would take one core longer than this
 # Subset simulation keeps one particle in eight, and needs a few dozen chains on each level.
 SUBSET_PARTICLES = Budget(0.2, 256, 2048)
 # On a posterior it gives the risk itself, and each replicate needs that many.
@@ -74,7 +76,7 @@ class SampleSizes:
 
     def usual_seconds(self, life_model: LifeModel) -> float:
         """Return about how long an assessment takes on one core."""
-        passes = 1 if life_model.timeline.uniform else _PASSES
+        passes = 1 if life_model.timeline.uniform or life_model.equations.constant else _PASSES
         return 1e-6 * life_model.cost * (self.missions + passes * self.nested(life_model))
 
     def importance(self, life_model: LifeModel) -> int:

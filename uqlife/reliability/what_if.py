@@ -3,6 +3,7 @@
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -64,9 +65,8 @@ class _AlteredModel(Model):
         self._model, self._error_factor, self._scatter = model, error_factor, scatter or {}
         self.emulated, self.axes = model.emulated, model.axes if axes is None else axes
 
-    @property
-    def cost(self) -> float:
-        return self._model.cost
+    def cost(self, outputs: Collection[str]) -> float:
+        return self._model.cost(outputs) * (1 if self._error_factor == 1 else 2)
 
     def error(self, outputs: Collection[str]) -> float:
         return self._model.error(outputs)
@@ -83,6 +83,12 @@ class _AlteredModel(Model):
         return answers
 
 
+def _altered(life_model: LifeModel, **changes: Any) -> LifeModel:
+    quick = life_model.distilled
+    quick = quick._replace(model=_AlteredModel(quick.model, **changes)) if quick else None
+    return replace(life_model, model=_AlteredModel(life_model.model, **changes), distilled=quick)
+
+
 class _LeavingFails(LifeModel):
     """Counts a mission as failed if it leaves an axis of the model before the longest time that is judged."""
 
@@ -97,7 +103,9 @@ class _LeavingFails(LifeModel):
     ) -> Lives:
         until = min(until, self.study.duration_factor * self.duration)
         lives = super().lives(scores, replicate, error_draw, until=until, duration_factor=duration_factor)
-        return replace(lives, life=np.where(np.any([*lives.outside.values()], axis=0), 0.0, lives.life))
+        return replace(
+            lives, life=np.where(np.any([*lives.outside.values()], axis=0), 0.0, lives.life), critical_factor=None
+        )
 
 
 @dataclass(frozen=True)
@@ -113,18 +121,18 @@ def if_leaving_the_surface_fails(life_model: LifeModel) -> LifeModel:
 def if_leaving_validity_fails(life_model: LifeModel) -> LifeModel:
     ranges = {name: valid_range(life_model.study, name) for name in life_model.study.arguments}
     axes = [_ValidRange(name, *ends) for name, ends in ranges.items() if ends]
-    return replace(life_model, model=_AlteredModel(life_model.model, axes=axes)).as_a(_LeavingFails)
+    return _altered(life_model, axes=axes).as_a(_LeavingFails)
 
 
 def if_the_surface_is_worse(life_model: LifeModel) -> LifeModel:
-    return replace(life_model, model=_AlteredModel(life_model.model, error_factor=_POOR_SURFACE_ERROR))
+    return _altered(life_model, error_factor=_POOR_SURFACE_ERROR)
 
 
 def if_scatter_is_physical(life_model: LifeModel) -> LifeModel:
     """Each unit keeps one draw of the scatter for life, which is the worst case."""
     scatter = life_model.model.scatter
     law = Uncertain("normal", {"mean": Term(), "std": Term(offset=1.0)}, epistemic=False, internal=True)
-    return replace(_with_inputs(life_model, {_SCATTER: law}), model=_AlteredModel(life_model.model, scatter=scatter))
+    return _altered(_with_inputs(life_model, {_SCATTER: law}), scatter=scatter)
 
 
 def if_values_go_further(life_model: LifeModel, unseen: Mapping[str, float]) -> LifeModel:

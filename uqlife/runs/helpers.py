@@ -44,7 +44,7 @@ class LocalHelpers:
 
 class _Process:
     def __init__(self) -> None:
-        self._supervisor, self._sent = Supervisor(cores=1), set[int]()
+        self._supervisor, self._sent, self._is_ready = Supervisor(cores=1), set[int](), False
         pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
         self._child = self._supervisor.start([sys.executable, "-P", "-c", _START], None, **pipes)
         self._send([str(Path(entry).absolute()) for entry in sys.path])
@@ -60,6 +60,9 @@ class _Process:
         return pickle.load(self._child.stdout)
 
     def load(self, parcel: Parcel) -> None:
+        if not self._is_ready:
+            assert self._child.stdout
+            self._is_ready = pickle.load(self._child.stdout)
         self.call(replace(parcel, models={key: one for key, one in parcel.models.items() if key not in self._sent}))
         self._sent |= set(parcel.models)
 
@@ -79,14 +82,15 @@ def serve() -> None:
     os.dup2(2, 1)  # whatever a model prints
     models: dict[int, Model] = {}
     with contextlib.suppress(Exception):
+        reply: Any = True
         while True:
+            cloudpickle.dump(reply, replies)
+            replies.flush()
             request, reply = pickle.load(requests), None
             if isinstance(request, Parcel):
                 function = unpack(request, models)
             else:
                 reply = function(request)
-            cloudpickle.dump(reply, replies)
-            replies.flush()
 
 
 class DaskHelpers:
@@ -120,7 +124,7 @@ class _DaskWorker:
         self._code: str | None = package_digest("uqlife")
 
     def _ask(self, function: Callable[..., Any], *arguments: Any) -> Any:
-        # A task that is tied to a worker would wait for ever if that died. Elsewhere it fails, as nothing is loaded there.
+        # A task tied to a worker would wait for ever if that died. Elsewhere it fails, as nothing is loaded there.
         place = {"workers": [self._address], "allow_other_workers": True}
         return self._client.submit(function, self._owner, *arguments, pure=False, **place).result()
 

@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 from uqlife.reliability.life_model import LifeModel
 from uqlife.sensitivity.study_indices import BUDGET, SobolIndices, sobol_indices
 from uqlife.sensitivity.value_of_information import CandidateRanking, rank_candidates
-from uqlife.study.input_distribution import InputDistribution
 
 
 @dataclass(frozen=True)
@@ -15,13 +14,13 @@ class Sensitivity:
     ranking: CandidateRanking | None
 
 
-def analyse_sensitivity(thruster: LifeModel, prior: InputDistribution | None) -> Sensitivity:
-    """``thruster`` is one on the study's mission. With a ``prior``, the indices are also found under it."""
+def analyse_sensitivity(thruster: LifeModel, prior: LifeModel | None) -> Sensitivity:
+    """``thruster`` is one on the study's mission. ``prior`` is the same before the tests."""
     study = thruster.study
     ranks = bool(study.candidates and study.inputs.epistemic)
     with thruster.workers.stage("Sensitivity", 1e-6 * BUDGET * (1 + bool(prior) + ranks)):
         return Sensitivity(
             sobol_indices(thruster),
-            sobol_indices(replace(thruster, distribution=prior), brief=True) if prior else None,
+            sobol_indices(prior, brief=True) if prior else None,
             rank_candidates(replace(thruster, string=study.string)) if ranks else None,
         )

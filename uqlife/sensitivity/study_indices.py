@@ -155,7 +155,7 @@ def sobol_indices(exact: LifeModel, *, brief: bool = False) -> SobolIndices:
 
 
 def _row_cost(life_model: LifeModel) -> float:
-    return life_model.cost + len(life_model.study.outputs) * life_model.model.cost
+    return life_model.cost + life_model.model.cost(life_model.study.outputs)
 
 
 def _base_points(life_model: LifeModel, factors: int, brief: bool) -> int:

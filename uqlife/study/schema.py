@@ -218,6 +218,7 @@ class Analysis(Section):
     nested: Annotated[list[Annotated[Whole, Field(ge=1)]], Field(min_length=2, max_length=2)] | None = None
     horizon: Hours | None = None
     tolerance: float | None = Field(default=None, ge=1e-12, le=1e-2)
+    exact: bool = False
 
 
 class CalibrationTable(Section):

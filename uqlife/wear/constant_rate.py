@@ -9,6 +9,7 @@ from uqlife.model import Samples
 from uqlife.wear.equations import NO_FAILURE, History, WearEquations
 from uqlife.wear.timeline import Timeline
 
+_MOST_STRETCHED = 32  # segments; with more, following the doubtful units again for each factor is quicker
 _SPAN_GROWTH = 4  # after a false alarm, so that the rest of a long mission takes few more passes
 
 
@@ -20,8 +21,12 @@ def follow_constant_rates(
     end: float,
     times: Array,
     pinned: Collection[str],
+    stretching: float | None = None,
 ) -> History:
-    """The model is called once per level. Each unit then bisects the segments for the first in which it fails."""
+    """The model is called once per level. Each unit then bisects the segments for the first in which it fails.
+
+    ``stretching`` is a mission's duration, for which the history is also to give each unit's critical factor.
+    """
     x = equations.initial(samples)
     history = equations.blank_history(x, len(times))
     count = len(timeline.levels)
@@ -41,7 +46,26 @@ def follow_constant_rates(
         drift = np.stack([equations.drift(rate).T for rate in rates])
         drift[~np.isfinite(drift)] = 0.0  # a NaN margin marks those rows
         _bisect(equations, history, timeline, start, end, margins, drift)
+        if stretching and len(timeline.level) <= _MOST_STRETCHED:
+            history.critical_factor = _critical_factors(timeline, stretching, margins, drift)
     return history
+
+
+def _critical_factors(timeline: Timeline, duration: float, new: Array, drift: Array) -> Array | None:
+    """Return the factor on every segment at which each unit just fails; None if wear can also undo a failure.
+
+    A margin is least at an end of a segment, where the wear so far is in proportion to that factor.
+    """
+    edges = np.minimum(timeline.edges, duration)
+    factors, worn = np.full(new.shape[2], np.inf), np.zeros(new.shape[1:])
+    for level, exposure in zip(timeline.level, timeline.exposure(edges[1:]), strict=True):
+        before, worn = worn, np.einsum("k,kmr->mr", exposure, drift)
+        margin, at_once = new[level], ~(new[level] > 0)
+        if (at_once & (before > 0)).any():
+            return None
+        loss = np.maximum(-np.minimum(before, worn), 1e-300)
+        factors = np.minimum(factors, np.where(at_once, 0.0, margin / loss).min(axis=0))
+    return factors
 
 
 def _bisect(

@@ -1,5 +1,6 @@
 """A study's states and failures as one system: rates of change, and margins that must stay above zero."""
 
+import copy
 import itertools
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
@@ -18,6 +19,7 @@ from uqlife.wear.timeline import Timeline
 
 NO_FAILURE = -1  # as a unit's failure mode
 
+_FAILED_REGION_COST = 0.3  # microseconds a row
 _SHORTEST_LIFE = 1e-12  # hours or cycles; keeps the rate of damage finite
 # The default tolerance of an integration step. Integrating a surface more finely than a fifth of its own error only
 # chases its wiggles; but no tolerance is so loose that it shows in a life's third digit.
@@ -46,15 +48,19 @@ class History:
     lowest: Array  # of each state column before failure
     highest: Array
     states: Array  # at the times asked for, (rows, times, state columns)
+    critical_factor: Array | None = None  # on every segment, at which it just fails; where that is known exactly
 
 
 class WearEquations:
     """States are packed side by side, a profile taking one column per point. Each cumulative damage is one more."""
 
-    def __init__(self, study: Definition, model: Model, failures: Iterable[Failure | InFailedRegion] = ()) -> None:
+    def __init__(
+        self, study: Definition, model: Model, failures: Iterable[Failure | InFailedRegion] = (), tolerance: float = 0.0
+    ) -> None:
+        """``tolerance`` is one that will do, where the study states none and the default is tighter."""
         self.study, self.model, self.failures = study, model, tuple(failures)
-        # Work done so far, from which costs are estimated: one output of one row, and all the rates of one row.
-        self.output_evaluations = self.rate_evaluations = 0
+        # Work done so far, from which costs are estimated: the model's microseconds, and evaluations of a row's rates.
+        self.model_cost, self.rate_evaluations = 0.0, 0
         rates = [term for state in study.states.values() for term in (state.rate, state.per_cycle)]
         rates += [failure.life for failure in self.failures if isinstance(failure, CumulativeDamage)]
         limits = [term for f in self.failures if isinstance(f, Limit) for term in (Term(f.quantity), f.limit)]
@@ -65,10 +71,17 @@ class WearEquations:
         self.margins_need_model = bool(self.limited_outputs) or watches_region
         fed_back = {term.name for term in rates} | (study.model_states if self.outputs or watches_region else set())
         self.constant = not fed_back & set(study.states)  # rates and outputs do not change as the unit wears
-        self.tolerance = study.analysis.tolerance or _default_tolerance(model.error(self.outputs))
+        self.tolerance = study.analysis.tolerance or max(tolerance, _default_tolerance(model.error(self.outputs)))
         self._lay_out()
         every = np.arange(self.width)
         self.fed_back = np.concatenate([every[:0], *(every[at] for n, at in self.columns.items() if n in fed_back)])
+
+    def on(self, model: Model) -> "WearEquations":
+        """Return the same equations on a model that gives nearly the same answers."""
+        _ = self._travel  # scanned on this model, which holds everywhere
+        other = copy.copy(self)
+        other.model, other.model_cost, other.rate_evaluations = model, 0.0, 0
+        return other
 
     def _lay_out(self) -> None:
         study = self.study
@@ -150,7 +163,7 @@ class WearEquations:
         known = samples.with_values(states)
         if not outputs:
             return known
-        self.output_evaluations += len(x) * len(outputs)
+        self.model_cost += len(x) * self.model.cost(outputs)
         answers = self.model(known, outputs)
         found = {name: answers[name] for name in outputs}
         for name, discrepancy in self.study.discrepancies.items():
@@ -189,7 +202,7 @@ class WearEquations:
             elif isinstance(failure, CumulativeDamage):
                 margins[:, part] = 1 - x[:, damage]
             else:
-                self.output_evaluations += len(x)
+                self.model_cost += len(x) * _FAILED_REGION_COST
                 margins[:, part] = 0.5 - _columns(self.model.in_failed_region(known))
         return margins
 

@@ -21,16 +21,18 @@ def follow(
     times: Array | None = None,
     start: Array | None = None,
     pinned: Collection[str] = (),
+    stretching: float | None = None,
 ) -> History:
     """Follow each row of ``samples`` up to ``end`` hours, and record its states at the sorted ``times``.
 
     A row enters the timeline, as a new unit, at its ``start``. Conditions named in ``pinned`` are taken from
-    ``samples`` rather than from the levels.
+    ``samples`` rather than from the levels. With ``stretching``, a mission's duration, the history gives critical
+    factors for it if they cost little.
     """
     end = min(end, FOREVER / 2)
     start = np.zeros(samples.rows) if start is None else start
     times = np.empty(0) if times is None else times
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
         if equations.constant:
-            return follow_constant_rates(equations, samples, timeline, start, end, times, pinned)
+            return follow_constant_rates(equations, samples, timeline, start, end, times, pinned, stretching)
         return AdaptiveIntegrator(equations, samples, timeline, start, end, times, pinned).run()

@@ -24,7 +24,8 @@ _OFFSETS = 4  # of the windows of one length, so that some window has a given fe
 # A window misses a feature if the output strays from a parabola through the stages this many times further than the
 # stages do. A jump or a kink, which error control sees, gives under 10.
 _HIDDEN = 20
-_NOTICEABLE, _ROUND_OFF = 1e-3, 1e-9  # of an output's change over the scan, and of its size
+_NOTICEABLE = 1e-3  # of an output's change over the scan
+_ROUND_OFF, _SURFACE_ROUND_OFF = 1e-9, 1e-5  # of its size; a Gaussian process's large weights nearly cancel
 # Steps to such a window. With two, error control sees a rate's feature; a limit needs half of a peak's height to show.
 _STEPS_FOR_RATES, _STEPS_FOR_LIMITS = 2, 4
 
@@ -55,7 +56,7 @@ def narrow_features(study: Definition, model: Model, outputs: Sequence[str], *, 
         except RunError:
             continue  # the model refuses states that no unit may reach; one that does will say so
         curves = np.column_stack([scan[output] for scan in scans for output in outputs])
-        if window := _shortest_blind_window(curves):
+        if window := _shortest_blind_window(curves, _SURFACE_ROUND_OFF if model.emulated else _ROUND_OFF):
             width, steps = high - low, _STEPS_FOR_LIMITS if limited else _STEPS_FOR_RATES
             found[name] = Travel(width * window / intervals / steps, low - width, high + width)
     return found
@@ -93,12 +94,12 @@ def _span(study: Definition, model: Model, starts: Sequence[dict[str, float]], n
     return min(ends), max(ends)
 
 
-def _shortest_blind_window(curves: Array) -> int | None:
+def _shortest_blind_window(curves: Array, round_off: float) -> int | None:
     """Return the fewest intervals over which a step could miss a feature of these curves, one in each column."""
     finite = np.where(np.isfinite(curves), curves, np.nan)
     change, size = np.fmax.reduce(finite) - np.fmin.reduce(finite), np.fmax.reduce(np.abs(finite))
-    varying = change > _ROUND_OFF * size
-    curves, noticeable = finite[:, varying], _NOTICEABLE * change[varying]
+    varying = change > round_off * size
+    curves, noticeable = finite[:, varying], np.maximum(_NOTICEABLE * change, round_off * size)[varying]
     length = _SHORTEST_WINDOW
     while length < len(curves) and varying.any():
         windows = np.lib.stride_tricks.sliding_window_view(curves, length + 1, axis=0)[:: length // _OFFSETS]

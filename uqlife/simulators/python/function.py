@@ -39,9 +39,8 @@ class FunctionModel(Model):
     arguments: tuple[str, ...]
     conversions: Mapping[str, tuple[float, float]] = field(default_factory=dict)  # to the function's own units
 
-    @property
-    def cost(self) -> float:
-        return _VECTORIZED_COST if self.vectorized else _SCALAR_COST
+    def cost(self, outputs: Collection[str]) -> float:
+        return (_VECTORIZED_COST if self.vectorized else _SCALAR_COST) * len(outputs)
 
     def __call__(self, samples: Samples, outputs: Collection[str]) -> dict[str, Array]:
         """Evaluate in this process. A row for which a scalar function raises an exception comes back as NaN."""
