@@ -15,13 +15,15 @@ from surrogates._input_warp import Array
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-SQUARED_EXPONENTIAL, MATERN_52, MATERN_32 = range(3)
-FAMILIES = {"squared_exponential": SQUARED_EXPONENTIAL, "matern52": MATERN_52, "matern32": MATERN_32}
+SQUARED_EXPONENTIAL, MATERN_52, MATERN_32 = range(3)  # in the order of the kernels' RATE
 
 # Taylor coefficients, highest first, that are exact to round-off: of 2^f for |f| <= 1/2, and of sin(2 pi t) / t in
 # powers of t^2 for |t| <= 1/4.
 _EXP2 = tuple(math.log(2) ** k / math.factorial(k) for k in range(12, -1, -1))
 _SINE = tuple((-1) ** k * math.tau ** (2 * k + 1) / math.factorial(2 * k + 1) for k in range(9, -1, -1))
+# Of log((1 + t) / (1 - t)) / t in powers of t^2, for |t| <= 0.172.
+_LOG = tuple(2 / (2 * k + 1) for k in range(9, -1, -1))
+_ROOT_HALF_BITS = int(np.float64(0.5**0.5).view(np.int64))
 _LOG2_E = 1 / math.log(2)
 _LEAST_EXPONENT, _FURTHEST_SQUARE = -300.0, 43_000.0  # correlations end at 2^-300, clear of the slow subnormal numbers
 _BLOCK = 16  # rows whose distances are one matrix product, which stays in the first cache
@@ -51,6 +53,17 @@ def _exp2(s: float) -> float:
 
 
 @_inlined
+def _log(x: float) -> float:
+    bits = np.float64(x).view(np.int64)
+    exponent = (bits - _ROOT_HALF_BITS) >> 52
+    mantissa = np.int64(bits - (exponent << 52)).view(np.float64)
+    t = (mantissa - 1) / (mantissa + 1)
+    u, c = t * t, _LOG
+    value = (((c[0] * u + c[1]) * u + c[2]) * u + c[3]) * u + c[4]
+    return t * (((((value * u + c[5]) * u + c[6]) * u + c[7]) * u + c[8]) * u + c[9]) + np.int32(exponent) / _LOG2_E
+
+
+@_inlined
 def _cosine(turns: float) -> float:
     t = 0.25 - abs(turns - np.rint(turns))
     u, c = t * t, _SINE
@@ -72,9 +85,31 @@ def _matern_32(s: float) -> float:
 
 
 @_compiled
-def radial_sums(family: int, left: Array, right: Array, weights: Array, index: Array) -> Array:
-    """Each row's correlations with the runs, summed with `weights[index]`. `right @ left` gives the kernel's s."""
-    sums = np.empty(len(right))
+def warped(X: Array, warps: Array) -> Array:
+    """`InputWarp`'s map from (rows, d) to (d, rows), given its `table`."""
+    unit = np.empty((X.shape[1], len(X)))
+    for axis in range(len(unit)):
+        values, (low, span, inverse, stretch, knee) = unit[axis], warps[axis]
+        for row in range(len(values)):
+            values[row] = (X[row, axis] - low) / span
+        for row in range(len(values) if inverse else 0):
+            argument = values[row] * stretch + 1
+            values[row] = inverse * _log(argument if argument >= knee else knee / (2 - argument / knee))
+        for row in range(len(values)):
+            values[row] -= 0.5
+    return unit
+
+
+@_compiled
+def _radial_sums(family: int, rate: float, left: Array, points: Array, weights: Array, index: Array) -> Array:
+    """Each column's correlations with the runs, summed with `weights[index]`. `left` is the runs' distance factor."""
+    sums, right = np.empty(points.shape[1]), np.empty((points.shape[1], len(points) + 2))
+    for row in range(len(right)):
+        square = 0.0
+        for axis in range(len(points)):
+            right[row, axis] = points[axis, row]
+            square += points[axis, row] ** 2
+        right[row, -2], right[row, -1] = rate, square
     for first in range(0, len(right), _BLOCK):
         block = right[first : first + _BLOCK] @ left
         for row in range(len(block)):
@@ -93,7 +128,7 @@ def radial_sums(family: int, left: Array, right: Array, weights: Array, index: A
 
 
 @_compiled
-def product_sums(
+def _product_sums(
     family: int, rate: float, shares: Array, runs: Array, points: Array, weights: Array, index: Array
 ) -> Array:
     """The same for a product kernel with these `shares`, between the columns of `runs` and of `points`."""
@@ -173,3 +208,42 @@ def term_sums(table: Array, factors: Array, coefficients: Array, index: Array) -
         for row in range(rows):
             sums[row] += term[row]
     return sums
+
+
+@_compiled
+def process_values(
+    X: Array,
+    warps: Array,
+    metric: Array,
+    trend: Array,
+    envelope: Array,
+    family: int,
+    rate: float,
+    shares: Array,
+    runs: Array,
+    weights: Array,
+    coefficients: Array,
+    waves: Array,
+    index: Array,
+) -> Array:
+    """Function `index[i]` of a Gaussian process at `X[i]`, in one call, as a small batch would be all overhead.
+
+    Each function has its weights on the runs, coefficients of the trend, and waves. `shares` are a product kernel's;
+    without any, `runs` is the runs' distance factor.
+    """
+    unit = warped(X, warps)
+    points = metric @ unit
+    if len(shares):
+        values = _product_sums(family, rate, shares, runs, points, weights, index)
+    else:
+        values = _radial_sums(family, rate, runs, points, weights, index)
+    from_waves = wave_sums(waves, points, index) if waves.shape[2] else np.zeros(len(X))
+    for row in range(len(X)):
+        own, exponent = coefficients[index[row]], 0.0
+        value = values[row] + from_waves[row] + own[0]
+        for place in range(len(trend)):
+            value += own[1 + place] * unit[trend[place], row]
+        for axis in range(len(envelope)):
+            exponent += envelope[axis] * unit[axis, row]
+        values[row] = value * math.exp(min(max(exponent, -100.0), 100.0)) if len(envelope) else value
+    return values

@@ -57,6 +57,14 @@ class InputWarp:
         c = self.warp[rows, None]
         return rows, 1 / c, np.expm1(c), _KNEE * np.minimum(1, np.exp(c))
 
+    @cached_property
+    def table(self) -> Array:
+        """A row for each input, for compiled code: its low end and span, and its warp's constants or else zeros."""
+        table = np.zeros((len(self.low), 5))
+        table[:, 0], table[:, 1] = self.low, self.span
+        table[self._warped[0], 2:] = np.hstack(self._warped[1:])
+        return table
+
     def unit(self, X: Array) -> Array:
         """Inputs (n, d) on [0, 1], before warping."""
         return (X - self.low) / self.span

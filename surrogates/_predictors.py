@@ -122,7 +122,7 @@ class Stack:
         return sum(member.cost for member in self.members)
 
     def mean(self, X: Array) -> Array:
-        return self.weights @ np.array([member.mean(X) for member in self.members])
+        return self._weighted([member.mean(X) for member in self.members])
 
     def moments(self, X: Array) -> tuple[Array, Array]:
         means, stds = np.array([member.moments(X) for member in self.members]).swapaxes(0, 1)
@@ -130,4 +130,10 @@ class Stack:
 
     def sampler(self, count: int, rng: np.random.Generator) -> Draws:
         members = [member.sampler(count, rng) for member in self.members]
-        return lambda X, index: np.einsum("m,m...->...", self.weights, [draws(X, index) for draws in members])
+        return lambda X, index: self._weighted([draws(X, index) for draws in members])
+
+    def _weighted(self, values: list[Array]) -> Array:
+        total = self.weights[0] * values[0]
+        for weight, value in zip(self.weights[1:], values[1:], strict=True):
+            total += weight * value
+        return total

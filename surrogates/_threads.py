@@ -26,13 +26,14 @@ class _OneThread(ContextDecorator):
         with self._lock:
             if not self._callers:
                 self._controller = self._controller or ThreadpoolController().select(user_api="blas")
-                self._limit = self._controller.limit(limits=1)
+                threaded = any(library.num_threads > 1 for library in self._controller.lib_controllers)
+                self._limit = self._controller.limit(limits=1) if threaded else None
             self._callers += 1
 
     def __exit__(self, *_: object) -> None:
         with self._lock:
             self._callers -= 1
-            if not self._callers:
+            if not self._callers and self._limit:
                 self._limit.restore_original_limits()
 
 

@@ -25,7 +25,7 @@ from uqlife.report.summary import result_of
 from uqlife.runs.campaign import Campaign
 from uqlife.runs.store import Columns
 from uqlife.sampling import stream
-from uqlife.sensitivity.analysis import analyse_sensitivity
+from uqlife.sensitivity.analysis import analyse_sensitivity, usual_seconds
 from uqlife.simulators.binding import BoundStudy
 from uqlife.study.input_distribution import InputDistribution
 from uqlife.workers import Workers
@@ -48,11 +48,12 @@ def run_study(bound: BoundStudy, campaign: Campaign, workers: Workers) -> Result
         posterior = _calibrate_if_tested(fitted, campaign, workers)
     with stage("Distillation"):
         thruster = distilled(life_model_of(fitted, posterior, workers))
-        prior = distilled(life_model_of(fitted, None, workers)) if posterior else None
+    prior = life_model_of(fitted, None, workers) if posterior else None
+    ranked = workers.later(partial(analyse_sensitivity, thruster, prior), usual_seconds(thruster, prior))
     with stage("Missions"):
         assessments = assess_missions(thruster, prior, doubts_of(fitted, posterior))
     with stage("Sensitivity"):
-        sensitivity = analyse_sensitivity(thruster, prior)
+        sensitivity = ranked()
     with stage("Report"):
         result = result_of(StudyResults(fitted, posterior, assessments, sensitivity), folder)
         stored.save(result, stage.seconds, workers)

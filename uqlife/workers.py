@@ -64,7 +64,7 @@ class Workers:
         self._source, self._progress = source, progress
         self._models: dict[int, tuple[Model, bytes]] = {}
         self._change = threading.Condition()
-        self._batch: _Batch | None = None
+        self._batches: list[_Batch] = []  # on offer, oldest first
         self._busy = self._closed = self._has_helpers = False
         self._work = 0.0
         self._stage: str | None = None
@@ -108,28 +108,42 @@ class Workers:
         self._busy = True
         try:
             self.expect(seconds)
-            batch = self._offer(function, items, seconds)
+            batch = self._offer(function, items, seconds) if len(items) > 1 else None
             for answer in self._share(function, batch) if batch else enumerate(map(function, items)):
                 self._spent += seconds / len(items)
                 if self._stage:
                     self._progress(self._stage, int(_WHOLE * self._spent / (self._expected or 1)), _WHOLE)
                 yield answer
         finally:
-            self._busy, self._batch = False, None
+            self._busy = False
+
+    def later(self, work: Callable[[], Answer], seconds: float) -> Callable[[], Answer]:
+        """Offer work that is not yet needed to a helper. Return a function that waits for its answer, or finds it."""
+        batch = self._offer(lambda _: work(), [None], seconds)
+
+        def answer() -> Answer:
+            found = batch.answers.get()[1] if batch and _take(batch) is None else _NOT_DONE
+            return work() if found is _NOT_DONE else found
+
+        return answer
 
     def _offer(self, function: Callable[[Any], Any], items: Sequence[Any], seconds: float) -> _Batch | None:
-        if self._source is None or len(items) < 2 or seconds < _WORTH_SENDING:
+        if self._source is None or seconds < _WORTH_SENDING:
             return None
         self._work += seconds
-        for helper in self._source.more(self._work, len(items)):
+        for helper in self._source.more(self._work, max(len(items), 2)):
             threading.Thread(target=self._feed, args=(helper,), daemon=True).start()
             self._has_helpers = True
         if not self._has_helpers or (parcel := self._pack(function)) is None:
             return None
         with self._change:
-            self._batch = _Batch(items, parcel, deque(range(len(items))))
+            self._batches.append(batch := _Batch(items, parcel, deque(range(len(items)))))
             self._change.notify_all()
-        return self._batch
+        return batch
+
+    def _next_batch(self) -> _Batch | None:
+        self._batches = [batch for batch in self._batches if batch.waiting]
+        return next(iter(self._batches), None)
 
     def _share(self, function: Callable[[Any], Any], batch: _Batch) -> Iterator[tuple[int, Any]]:
         try:
@@ -145,8 +159,8 @@ class Workers:
         """Keep one helper supplied, in a thread of its own."""
         while True:
             with self._change:
-                self._change.wait_for(lambda: self._closed or (self._batch and self._batch.waiting))
-                batch = self._batch
+                self._change.wait_for(lambda: self._closed or self._next_batch())
+                batch = self._next_batch()
             if self._closed:
                 return
             place = None

@@ -103,16 +103,12 @@ class Kernel:
 
         return correlations
 
-    def sums(self, A: Array, B: Array, weights: Array, index: Array) -> Array:
-        """For column i of B, its correlations with the columns of A summed with `weights[index[i]]`."""
-        from surrogates import _compiled
-
-        family, rate = _compiled.FAMILIES[self.family], RATE[self.family]
+    def for_compiled_code(self, A: Array) -> tuple[int, float, Array, Array]:
+        """The kernel and the points A (q, n), as `process_values` takes them."""
+        family, rate = list(RATE).index(self.family), RATE[self.family]
         if self.weights is None:
-            left, right = _distance_factors(rate, A, B)
-            return _compiled.radial_sums(family, left.T, np.ascontiguousarray(right.T), weights, index)
-        A, B = np.ascontiguousarray(A), np.ascontiguousarray(B)
-        return _compiled.product_sums(family, rate, self.weights, A, B, weights, index)
+            return family, rate, np.empty(0), _distance_factors(rate, A, A)[0].T
+        return family, rate, self.weights, np.ascontiguousarray(A)
 
     def differentiable(self, Z: Array) -> tuple[Array, Derivatives]:
         """The correlation matrix K of the columns of Z (q, n), and a function that differentiates it.

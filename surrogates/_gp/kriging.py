@@ -7,6 +7,7 @@ scikit-learn's regressor has no trend and no leave-one-out, and predicts several
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy.linalg import blas, lapack, solve_triangular
@@ -140,9 +141,19 @@ class Kriging:
 
     def mean(self, X: Array) -> Array:
         """Posterior means (rows,)."""
-        coordinates, trend, amplitude = self.prior.features(X)
-        sums = self.prior.kernel.sums(self.points, coordinates, self.weights[None], np.zeros(len(X), dtype=np.intp))
-        return amplitude * (self.coefficients @ trend + sums)
+        waves = np.empty((1, len(self.points) + 2, 0))
+        return self._values(X, self.weights[None], self.coefficients[None], waves, np.zeros(len(X), dtype=np.intp))
+
+    @cached_property
+    def _structure(self) -> tuple[Any, ...]:
+        prior = self.prior
+        trend, kernel = prior.trend.astype(np.intp), prior.kernel.for_compiled_code(self.points)
+        return prior.input_warp.table, np.ascontiguousarray(prior.metric), trend, prior.envelope.copy(), *kernel
+
+    def _values(self, X: Array, weights: Array, coefficients: Array, waves: Array, index: Array) -> Array:
+        from surrogates._compiled import process_values
+
+        return process_values(np.require(X, float, "CW"), *self._structure, weights, coefficients, waves, index)
 
     def moments(self, X: Array) -> tuple[Array, Array]:
         """Posterior means and the standard deviations of new runs."""
@@ -198,15 +209,14 @@ class Kriging:
         coefficients = self.coefficients - in_trend @ self.trend_root
         spans = np.ptp(self.points, axis=1)
         waves += Waves.field(np.where(spans > 0, spans, np.inf), np.sqrt(self._unresolved), count, rng)
+        waves.table[:, -1] *= std
 
         def draws(X: Array, index: Array | None) -> Array:
+            if index is not None:
+                return self._values(X, weights, coefficients, waves.table, index)
             coordinates, trend, amplitude = self.prior.features(X)
-            if index is None:
-                values = coefficients @ trend + weights @ self.prior.kernel(self.points, coordinates)
-                return amplitude * (values + std * waves.every(coordinates))
-            values = np.einsum("ij,ji->i", coefficients.take(index, axis=0), trend)
-            values += self.prior.kernel.sums(self.points, coordinates, weights, index)
-            return amplitude * (values + std * waves(coordinates, index))
+            values = coefficients @ trend + weights @ self.prior.kernel(self.points, coordinates)
+            return amplitude * (values + waves.every(coordinates))
 
         return draws
 

@@ -11,7 +11,9 @@ from uqlife.calibration.likelihood import IMPOSSIBLE
 from uqlife.calibration.mixture import Guide
 from uqlife.workers import Workers
 
-_UNIT_STEP_WEIGHT = 0.35  # beside 1 for the shared move; it moves every unit at once
+# Beside 1 for the shared move, where that leaves the units alone and where it moves them too.
+_UNIT_STEP_WEIGHTS = (0.35, 0.1)
+_MOST_GUIDED = 32  # coordinates; a mixture in more is too poor a fit for its draws to be accepted
 _BLOCK_SECONDS, _FEWEST_IN_BLOCK = 0.02, 32  # of a step; in a smaller block Python's overhead would outweigh the rows
 _LEAST_STEP_SECONDS = 2e-3  # that overhead
 
@@ -63,7 +65,8 @@ class _Steps:
 
         shared, rng = self.density.shared, block.rng
         step = SharedStep(self.guides, block.ensemble.astype(np.intp), self.fresh_share, rng)
-        moves = [(step, 1.0), (UnitStep(shared, self._terms, rng), _UNIT_STEP_WEIGHT * (self.density.width > shared))]
+        weight = _UNIT_STEP_WEIGHTS[self.guides[0].cloud.shape[1] > shared] * (self.density.width > shared)
+        moves = [(step, 1.0), (UnitStep(shared, self._terms, rng), weight)]
         sampler = emcee.EnsembleSampler(
             *block.points.shape, lambda points: self._terms(points).sum(axis=1), moves=moves, vectorize=True
         )
@@ -86,6 +89,11 @@ class Walkers:
     count: int  # in each ensemble
     cost: float  # microseconds, of the density at one point
     workers: Workers
+
+    @property
+    def guided(self) -> int:
+        """How many leading coordinates are proposed together: the units' too if they are few, as they trade off."""
+        return self.density.width if self.density.width <= _MOST_GUIDED else self.density.shared
 
     def step_seconds(self, ensembles: int) -> float:
         return _LEAST_STEP_SECONDS + 1e-6 * self.cost * self.count * ensembles

@@ -23,13 +23,9 @@ POINTS = 4096  # to which the mean is fitted; half of them choose its terms
 _MOST_TERMS = 256  # with more, those of a rough surface swing between the points
 _ERROR_TERMS, _ERROR_POINTS = 64, 640  # each point is evaluated on every draw, which is most of a distillation's time
 _SHARE_OF_ERROR, _SHARE_OF_TOLERANCE = 0.05, 0.2  # the mean is close enough within the larger of these
-_NEARLY = 3  # times that
 _RIDGE = 1e-5  # on terms of unit norm; it keeps a draw's coefficients within single precision
 _LINEAR_BELOW = 5.0  # of an output's median size
-# The region holds this share of the points, as a polynomial is poorly held at the outermost; or, if the polynomial is
-# close enough even there, it reaches this many times as far as they do.
-_COVERED, _REACH = 0.97, 1.1
-_MARGIN = 0.02  # of each axis's visited range, by which the region reaches further
+_MARGIN = 0.05  # of each axis's visited range, by which the region reaches further
 _SPREAD_FLOOR = 1e-3  # standard deviations: the least width of the region in any direction
 _BASE_COST, _COST_PER_TERM = 0.2, 6e-4  # microseconds a row
 _COST_OF_DRAWING = 0.2  # microseconds, for one draw of one output at one point
@@ -46,11 +42,11 @@ class _Region:
     whitener: Array
 
     @classmethod
-    def around(cls, x: Array, share: float = 1.0, reach: float = 1.0) -> "_Region":
+    def around(cls, x: Array) -> "_Region":
         margin, centre, scale = _MARGIN * np.ptp(x, axis=0) + 1e-9, x.mean(axis=0), np.maximum(x.std(axis=0), 1e-6)
         scaled = (x - centre) / scale
         whitener = np.linalg.inv(np.linalg.cholesky(scaled.T @ scaled / len(x) + _SPREAD_FLOOR**2 * np.eye(len(scale))))
-        radius = reach * np.quantile(np.linalg.norm(scaled @ whitener.T, axis=1), share)
+        radius = np.linalg.norm(scaled @ whitener.T, axis=1).max()
         return cls(x.min(axis=0) - margin, x.max(axis=0) + margin, centre, scale, whitener / max(radius, 1.0))
 
     def scaled(self, x: Array) -> Array:
@@ -84,8 +80,6 @@ class DistilledSurface(Model):
 
         terms = self._monomials.at(points)
         self._mean = np.ascontiguousarray(linalg.lstsq(terms.T, latent.T, lapack_driver="gelsy")[0].T)
-        missed = np.sqrt(np.mean((self._mean @ terms - latent) ** 2, axis=1) / np.square(allowed)).max()
-        self._region = _Region.around(x, reach=_REACH) if missed < _NEARLY else _Region.around(x, _COVERED)
         leading = terms[:_ERROR_TERMS, :_ERROR_POINTS]
         gram = leading @ leading.T
         projector = np.linalg.solve(gram + _RIDGE * np.diag(gram.diagonal() + 1e-300), leading).T
@@ -136,7 +130,7 @@ class _Scale:
     high: float
 
     def value(self, latent: Array) -> Array:
-        growth = np.exp(np.clip(latent, self.low, self.high))
+        growth = np.exp(np.minimum(np.maximum(latent, self.low), self.high))
         return self.size / 2 * (growth - 1 / growth)
 
 

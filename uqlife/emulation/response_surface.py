@@ -50,6 +50,7 @@ class ResponseSurface(Model):
         self.identity, self.axes, self.fits, self.runs = identity, axes, fits, runs
         self._study, self._failed_region, self.unresolved = study, failed_region, unresolved
         self.has_failed_region = failed_region is not None
+        self._overrun = np.array([_STATE_OVERRUN if axis.name in study.states else np.inf for axis in axes] or [np.inf])
         self._costs = {name: fit.estimator.cost_ for name, fit in fits.items()}
 
     def cost(self, outputs: Collection[str]) -> float:
@@ -58,9 +59,7 @@ class ResponseSurface(Model):
     def points(self, samples: Samples) -> tuple[Array, Any]:
         """Return coordinates that are all finite, and which rows' were."""
         x = coordinates(self.axes, samples)
-        for column, axis in enumerate(self.axes):
-            if axis.name in self._study.states:
-                np.clip(x[:, column], -_STATE_OVERRUN, 1 + _STATE_OVERRUN, out=x[:, column])
+        np.minimum(np.maximum(x, -self._overrun, out=x), 1 + self._overrun, out=x)
         usable = np.isfinite(x).all(axis=1)
         if not usable.all():
             x[~usable] = 0.5
@@ -68,7 +67,7 @@ class ResponseSurface(Model):
 
     def __call__(self, samples: Samples, outputs: Collection[str]) -> dict[str, Array]:
         x, usable = self.points(samples)
-        answers = {}
+        x, unusable, answers = np.ascontiguousarray(x), np.flatnonzero(~usable), {}
         for name in outputs:
             if samples.error_draw is None:
                 answers[name] = self.fits[name].estimator.predict(x)
@@ -78,7 +77,7 @@ class ResponseSurface(Model):
                     answers[name] = self.unresolved.added(
                         answers[name], x, samples.error_draw, self.fits[name].observed
                     )
-            answers[name][~usable] = np.nan
+            answers[name][unusable] = np.nan
         return answers
 
     def in_failed_region(self, samples: Samples) -> Array:

@@ -29,7 +29,7 @@ def disagreement(name: str, estimate: Estimate, other_name: str, other: Estimate
 def compare_with_nested(estimator: RiskEstimator) -> list[Caveat]:
     """Compare the mean risk of the pooled sample with that of the nested one, from which the bound comes."""
     for factor in estimator.factors if estimator.has_outer and estimator.life_model.aleatory else ():
-        pooled, nested = estimator.pooled(factor), estimator.nested
+        pooled, nested = estimator.pooled(factor), estimator.nested_at(factor)
         direction = _towards_failure(pooled, factor)
         of_pooled, of_nested = (
             share_of(sample, sample.failed(factor) & _in_the_bulk(sample, direction)) for sample in (pooled, nested)

@@ -18,7 +18,6 @@ from uqlife.reliability.monte_carlo import MonteCarloSample
 from uqlife.reliability.remaining import RemainingLife, remaining_life
 from uqlife.reliability.requirement import Verdict, judge
 from uqlife.reliability.sample_sizes import (
-    COMPARISON_EFFORT,
     FAILED_REGION_EFFORT,
     SURFACE_SHARE_INNER,
     SURFACE_SHARE_OUTER,
@@ -110,7 +109,7 @@ def assess(life_model: LifeModel, sizes: SampleSizes, earlier: EarlierDoubts) ->
 
 def assess_briefly(life_model: LifeModel, sizes: SampleSizes) -> Assessment:
     """Return the life and the reliability alone, from smaller samples, for comparison."""
-    estimator = RiskEstimator(life_model, None, replace(sizes, effort=COMPARISON_EFFORT))
+    estimator = RiskEstimator(life_model, None, sizes.for_comparison(life_model))
     life, usage, caveats = _life(estimator)
     curves = reliability_curves(estimator, with_band=False) if life_model.timed else None
     if life_model.mission is None and life_model.timed:

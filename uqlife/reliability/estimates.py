@@ -1,7 +1,7 @@
 """Probabilities of failure with their sampling errors: on average, and at a confidence over what is unknown."""
 
 import itertools
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Literal
@@ -21,6 +21,7 @@ from uqlife.reliability.sample_sizes import (
     NESTED_SECONDS,
     PRECISION,
     RULE_OF_THREE,
+    UNJUDGED_SHARE,
     SampleSizes,
 )
 from uqlife.sampling import REPLICATES, stated_error
@@ -32,6 +33,7 @@ DEFAULT_CONFIDENCE = 0.95  # of the bound that is shown where a requirement name
 _COMMON_RISK, _FEW = 0.01, 10
 _LARGE_RISK = 0.05  # above this an inner sample is never aimed, as plain points see failures enough
 _BOUND_OVER_MEAN = 4  # about how far the risk at a confidence lies above the mean, for sizing the inner sample
+_INNER_IF_FAR_OFF = 64  # where the mean risk alone misses a requirement; the bound's error is then the outer sample's
 _SURFACE_ONLY_OUTER = 128  # outer points where only the surface's error is unknown, which moves the risk little
 _MOST_OUTER = 2**17  # a 95 % point then has thousands of points beyond it
 _COUNTING_ERROR = 0.3  # missions: the standard deviation of rounding to a whole number
@@ -167,19 +169,38 @@ class RiskEstimator:
         return sample_tail(life_model, particles, self.allowed, floor)
 
     @cached_property
-    def first_nested(self) -> MonteCarloSample:
-        """Its inner points are aimed at the failures if too few of them are expected to fail, or do."""
-        sample = self._draw_nested(NESTED_GROWTH[0])
-        if sample.weights.size > 1 or not self.life_model.aleatory:
-            return sample
-        seen = min(risk_quantile(sample, factor, self.confidence).risk for factor in self.factors)
-        if seen * sample.shape[2] < MIN_FAILURES and seen < _LARGE_RISK:
-            return self.aim_nested(sample, self._inner_regions)
-        return sample
+    def _served_factors(self) -> list[float]:
+        """Those that the nested sample serves. Aiming it at a rare failure would blur a judged risk that is not rare."""
+        judged = self.requirement.factor if self.requirement else 1.0
+        return [judged] if judged > 1 and self.pooled_mean(judged).risk >= _COMMON_RISK else self.factors
 
-    @property
-    def _inner_regions(self) -> FailureRegions:
-        return sum(map(self.regions, self.factors), FailureRegions())
+    @cached_property
+    def first_nested(self) -> MonteCarloSample:
+        return self._nested_for(self._served_factors, NESTED_GROWTH[0])
+
+    @cached_property
+    def nested_as_written(self) -> MonteCarloSample:
+        """The nested sample for the mission as written, which is another if too few of the main one's missions fail."""
+        if 1.0 in self._served_factors or not self._needs_aim(self.nested, [1.0]):
+            return self.nested
+        return self._nested_for([1.0], UNJUDGED_SHARE)
+
+    def nested_at(self, duration_factor: float) -> MonteCarloSample:
+        return self.nested_as_written if duration_factor == 1 else self.nested
+
+    def _nested_for(self, factors: Sequence[float], growth: float) -> MonteCarloSample:
+        """Its inner points are aimed at the failures if too few of them are expected to fail, or do."""
+        sample = self._draw_nested(factors, growth)
+        return self.aim_nested(sample, self._inner_regions(factors)) if self._needs_aim(sample, factors) else sample
+
+    def _needs_aim(self, sample: MonteCarloSample, factors: Sequence[float]) -> bool:
+        if sample.weights.size > 1 or not self.life_model.aleatory:
+            return False
+        seen = min(risk_quantile(sample, factor, self.confidence).risk for factor in factors)
+        return seen * sample.shape[2] < MIN_FAILURES and seen < _LARGE_RISK
+
+    def _inner_regions(self, factors: Sequence[float]) -> FailureRegions:
+        return sum(map(self.regions, factors), FailureRegions())
 
     def aim_nested(self, sample: MonteCarloSample, regions: FailureRegions) -> MonteCarloSample:
         """Return a nested sample of the same size, with its inner points aimed at these regions."""
@@ -203,14 +224,15 @@ class RiskEstimator:
             settled = estimate.clears(self.allowed) or estimate.misses(self.allowed)
             if (settled and estimate.is_precise) or seconds > NESTED_SECONDS:
                 break
-            sample = self._draw_nested(growth, aimed=sample.weights.size > 1)
+            sample = self._draw_nested(self._served_factors, growth, aimed=sample.weights.size > 1)
         return sample
 
-    def _draw_nested(self, growth: int, *, aimed: bool = False) -> MonteCarloSample:
-        life_model, risk = self.life_model, self.pooled_mean(self.factors[0]).risk
+    def _draw_nested(self, factors: Sequence[float], growth: float, *, aimed: bool = False) -> MonteCarloSample:
+        life_model, risk = self.life_model, self.pooled_mean(factors[0]).risk
         total = self.sizes.nested(life_model) * growth
         if life_model.epistemic:  # small risks need the inner sample, and large ones the outer
             inner = np.sqrt(total) * (2 if min(risk, self.allowed) < _COMMON_RISK else 0.5)
+            inner = min(inner, _INNER_IF_FAR_OFF) if risk > max(_COMMON_RISK, 2 * self.allowed) else inner
         else:
             inner = total / _SURFACE_ONLY_OUTER
         inner = 2 ** round(np.log2(inner)) if life_model.aleatory else 1
@@ -219,8 +241,8 @@ class RiskEstimator:
         asked = life_model.study.analysis.nested or (0, 0)
         outer, inner = (n if n >= REPLICATES else usual for n, usual in zip(asked, (outer, inner), strict=True))
         expected_failures = min(_BOUND_OVER_MEAN * risk, self.allowed) * inner
-        aimed |= expected_failures < MIN_FAILURES and risk < _LARGE_RISK and life_model.aleatory > 0
-        proposal = self._inner_regions.for_inner_sample(life_model) if aimed else None
+        aimed |= expected_failures < MIN_FAILURES and risk < _COMMON_RISK and life_model.aleatory > 0
+        proposal = self._inner_regions(factors).for_inner_sample(life_model) if aimed else None
         return MonteCarloSample.nested(life_model, outer, inner, proposal)
 
     def bound(self, duration_factor: float, nested: MonteCarloSample | None = None) -> Estimate:
@@ -232,7 +254,7 @@ class RiskEstimator:
         by_markovs_inequality = min(1.0, (mean.risk + DECISIVE * mean.error) / (1 - self.confidence))
         if mean.is_bound:
             return Estimate(by_markovs_inequality, 0.0, is_bound=True)
-        nested = nested or self.nested
+        nested = nested or self.nested_at(duration_factor)
         estimate = risk_quantile(nested, duration_factor, self.confidence)
         if estimate.risk > 0 or not self.life_model.aleatory:
             quantile = partial(risk_quantile, confidence=self.confidence)

@@ -64,11 +64,14 @@ def deterministic_lives(life_model: LifeModel) -> DeterministicLives:
 
     worst = corners[1]
     nominal = shortest = ranked_lives(worst[None])[0][0]
-    for _ in range(2 * width):  # coordinate descent: change one input at a time, for as long as that shortens the life
+    together = worst
+    # Coordinate descent: change one input, or all that helped last time, for as long as that shortens the life.
+    for _ in range(2 * width):
         moves = np.tile(worst, (3, width, 1))
         moves[:, np.arange(width), np.arange(width)] = corners
-        trial = np.vstack([worst, moves.reshape(-1, width)])
+        trial = np.vstack([worst, moves.reshape(-1, width), together])
         life, order = ranked_lives(trial)
+        together = corners[np.argsort(order)[1:-1].reshape(3, width).argmin(axis=0), np.arange(width)]
         if order[0] == 0:
             break
         worst, shortest = trial[order[0]], life[order[0]]

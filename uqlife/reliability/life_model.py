@@ -19,6 +19,7 @@ from uqlife.wear.integrate import follow
 from uqlife.wear.timeline import JUST_BEFORE, Timeline
 from uqlife.workers import Workers
 
+_SEARCH_TOLERANCE = 1e-2  # of the integration, on a response surface
 _PILOT = 32  # missions on which the work of one is counted
 # Rough microseconds of numpy's own work: for one evaluation of the rates, and more for each
 # state and margin; for one pass of the exact solver's bisection, doubled by this many terms; and for each input.
@@ -126,6 +127,13 @@ class LifeModel:
     def as_a(self, variant: type[Variant]) -> Variant:
         """Return the same mission as a subclass, which finds or counts its lives otherwise."""
         return variant(**{one.name: getattr(self, one.name) for one in fields(LifeModel)})
+
+    def for_searching(self) -> "LifeModel":
+        """Return one for a search that only aims a sample. It needs no fine steps, and leaves any distilled region."""
+        if not self.model.emulated:
+            return self
+        analysis = self.study.analysis.model_copy(update={"tolerance": _SEARCH_TOLERANCE})
+        return replace(self, study=replace(self.study, analysis=analysis), distilled=None)
 
     def each_failure(self) -> list["LifeModel"]:
         """Return a life model for each way of failing, as if it were the only one."""

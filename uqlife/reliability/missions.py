@@ -2,12 +2,13 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 from uqlife.reliability.assessment import Assessment, assess, assess_briefly
 from uqlife.reliability.doubts import EarlierDoubts
 from uqlife.reliability.life_model import LifeModel
 from uqlife.reliability.propagation import Propagation, WearBands, propagate, wear_bands
-from uqlife.reliability.sample_sizes import SampleSizes
+from uqlife.reliability.sample_sizes import COMPARED, SampleSizes
 
 
 @dataclass(frozen=True)
@@ -37,11 +38,14 @@ def _assess_each(
     if not study.failures:
         return Assessments(propagation)
     system = replace(thruster, string=study.string)
+    before = prior and thruster.workers.later(
+        partial(assess_briefly, replace(prior, string=study.string), sizes), COMPARED.seconds
+    )
     mission = assess(system, sizes, doubts)
     return Assessments(
         propagation,
         mission,
         {name: assess(replace(system, mission=other), sizes, doubts) for name, other in study.missions.items()},
         wear_bands(thruster, mission.curves.time[-1]) if study.mission and study.states and mission.curves else None,
-        assess_briefly(replace(prior, string=study.string), sizes) if prior else None,
+        before() if before else None,
     )

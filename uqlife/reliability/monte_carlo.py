@@ -15,7 +15,7 @@ from uqlife.sampling import REPLICATES, ROWS_AT_ONCE, normal_points, stream
 from uqlife.wear.timeline import JUST_BEFORE
 
 # A block of missions is what one core follows at a time. With fewer rows, Python's overhead would outweigh them.
-_BLOCK_SECONDS, _FEWEST_ROWS = 0.15, 1024
+_BLOCK_SECONDS, _FEWEST_ROWS = 0.4, 1024
 _LONGEST_LIFE, _SHORTEST_SHARE = 1e9, 1e-6  # hours, and a share of 1,000 h: bounds that keep a mean logarithm finite
 
 

@@ -30,7 +30,9 @@ def sample_tail(life_model: LifeModel, particles: int, allowed: float, floor: fl
     assert density
     unlearnt = replace(life_model, distribution=InputDistribution(life_model.study.inputs))
     ways = [unlearnt] if life_model.string else unlearnt.each_failure()
-    found = [_Walk(way, density).levels(particles // REPLICATES, allowed, max(floor, FLOOR)) for way in ways]
+    found = [
+        _Walk(way.for_searching(), density).levels(particles // REPLICATES, allowed, max(floor, FLOOR)) for way in ways
+    ]
     scores, weights = (np.concatenate([one[part] for one in found], axis=1) for part in (0, 1))
     sample = MonteCarloSample(unlearnt, scores, np.empty((REPLICATES, 1, 0)), scores.shape[1] * weights[:, :, None])
     if len(ways) > 1:

@@ -113,6 +113,7 @@ def find_failures(life_model: LifeModel, duration_factor: float) -> FailureRegio
     if life_model.string and len(ways) > 1:  # a string's thrusters can also fail in different ways
         ways.append(life_model)
     particles = SUBSET_PARTICLES.missions(life_model)
+    ways = [way.for_searching() for way in ways]
     seconds = 1e-6 * life_model.cost * particles * _USUAL_POINTS * len(ways)
     found = life_model.workers.map(
         lambda way: _find_region(ways[way], duration_factor, particles), range(len(ways)), seconds

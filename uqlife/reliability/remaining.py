@@ -75,7 +75,7 @@ def _bound(estimator: RiskEstimator, later: RiskEstimator, elapsed: float, mean:
     by_markovs_inequality = min(1.0, (mean.risk + DECISIVE * mean.error) / (1 - estimator.confidence))
     if mean.is_bound:
         return Estimate(by_markovs_inequality, 0.0, is_bound=True)
-    sample = estimator.nested
+    sample = estimator.nested_as_written
     estimate = _quantile(sample, elapsed, estimator.confidence)
     if not estimator.life_model.aleatory:
         return estimate

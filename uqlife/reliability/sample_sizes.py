@@ -25,6 +25,8 @@ class Budget:
 DEFAULT_MISSIONS = 100_000  # a risk of 1 % is then known to 3 % of itself
 # Costly missions are fewer, but always enough for 40 of them to lie below the 1 % life.
 POOLED = Budget(3, 2**12, 2**17)
+# The same for a life that is only shown beside the main one.
+COMPARED = Budget(1.5, 2**11, 2**17)
 # Importance sampling puts about half its points among the failures, so a few thousand give a risk to a few per cent.
 IMPORTANCE = Budget(1, 2**11, 2**17)
 _SMALL_STUDY_IMPORTANCE = 2**15  # or four times the missions, in a study that asks for few
@@ -33,7 +35,7 @@ NESTED = Budget(4, 2**13, 2**21)
 # It grows while a verdict is unsettled, or the judged risk has an error above both this share of itself and this size.
 PRECISION = (0.08, 0.004)
 NESTED_GROWTH = (1, 4, 16)  # each step about halves the error
-NESTED_SECONDS = 40  # it does not grow to a size that would take one core longer than this
+NESTED_SECONDS = 30  # it does not grow to a size that would take one core longer than this
 # Subset simulation keeps one particle in eight, and needs a few dozen chains on each level.
 SUBSET_PARTICLES = Budget(0.2, 256, 2048)
 # On a posterior it gives the risk itself, and each replicate needs that many.
@@ -60,6 +62,7 @@ RULE_OF_THREE = 3  # no event in n trials puts its probability below 3 / n, at 9
 
 # Shares of the usual effort, for estimates that are shown beside the main one.
 COMPARISON_EFFORT = 0.15  # before the tests, or of one thruster of a string
+UNJUDGED_SHARE = 0.25  # of the nested sample, for the mission as written where a longer one is judged
 FAILED_REGION_EFFORT = 0.25
 WHAT_IF_EFFORT, WHAT_IF_MISSIONS = 0.15, 2**13  # the risk if a doubt came true, which is quoted to one or two digits
 
@@ -73,6 +76,9 @@ class SampleSizes:
     @classmethod
     def of(cls, life_model: LifeModel) -> "SampleSizes":
         return cls(life_model.study.analysis.samples or min(POOLED.missions(life_model), DEFAULT_MISSIONS))
+
+    def for_comparison(self, life_model: LifeModel) -> "SampleSizes":
+        return SampleSizes(min(self.missions, COMPARED.missions(life_model)), COMPARISON_EFFORT)
 
     def usual_seconds(self, life_model: LifeModel) -> float:
         """Return about how long an assessment takes on one core."""

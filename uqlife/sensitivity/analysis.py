@@ -3,8 +3,8 @@
 from dataclasses import dataclass, replace
 
 from uqlife.reliability.life_model import LifeModel
-from uqlife.sensitivity.study_indices import BUDGET, SobolIndices, sobol_indices
-from uqlife.sensitivity.value_of_information import CandidateRanking, rank_candidates
+from uqlife.sensitivity.study_indices import SobolIndices, seconds_of_indices, sobol_indices
+from uqlife.sensitivity.value_of_information import CANDIDATE_SECONDS, CandidateRanking, rank_candidates
 
 
 @dataclass(frozen=True)
@@ -14,11 +14,15 @@ class Sensitivity:
     ranking: CandidateRanking | None
 
 
+def usual_seconds(thruster: LifeModel, prior: LifeModel | None) -> float:
+    return seconds_of_indices(thruster) * (1 + bool(prior)) + CANDIDATE_SECONDS * len(thruster.study.candidates)
+
+
 def analyse_sensitivity(thruster: LifeModel, prior: LifeModel | None) -> Sensitivity:
     """``thruster`` is one on the study's mission. ``prior`` is the same before the tests."""
     study = thruster.study
     ranks = bool(study.candidates and study.inputs.epistemic)
-    with thruster.workers.stage("Sensitivity", 1e-6 * BUDGET * (1 + bool(prior) + ranks)):
+    with thruster.workers.stage("Sensitivity", usual_seconds(thruster, prior)):
         return Sensitivity(
             sobol_indices(thruster),
             sobol_indices(prior, brief=True) if prior else None,

@@ -26,7 +26,7 @@ from uqlife.sensitivity.sobol import Indices, estimate, is_constant
 from uqlife.study.definition import Definition
 from uqlife.study.inputs import Inputs
 
-BUDGET = 3e6  # microseconds for one set of indices
+_BUDGET = 3e6  # microseconds for one set of indices
 # Base points of each replicate, as powers of two: 512 give intervals of about 0.02. Where one base point costs over
 # this many microseconds, 128 must do.
 _FEWEST_BITS, _FEWEST_BITS_IF_COSTLY, _COSTLY_POINT = 9, 7, 1e4
@@ -154,6 +154,13 @@ def sobol_indices(exact: LifeModel, *, brief: bool = False) -> SobolIndices:
     return SobolIndices(caveats, by_input, by_pair, by_group, stations or None)
 
 
+def seconds_of_indices(life_model: LifeModel) -> float:
+    """Return about how long one set of indices takes."""
+    factors = len(life_model.study.inputs.uncertain)
+    rows = REPLICATES * (factors + 2) * (life_model.study.sensitivity.samples or 2**_MOST_BITS)
+    return 1e-6 * min(_BUDGET, rows * _row_cost(life_model)) if factors else 0.0
+
+
 def _row_cost(life_model: LifeModel) -> float:
     return life_model.cost + life_model.model.cost(life_model.study.outputs)
 
@@ -161,7 +168,7 @@ def _row_cost(life_model: LifeModel) -> float:
 def _base_points(life_model: LifeModel, factors: int, brief: bool) -> int:
     cost = _row_cost(life_model) * (factors + 2) * REPLICATES
     fewest = _FEWEST_BITS_IF_COSTLY if cost > _COSTLY_POINT else _FEWEST_BITS
-    return 2 ** int(np.clip(np.log2(BUDGET / cost), fewest, _MOST_BITS_IF_BRIEF if brief else _MOST_BITS))
+    return 2 ** int(np.clip(np.log2(_BUDGET / cost), fewest, _MOST_BITS_IF_BRIEF if brief else _MOST_BITS))
 
 
 def _name(target: _Target) -> str:

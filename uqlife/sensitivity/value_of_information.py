@@ -33,7 +33,7 @@ _NO_SPREAD = 1e-9  # of a log life: round-off
 _UNITS = 32  # sampled to find the spread between tested units, to an eighth of itself
 _FEWEST_WEIGHTED = 20  # truths behind each outcome's posterior, which give its variance to a third
 _WEAKENING, _MOST_WEAKENINGS = 1.5, 60  # together they tame a log-likelihood of 1e10
-_CANDIDATE_SECONDS = 0.4  # roughly, to value one
+CANDIDATE_SECONDS = 0.4  # roughly, to value one
 _CLEARLY_LOWER = 0.8  # two noisy bounds are compared, and always taking the lower would bias the result
 
 
@@ -79,7 +79,7 @@ def rank_candidates(exact: LifeModel) -> CandidateRanking | None:
         return CandidateValue(candidate.name, narrowing, candidate.cost, chance, change, low_narrowing)
 
     places = range(len(study.candidates))
-    values = exact.workers.map(value_of, places, _CANDIDATE_SECONDS * len(places))
+    values = exact.workers.map(value_of, places, CANDIDATE_SECONDS * len(places))
     return CandidateRanking(float(np.std(life)), sorted(values, key=_rank))
 
 

@@ -9,7 +9,7 @@ import glob
 import hashlib
 import json
 from collections.abc import Iterable
-from importlib import import_module
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
@@ -57,7 +57,7 @@ def module_syntax(source: bytes) -> Any:
 
 def package_digest(package: str) -> str:
     """Return a hash of all of a package's source, so that a cache of what it computes ends with any change to it."""
-    folder = Path(import_module(package).__file__ or "").parent
+    folder = Path(next(iter(getattr(find_spec(package), "submodule_search_locations", ()))))  # without importing it
     return digest([file.read_bytes() for file in sorted(folder.rglob("*.py"))])
 
 
