@@ -122,7 +122,7 @@ class Workers:
         batch = self._offer(lambda _: work(), [None], seconds)
 
         def answer() -> Answer:
-            found = batch.answers.get()[1] if batch and _take(batch) is None else _NOT_DONE
+            found: Any = batch.answers.get()[1] if batch and _take(batch) is None else _NOT_DONE
             return work() if found is _NOT_DONE else found
 
         return answer

@@ -295,7 +295,7 @@ def test_surrogate_error_widens_the_posterior_and_more_runs_narrow_it(study, wri
 def test_an_interrupted_calibration_resumes_to_the_same_numbers_whatever_the_row_order(study, write, tmp_path):
     from uqlife.calibration.calibrate import calibrate
 
-    def posterior(folder, order, stop_after=None):
+    def posterior(folder, order, interrupted=False):
         write("wear.csv", csv(y=np.array([1.0, 1.02, 0.99])[::order]))
         inputs = {name: {"dist": "uniform", "low": 0.2, "high": 3, "kind": "epistemic"} for name in "ab"}
         known = (
@@ -312,14 +312,16 @@ def test_an_interrupted_calibration_resumes_to_the_same_numbers_whatever_the_row
 
         def progress(stage, done, total):
             rounds.append(done)
-            if len(rounds) == stop_after:
+            if interrupted and (tmp_path / folder / "chains.npz").exists():
                 raise KeyboardInterrupt
 
-        return calibrate(known.study, known.model, progress, tmp_path / folder).inputs["a"].draws, len(rounds)
+        return calibrate(known.study, known.model, Workers(progress=progress), tmp_path / folder).inputs[
+            "a"
+        ].draws, len(rounds)
 
     whole, calls = posterior("a", 1)
     with pytest.raises(KeyboardInterrupt):
-        posterior("b", 1, stop_after=3)
+        posterior("b", 1, interrupted=True)
     resumed, fewer = posterior("b", -1)
     np.testing.assert_array_equal(resumed, whole)
     assert fewer < calls
@@ -388,7 +390,7 @@ def test_stored_chains_are_not_reused_after_a_test_is_corrected(study, tmp_path)
             .fit(tmp_path)
             ._fitted
         )
-        posterior = calibrate(known.study, known.model, lambda *_: None, tmp_path)
+        posterior = calibrate(known.study, known.model, Workers(), tmp_path)
         assert posterior.distribution.learnt == ("k",)
         return posterior.inputs["k"].draws.max()
 

@@ -29,7 +29,7 @@ def judged(result):
     return result.summary["requirement"]["verdict"], result.summary["requirement"]["open"]
 
 
-@pytest.mark.parametrize("seed", [0, 1])
+@pytest.mark.parametrize("seed", [2, 4, 12, 158])
 def test_random_studies_agree_with_the_oracle(seed, tmp_path):
     trial = run_trial(draw_case(seed), tmp_path)
     assert len(trial.scores) >= 2

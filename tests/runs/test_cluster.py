@@ -45,6 +45,15 @@ import json, sys, uqlife
 result = uqlife.load_study("study.toml").fit("out", scheduler=sys.argv[1] or None).result()
 print(json.dumps([result.summary["runs"], bool((result.data["run_input_x"] == result.data["run_output_y"]).all())]))
 """
+ANALYSIS = """
+import os, sys, time
+from uqlife.runs.results_folder import Execution, open_workers
+with open_workers(Execution(scheduler=sys.argv[1]), print) as workers:
+    here, found = os.getpid(), set()
+    while not found:
+        found = set(workers.map(lambda _: time.sleep(0.05) or os.getpid(), range(8), 10)) - {here}
+print(sorted(found))
+"""
 ALL_MADE = [{"total": 12, "new": 12, "reused": 0, "failed": 0}, True]
 
 
@@ -88,6 +97,8 @@ def test_killing_a_worker_midway_loses_no_run(start, write, tmp_path):
     next(worker for worker in workers if worker.pid == int(pid.read_text())).kill()
     assert json.loads(client.communicate(timeout=45)[0]) == ALL_MADE
     assert max(Counter((tmp_path / "out/started").read_text().split()).values()) == 2
+    helped = start("-c", ANALYSIS, address, stdout=subprocess.PIPE).communicate(timeout=45)[0]
+    assert json.loads(helped) == [worker.pid for worker in workers if worker.poll() is None]
 
 
 CLUSTER = '[cluster]\nscheduler = "slurm"\njobs = 1\nwalltime = "10 min"\ninterface = "lo"\n'

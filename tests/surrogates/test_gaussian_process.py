@@ -178,3 +178,31 @@ def test_a_singular_matrix_raises_the_nugget_and_says_so(design):
     np.testing.assert_allclose(model.mean(X), wavy(X), atol=1e-4)
     raised = replace(model, prior=replace(model.prior, nugget=1e-6))
     assert "nugget raised to 1e-06" in Member("gp", "", raised, OutputTransform(), X, wavy(X)).description
+
+
+@pytest.mark.parametrize("kernel", ["squared_exponential", "matern52", "matern32"])
+@pytest.mark.parametrize("product", [False, True])
+def test_compiled_means_and_pathwise_draws_agree_with_the_plain_algebra(kernel, product, design, rng, monkeypatch):
+    monkeypatch.setattr("surrogates._gp.kriging.Kriging._anchored_sampler", None)
+    X, points = design(60, 4), rng.random((24, 4))
+    settings = {"product": product, "warp": True, "trend": "linear", "noise": 0}
+    model = GaussianProcess(kernel, **settings).fit(X, wavy(X[:, :3]) * (1 + X[:, 3])).surface_.latent
+    mean, covariance = model.moments(points)[0], model.covariance(points)
+    std, draws = np.sqrt(covariance.diagonal()), model.sampler(2000, rng)
+    np.testing.assert_allclose(model.mean(points), mean, atol=1e-4 * std.min())
+    every = draws(points, None)
+    np.testing.assert_allclose(draws(points, np.arange(24)), every.diagonal(), atol=1e-4 * std.min())
+    scaled = (every - mean) / std
+    assert np.abs(scaled.T @ scaled / 2000 - covariance / np.outer(std, std)).mean() < 0.04
+    assert np.mean(scaled**2) == pytest.approx(1, abs=0.12)
+    assert np.mean(scaled**4) / np.mean(scaled**2) ** 2 == pytest.approx(3, abs=0.5)
+
+
+def test_draws_that_miss_the_exact_variance_give_way_to_anchored_ones(design, rng, monkeypatch):
+    monkeypatch.setattr(
+        "surrogates._gp.pathwise.unpredicted_frequencies", lambda _, axes, *__: np.full((9, axes), 0.01)
+    )
+    X, points = design(40, 3), rng.random((12, 3))
+    model = GaussianProcess(noise=0).fit(X, wavy(X))
+    drawn = model.sample_functions(2000, rng)(points, None)
+    np.testing.assert_allclose(drawn.std(axis=0), model.predict(points, return_std=True)[1], rtol=0.06)

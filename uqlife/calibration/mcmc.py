@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from uqlife.arrays import Array
+from uqlife.arrays import Array, Index
 from uqlife.calibration.likelihood import IMPOSSIBLE
 from uqlife.calibration.mixture import Guide
 from uqlife.calibration.walkers import States, Walkers
@@ -70,7 +70,7 @@ def _rise(log_likelihood: Array, room: float) -> float:
     return room if ess_excess(top) >= 0 else float(np.exp(brentq(ess_excess, _SMALLEST_LOG_RISE, top, xtol=0.01)))
 
 
-def _resampled(weights: Array, count: int, rng: np.random.Generator) -> Array:
+def _resampled(weights: Array, count: int, rng: np.random.Generator) -> Index:
     """Systematic resampling, in random order."""
     cumulative = np.cumsum(weights)
     return rng.permutation(np.searchsorted(cumulative, (np.arange(count) + rng.random()) / count * cumulative[-1]))
@@ -93,7 +93,7 @@ def temper(walkers: Walkers, ensembles: int, rng: np.random.Generator) -> States
         relative = np.where(possible, logs - logs.max(axis=1, keepdims=True), -np.inf)
         rise = min(_rise(one, 1 - beta) for one in relative)
         beta = 1.0 if rise == 1 - beta else beta + rise
-        chosen = np.array([_resampled(np.exp(rise * one), len(one), rng) for one in relative])
+        chosen: Index = np.stack([_resampled(np.exp(rise * one), len(one), rng) for one in relative])
         guides = [Guide.of(cloud[rows, : walkers.guided], rng) for cloud, rows in zip(points, chosen, strict=True)]
         place = (np.arange(ensembles)[:, None, None], chosen[:, None, :count])
         share = _fresh_share(acceptance)

@@ -61,7 +61,7 @@ class UnitStep(emcee.moves.Move):
     def __init__(self, shared: int, terms: Callable[[Array], Array], rng: np.random.Generator) -> None:
         self._shared, self._terms, self._rng = shared, terms, rng
 
-    def propose(self, model: Any, state: emcee.State) -> tuple[emcee.State, Array]:
+    def propose(self, model: Any, state: emcee.State) -> tuple[emcee.State, Any]:
         old, rng = state.coords, self._rng
         before = self._terms(old)
         own = old[:, self._shared :].reshape(*before.shape, -1)

@@ -36,7 +36,7 @@ class ChainFile:
             np.savez(file, **arrays)
 
     def load(self, plain: Likelihood) -> tuple[Likelihood, Chains] | None:
-        """Return the likelihood as it was sampled, and its chains; None if the file is missing, damaged or another's."""
+        """Return the likelihood as it was sampled, and its chains; None if no sound file holds them."""
         if self.path is None:
             return None
         try:

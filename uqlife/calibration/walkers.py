@@ -70,6 +70,7 @@ class _Steps:
         sampler = emcee.EnsembleSampler(
             *block.points.shape, lambda points: self._terms(points).sum(axis=1), moves=moves, vectorize=True
         )
+        sampler.log_prob_fn = sampler.log_prob_fn.f  # emcee's wrapper prints every walker and a traceback on Ctrl-C
         seed = np.random.RandomState(rng.integers(2**32)).get_state()  # emcee silently ignores any other way of seeding
         start = emcee.State(block.points.copy(), log_prob=self.beta * block.log_likelihood, random_state=seed)
         states, before, accepted, tried = [], block.points[:, 0], 0, 0

@@ -97,6 +97,6 @@ class _Lines:
             self._stage, self._first, self._began, self._shown = (stage, total), done, now, now
             if stage.startswith("Waiting") or (stage == "Simulator runs" and total):
                 say(f"{stage}: {done}/{total}" if total else stage, error=True)
-        elif done > self._first and now - self._shown > max(5, (now - self._began) / 20):
+        elif self._first < done < total and now - self._shown > max(5, (now - self._began) / 20):
             self._shown, left = now, (now - self._began) * (total - done) / (done - self._first)
             say(f"{stage}: {done}/{total}, about {wall_time(left)} left", error=True)

@@ -1,7 +1,7 @@
 """One cheap polynomial in place of a response surface's many processes, where missions go.
 
-Missions visit a small part of the axes. There a few hundred terms, shared by all outputs, follow the surface's mean to a
-small part of its own error, and each draw of that error is projected on the leading terms. Outside that part the
+Missions visit a small part of the axes. There a few hundred terms, shared by all outputs, follow the surface's mean to
+a small part of its own error, and each draw of that error is projected on the leading terms. Outside that part the
 polynomial means nothing, so a mission that leaves it must be followed on the surface itself.
 """
 
@@ -40,22 +40,25 @@ class _Region:
     centre: Array
     scale: Array
     whitener: Array
+    radii: Array  # of the visited points, whitened
 
     @classmethod
     def around(cls, x: Array) -> "_Region":
         margin, centre, scale = _MARGIN * np.ptp(x, axis=0) + 1e-9, x.mean(axis=0), np.maximum(x.std(axis=0), 1e-6)
         scaled = (x - centre) / scale
         whitener = np.linalg.inv(np.linalg.cholesky(scaled.T @ scaled / len(x) + _SPREAD_FLOOR**2 * np.eye(len(scale))))
-        radius = np.linalg.norm(scaled @ whitener.T, axis=1).max()
-        return cls(x.min(axis=0) - margin, x.max(axis=0) + margin, centre, scale, whitener / max(radius, 1.0))
+        radii = np.linalg.norm(scaled @ whitener.T, axis=1)
+        return cls(x.min(axis=0) - margin, x.max(axis=0) + margin, centre, scale, whitener, radii)
 
     def scaled(self, x: Array) -> Array:
         """Return standardised points, (axes, rows)."""
         return np.subtract(x.T, self.centre[:, None], order="C") / self.scale[:, None]
 
-    def contains(self, points: Array) -> Mask:
+    def contains(self, points: Array, share: float) -> Mask:
         low, high, whitened = *self.scaled(np.array([self.low, self.high])).T[:, :, None], self.whitener @ points
-        return ((low <= points) & (points <= high)).all(axis=0) & (np.einsum("ar,ar->r", whitened, whitened) <= 1)
+        return ((low <= points) & (points <= high)).all(axis=0) & (
+            np.linalg.norm(whitened, axis=0) <= np.quantile(self.radii, share)
+        )
 
 
 class DistilledSurface(Model):
@@ -63,8 +66,10 @@ class DistilledSurface(Model):
 
     emulated = is_large = True
 
-    def __init__(self, surface: ResponseSurface, outputs: Sequence[str], x: Array, tolerance: float, workers: Workers):
-        """``x`` holds coordinates that missions visit, in random order, and ``tolerance`` is that of their integration."""
+    def __init__(
+        self, surface: ResponseSurface, outputs: Sequence[str], x: Array, tolerance: float, workers: Workers
+    ) -> None:
+        """``x`` holds coordinates that missions visit, in random order. ``tolerance`` is their integration's."""
         self._surface = surface
         self.identity, self.axes, self.has_failed_region = surface.identity, surface.axes, surface.has_failed_region
         self.outputs, self._region = list(outputs), _Region.around(x)
@@ -109,10 +114,10 @@ class DistilledSurface(Model):
             answers[name] = self._scales[place].value(means[place] + errors[place])
         return answers
 
-    def covers(self, samples: Samples) -> Mask:
-        """Return which rows lie in the region where the polynomial holds."""
+    def covers(self, samples: Samples, share: float) -> Mask:
+        """Return which rows lie in the region that holds this share of the points that were fitted."""
         x, usable = self._surface.points(samples)
-        return usable & self._region.contains(self._region.scaled(x))
+        return usable & self._region.contains(self._region.scaled(x), share)
 
     def error(self, outputs: Collection[str]) -> float:
         return self._surface.error(outputs)

@@ -6,6 +6,7 @@ from functools import cache
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import linalg
 
 from uqlife.arrays import Array, Index
@@ -31,7 +32,7 @@ class Monomials:
             np.multiply(terms[self.parents[term]], points[self.axes[term]], out=terms[term])
         return terms
 
-    def sums(self, points: Array, common: Array, own: Array, index: Index) -> Array:
+    def sums(self, points: Array, common: Array, own: NDArray[np.float32], index: Index) -> Array:
         """Return two sums of the terms for each output, of shape (2, outputs, rows).
 
         The first has the coefficients ``common``, (outputs, terms). The second has ``own[index[row]]``, which is

@@ -28,7 +28,7 @@ from uqlife.statistics import Statistics
 from uqlife.wear.equations import NO_FAILURE, InFailedRegion
 
 _NOTABLE_SHARE = 0.1  # of the allowed risk; that many units leaving a surface's range could bear on the verdict
-_ROUGH_TAIL = 0.25  # relative error, above which a risk from a posterior's tail is known only to a factor
+_ROUGH_TAIL = 0.1  # relative error, above which a risk from a posterior's tail is known only to a factor
 _NO_VARIANCE = 1e-24  # of a log life: round-off
 
 
@@ -166,11 +166,10 @@ def _tail_caveats(estimator: RiskEstimator, known: Sequence[Caveat]) -> list[Cav
     """A small risk lives in the tails, where a surface or a posterior may say little though the bulk is well served."""
     life_model, factors, caveats = estimator.life_model, estimator.factors, []
     in_tail = [estimator.mean(factor) for factor in factors if estimator.needs_tail(factor)]
-    judged_by_mean = not (life_model.study.requirement and life_model.study.requirement.confidence)
-    if judged_by_mean and any(mean.error > _ROUGH_TAIL * mean.risk for mean in in_tail):
+    if any(mean.error > _ROUGH_TAIL * mean.risk for mean in in_tail):
         message = (
-            "The probability of failure comes from further out than the draws of the posterior reach. That tail was "
-            "sampled on its own, and is known only to a factor of about two."
+            "The mean probability of failure comes from further out than the draws of the posterior reach. That tail "
+            "was sampled on its own, and is known only to a factor of two to five."
         )
         caveats.append(Caveat("posterior_tail", message))
     if life_model.model.emulated and not any(caveat.code == "extrapolation" for caveat in known):

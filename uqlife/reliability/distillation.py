@@ -19,10 +19,12 @@ _COSTLY = 60.0  # microseconds a mission; distilling takes seconds, and leaves a
 _PILOT, _CHECKED = 1152, 256  # missions that show where the surface is visited, and others that check the result
 _SPREAD = 1.2  # standard deviations of the pilot's missions; any wider, and the polynomial serves the bulk badly
 _ALLOWED = 0.2  # of the spread of the log life; an independent error of that size widens it by 2 %
+_REGION_SHARES = (1.0, 0.99, 0.97, 0.93)  # tried in turn, as a polynomial is held worst at its outermost points
 _LEAST_GAIN = 0.6  # the share of a mission's cost that may be left, with those that are followed again
 _TIMES, _EARLIEST = 100, 2e-3  # at which a pilot's states are recorded, from this share of the horizon on
 _MOMENTS = 4  # of each pilot mission
 _BEFORE, _BEYOND = 0.05, 0.15  # of a path: more points at its start, and a reach past its end
+_PILOTS_WORTH = 4  # about how long a whole distillation takes
 _BLOCKS = 2  # of a pilot
 
 
@@ -34,19 +36,21 @@ def distilled(exact: LifeModel) -> LifeModel:
     outputs = [name for name in exact.equations.outputs if surface.fits[name].observed.ndim == 1]
     if exact.equations.constant or not outputs or surface.unresolved or not exact.width or exact.cost < _COSTLY:
         return exact
-    with exact.workers.stage("Distillation", seconds := 1e-6 * exact.cost * _PILOT):
+    with exact.workers.stage("Distillation", _PILOTS_WORTH * (seconds := 1e-6 * exact.cost * _PILOT)):
         visited = np.vstack(exact.workers.map(partial(_visited, exact, surface), range(_BLOCKS), seconds))
         if len(visited) < POINTS:
             return exact
         x = stream(study.seed, "distillation").permutation(visited)[:POINTS]
         model = DistilledSurface(surface, outputs, x, exact.equations.tolerance, exact.workers)
-        fast = replace(exact, distilled=Distilled(model, model.covers))
-        trial = MonteCarloSample.pooled(fast, _CHECKED)
-        quick, slow = (log_lives(one, trial, np.arange(_CHECKED), 1.0) for one in (fast, exact))
-    missed = quick - slow
-    if np.sqrt(np.mean(missed**2)) > _ALLOWED * np.std(slow) or fast.cost > _LEAST_GAIN * exact.cost:
-        return exact
-    return replace(fast, distilled=Distilled(model, model.covers, equivalent_shift(missed, float(np.std(slow)))))
+        trial, rows = MonteCarloSample.pooled(exact, _CHECKED), np.arange(_CHECKED)
+        slow = log_lives(exact, trial, rows, 1.0)
+        for share in _REGION_SHARES:
+            quick = Distilled(model, partial(model.covers, share=share))
+            missed, spread = log_lives(replace(exact, distilled=quick), trial, rows, 1.0) - slow, float(np.std(slow))
+            if np.sqrt(np.mean(missed**2)) <= _ALLOWED * spread:
+                fast = replace(exact, distilled=quick._replace(life_error=equivalent_shift(missed, spread)))
+                return fast if fast.cost <= _LEAST_GAIN * exact.cost else exact
+    return exact
 
 
 def _visited(exact: LifeModel, surface: ResponseSurface, block: int) -> Array:

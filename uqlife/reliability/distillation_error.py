@@ -22,7 +22,7 @@ def log_lives(life_model: LifeModel, sample: MonteCarloSample, rows: Index, dura
 def equivalent_shift(missed: Array, spread: float) -> float:
     """Return the share by which every life would have to be off, to move a risk as much as these errors of log lives.
 
-    Their mean shifts the lives. Their scatter widens the lives' ``spread``, which moves a tail in proportion to its depth.
+    Their mean shifts the lives. Their scatter widens the lives' ``spread``, which moves a far tail most.
     """
     scatter = float(np.std(missed))
     widening = min(scatter, _FAR_TAIL * scatter**2 / (2 * spread + 1e-300))

@@ -13,7 +13,7 @@ from uqlife.reliability.distillation_error import shift_at
 from uqlife.reliability.life_model import LifeModel
 from uqlife.reliability.monte_carlo import MonteCarloSample
 from uqlife.reliability.posterior_tail import PosteriorTail, sample_tail
-from uqlife.reliability.rare_events import FailureRegions, find_failures
+from uqlife.reliability.rare_events import FLOOR, FailureRegions, find_failures
 from uqlife.reliability.sample_sizes import (
     ENOUGH_FAILURES,
     MIN_FAILURES,
@@ -35,6 +35,7 @@ _LARGE_RISK = 0.05  # above this an inner sample is never aimed, as plain points
 _BOUND_OVER_MEAN = 4  # about how far the risk at a confidence lies above the mean, for sizing the inner sample
 _INNER_IF_FAR_OFF = 64  # where the mean risk alone misses a requirement; the bound's error is then the outer sample's
 _SURFACE_ONLY_OUTER = 128  # outer points where only the surface's error is unknown, which moves the risk little
+_FEWEST_OUTER = 64  # which place a 95 % point to a quarter of a standard deviation
 _MOST_OUTER = 2**17  # a 95 % point then has thousands of points beyond it
 _COUNTING_ERROR = 0.3  # missions: the standard deviation of rounding to a whole number
 # Stated errors, by which an estimate must pass or miss a requirement. That is three standard errors, which chance
@@ -121,11 +122,19 @@ class RiskEstimator:
         return Estimate(min(RULE_OF_THREE / self.crude.size, self.regions(duration_factor).bound), 0.0, is_bound=True)
 
     def mean(self, duration_factor: float) -> Estimate:
+        """The searches end at FLOOR, so a risk below it is known only to be that small."""
+        estimate = self._mean(duration_factor)
+        return Estimate(FLOOR, 0.0, is_bound=True) if 0 < estimate.risk < FLOOR else estimate
+
+    def _mean(self, duration_factor: float) -> Estimate:
         pooled = self.pooled_mean(duration_factor)
         if not self.needs_tail(duration_factor):
             return self._with_distillation(pooled, mean_risk, self.pooled(duration_factor), duration_factor)
         estimate = mean_risk(self.tail.sample, duration_factor)
         if estimate.risk > 0:
+            # Subset simulation errs by a factor, and mostly low. So its error is taken in the logarithm.
+            skewed = estimate.risk * np.expm1(DECISIVE * estimate.error / estimate.risk) / DECISIVE
+            estimate = replace(estimate, error=float(min(skewed, 1.0)))
             return self._with_distillation(estimate, mean_risk, self.tail.sample, duration_factor)
         beyond_the_draws = RULE_OF_THREE / self.life_model.distribution.effective
         return Estimate(max(pooled.risk, min(self.tail.bound, beyond_the_draws)), 0.0, is_bound=True)
@@ -133,7 +142,7 @@ class RiskEstimator:
     def _with_distillation(
         self, estimate: Estimate, risk: Callable[..., Estimate], sample: MonteCarloSample, duration_factor: float
     ) -> Estimate:
-        """Add to the error what the risk would change by, if the lives that decide it were off as far as they may be."""
+        """Add to the error what the risk would change by, if the deciding lives were off as far as they may be."""
         if self.life_model.distilled is None or estimate.is_bound or self.sizes.effort < 1:
             return estimate
         key = (sample.shape, sample.weights.size, duration_factor)
@@ -180,7 +189,7 @@ class RiskEstimator:
 
     @cached_property
     def nested_as_written(self) -> MonteCarloSample:
-        """The nested sample for the mission as written, which is another if too few of the main one's missions fail."""
+        """The nested sample for the mission as written, which is another if too few of the main one's fail."""
         if 1.0 in self._served_factors or not self._needs_aim(self.nested, [1.0]):
             return self.nested
         return self._nested_for([1.0], UNJUDGED_SHARE)
@@ -202,10 +211,11 @@ class RiskEstimator:
     def _inner_regions(self, factors: Sequence[float]) -> FailureRegions:
         return sum(map(self.regions, factors), FailureRegions())
 
-    def aim_nested(self, sample: MonteCarloSample, regions: FailureRegions) -> MonteCarloSample:
-        """Return a nested sample of the same size, with its inner points aimed at these regions."""
+    def aim_nested(self, sample: MonteCarloSample, regions: FailureRegions, most: float = np.inf) -> MonteCarloSample:
+        """Return a nested sample with its inner points aimed at these regions: as large, but for ``most`` missions."""
         proposal, (_, outer, inner) = regions.for_inner_sample(self.life_model), sample.shape
-        return MonteCarloSample.nested(self.life_model, REPLICATES * outer, inner, proposal) if proposal else sample
+        outer = int(min(REPLICATES * outer, max(most / inner, _FEWEST_OUTER)))
+        return MonteCarloSample.nested(self.life_model, outer, inner, proposal) if proposal else sample
 
     @cached_property
     def nested(self) -> MonteCarloSample:

@@ -35,7 +35,10 @@ def largest_duration_factor(estimator: RiskEstimator) -> tuple[float, float]:
     else:
         enough = allowed * estimator.crude.size >= ENOUGH_FAILURES
     if not enough and 0 < factor < np.inf and not _still_aimed(estimator, sample, factor):
-        aimed = estimator.aim_nested(sample, estimator.regions(factor)) if by_quantile else estimator.aimed(factor)
+        most = np.inf if life_model.study.analysis.nested else estimator.sizes.for_margin(life_model)
+        aimed = (
+            estimator.aim_nested(sample, estimator.regions(factor), most) if by_quantile else estimator.aimed(factor)
+        )
         factor, error = search(aimed or sample)
     if not by_quantile and factor > 0 and estimator.needs_tail(min(factor, life_model.horizon / life_model.duration)):
         return search(estimator.tail.sample)

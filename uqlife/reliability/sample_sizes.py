@@ -36,10 +36,13 @@ NESTED = Budget(4, 2**13, 2**21)
 PRECISION = (0.08, 0.004)
 NESTED_GROWTH = (1, 4, 16)  # each step about halves the error
 NESTED_SECONDS = 30  # it does not grow to a size that would take one core longer than this
+# A nested sample aimed again, at the margin. Its missions lie in the tails, where no distilled surface serves.
+AIMED_AT_MARGIN = Budget(3, 2**12, 2**21)
 # Subset simulation keeps one particle in eight, and needs a few dozen chains on each level.
 SUBSET_PARTICLES = Budget(0.2, 256, 2048)
 # On a posterior it gives the risk itself, and each replicate needs that many.
 TAIL_PARTICLES = Budget(0.2, 2048, 16384)
+_COSTLY_TAIL, _FEWEST_IF_COSTLY = 100, 1024  # microseconds a mission, and the particles that must then do
 # The surface's share of the variance is quoted to two digits. Its inner points only average the fleet's log life.
 SURFACE_SHARE_OUTER, SURFACE_SHARE_INNER = Budget(0.02, 64, 256), Budget(0.001, 2, 32)
 # Each failure mode's own 1 % life, which needs at least five lives below it.
@@ -80,6 +83,9 @@ class SampleSizes:
     def for_comparison(self, life_model: LifeModel) -> "SampleSizes":
         return SampleSizes(min(self.missions, COMPARED.missions(life_model)), COMPARISON_EFFORT)
 
+    def for_margin(self, life_model: LifeModel) -> int:
+        return AIMED_AT_MARGIN.missions(replace(life_model, distilled=None) if life_model.distilled else life_model)
+
     def usual_seconds(self, life_model: LifeModel) -> float:
         """Return about how long an assessment takes on one core."""
         passes = 1 if life_model.timeline.uniform or life_model.equations.constant else _PASSES
@@ -90,6 +96,8 @@ class SampleSizes:
         return min(affordable, max(_SMALL_STUDY_IMPORTANCE, 2 ** int(np.log2(4 * self.missions))))
 
     def tail(self, life_model: LifeModel, density_cost: float) -> int:
+        if life_model.model.emulated and life_model.cost > _COSTLY_TAIL:
+            return _FEWEST_IF_COSTLY
         return replace(TAIL_PARTICLES, seconds=TAIL_PARTICLES.seconds * self.effort).missions(life_model, density_cost)
 
     def nested(self, life_model: LifeModel) -> int:

@@ -27,7 +27,7 @@ def draw_figures(summary: Document, data: Any) -> dict[str, Figure]:
 
 
 def draw_images(summary: Document, data: Any, workers: Workers, names: Sequence[str] = ()) -> dict[str, str]:
-    """Return these figures, or all, as addresses of images: inline SVGs would share their ids and styles with a page."""
+    """Return these figures, or all, as addresses of images: inline SVGs would share ids and styles with a page."""
     names = names or list(_DRAWERS)
     with workers.stage("Report", seconds := _FIGURE_SECONDS * len(names)):
         images = workers.map(partial(_image, summary, data), names, seconds)

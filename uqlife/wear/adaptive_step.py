@@ -30,8 +30,8 @@ _TIGHT_TOLERANCE = 1e-6  # at which those counts hold; a looser one allows longe
 # A stage's states are rough, so an exceedance that only a stage shows is tried again with shorter steps, down to this
 # share of the time so far.
 _SHORTEST_GRAZE = 1e-4
-# An explicit step is stable up to a stiffness of 3.3. A unit whose steps are held near that, this many times over, takes
-# implicit ones, until they are as short as explicit ones could be.
+# An explicit step is stable up to a stiffness of 3.3. A unit whose steps are held near that, this many times over,
+# takes implicit ones, until they are as short as explicit ones could be.
 _STIFF, _STIFF_STEPS, _NOT_STIFF = 2.0, 2, 0.5
 _ALMOST, _SUSTAINED = 0.9, 0.5  # a rate carries a unit to its limit if, that far towards it, it keeps this share
 

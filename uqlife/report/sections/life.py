@@ -21,6 +21,7 @@ def _mission_keys(assessment: Assessment) -> Document:
         "horizon": life.horizon,
         "weibull": fit and {"shape": fit.shape, "scale": fit.scale, "threshold": fit.threshold},
         "modes": life.mode_shares,
+        "distillation_error": life.distillation_error,
     }
     block |= {name: statistics_keys(statistics) for name, statistics in life.in_measures.items()}
     if deterministic := assessment.deterministic:
@@ -47,8 +48,15 @@ def _arrays(results: StudyResults, data: DatasetBuilder) -> None:
         sample = assessment.life.sample
         data.add("life", "", "sample", sample.life[:KEPT], "h", comment="infinite where it outlasts the horizon")
         data.add("failure", "", "sample", sample.mode[:KEPT], comment="place in life.modes of the summary; -1 for none")
-    if results.assessments and (prior := results.assessments.prior):
-        data.add("prior_life", "", "sample", prior.life.sample.life[:KEPT], "h")
+    # Costly missions are fewer before the tests, and are then repeated to fill the dimension.
+    if results.assessment and results.assessments and (prior := results.assessments.prior):
+        data.add(
+            "prior_life",
+            "",
+            "sample",
+            np.resize(prior.life.sample.life, min(len(results.assessment.life.sample.life), KEPT)),
+            "h",
+        )
 
 
 def _draw_life(summary: Document, data: Any) -> Figure | None:
@@ -102,6 +110,9 @@ end, {{ s.life.worst_case | amount("h", 3) }}.
 {% if s.life.weibull %}The nearest Weibull law has shape {{ cell(s.life.weibull.shape, 3) }}, scale {{
     s.life.weibull.scale | amount("h", 3) }}
 and threshold {{ s.life.weibull.threshold | amount("h", 3) }}; no reliability here relies on it.{% endif %}</p>
+{% if s.life.get("distillation_error") %}<p class="note">Missions were followed on a polynomial distilled from the
+response surfaces. Missions followed on both show that it may shift the lives by {{ "%.1g" | format(100 *
+s.life.distillation_error) }} %, which the stated errors include.</p>{% endif %}
 {% endif %}
 """
 
