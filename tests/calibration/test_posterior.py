@@ -5,6 +5,7 @@ import pytest
 from scipy import stats
 
 import uqlife
+from uqlife.workers import Workers
 
 GRID = np.linspace(-6, 6, 1201)
 

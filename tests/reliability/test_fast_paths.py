@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import Phase, example, given, settings
 from hypothesis import strategies as st
 
 import uqlife
@@ -78,8 +78,13 @@ def test_a_study_can_ask_for_the_exact_path(life_models, monkeypatch):
     assert distilled(asked) is asked
 
 
-@settings(max_examples=8)
-@given(st.lists(st.tuples(st.sampled_from([*LEVELS]), st.floats(10, 900), st.integers(0, 30)), min_size=2, max_size=5))
+@settings(max_examples=8, phases=[Phase.explicit, Phase.generate])
+@example(segments=[("low", 31.0, 1)])  # hours that mend, in a segment whose cycles wear
+@given(
+    segments=st.lists(
+        st.tuples(st.sampled_from([*LEVELS]), st.floats(10, 900), st.integers(0, 30)), min_size=2, max_size=5
+    )
+)
 def test_critical_factors_give_the_failures_that_following_each_stretched_mission_does(tmp_path_factory, segments):
     segments = [("high", 500, 3), *segments, ("low", 200, 0)]
     life_model = (

@@ -61,11 +61,11 @@ def test_the_bound_finds_a_mode_that_only_the_judged_duration_has(two_modes):
 
 
 def test_a_nested_sample_that_lacks_a_mode_is_caught(two_modes, monkeypatch):
-    def one_mode_only(estimator):
+    def one_mode_only(estimator, factors):
         regions = estimator.regions(1.0)
         return replace(regions, proposals=regions.proposals[1:], risks=regions.risks[1:])
 
-    monkeypatch.setattr(estimates.RiskEstimator, "_inner_regions", property(one_mode_only))
+    monkeypatch.setattr(estimates.RiskEstimator, "_inner_regions", one_mode_only)
     result = two_modes(5.8, 152, requirement={"reliability": 1 - 1e-7, "confidence": 0.9})
     assert judged(result) == ("not_demonstrated", ["estimates_disagree"])
 

@@ -179,7 +179,7 @@ class RiskEstimator:
 
     @cached_property
     def _served_factors(self) -> list[float]:
-        """Those that the nested sample serves. Aiming it at a rare failure would blur a judged risk that is not rare."""
+        """Those that the nested sample serves. Aiming it at a rare failure would blur a common judged risk."""
         judged = self.requirement.factor if self.requirement else 1.0
         return [judged] if judged > 1 and self.pooled_mean(judged).risk >= _COMMON_RISK else self.factors
 

@@ -90,8 +90,9 @@ def _bisect(
             present[timeline.level_of(segment), np.arange(len(rows))] = True
             now = worn + np.where(present[:, None], new, np.inf).min(axis=0)
         worst, change = now + np.einsum("kr,kmr->mr", inside, falls), np.einsum("kr,kmr->mr", inside, drift)
+        # Within one segment hours and cycles pass together, so the bound is exact, and a unit that is not safe fails.
+        worst = np.where(span == 1, now + np.minimum(change, 0), worst)
         safe = (worst > 0).all(axis=0)
-        # For one segment the bound is exact, so a unit that is not safe in it fails in it.
         ends = ~safe & (span == 1)
         least = np.fmin(least, np.where(safe | ends, np.minimum(now, now + change), np.inf))
         if ends.any():
