@@ -113,7 +113,7 @@ def test_small_probabilities(fit, margin, width, exact):
     inputs = {f"x{place:02d}": NORMAL for place in range(width)}
     block = fit(lambda **x: {"g": margin(np.array(list(x.values())))}, inputs, **LIMIT).life().summary["reliability"]
     assert block["failure_probability"] == pytest.approx(exact, rel=0.05)
-    assert abs(block["failure_probability"] - exact) < 5 * block["mean_error"] < 0.15 * exact
+    assert abs(block["failure_probability"] - exact) < 3 * block["mean_error"] < 0.15 * exact
     assert block["method"] == "importance sampling"
 
 

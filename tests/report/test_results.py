@@ -135,3 +135,8 @@ def test_results_from_a_newer_release_or_none_at_all_are_refused(tmp_path):
 @given(st.floats(0, 1))
 def test_a_reliability_is_never_rounded_up(value):
     assert value - 1e-3 <= float(probability(value).removeprefix("above ")) <= value + 1e-9
+
+
+def test_a_risk_smaller_than_its_error_is_printed_only_as_a_bound():
+    assert probability(1 - 2e-7, 2e-4) == "above 0.9995"
+    assert probability(1 - 2e-4, 2e-5) == "0.99980"

@@ -27,7 +27,7 @@ _RIDGE = 1e-5  # on terms of unit norm; it keeps a draw's coefficients within si
 _LINEAR_BELOW = 5.0  # of an output's median size
 _MARGIN = 0.05  # of each axis's visited range, by which the region reaches further
 _SPREAD_FLOOR = 1e-3  # standard deviations: the least width of the region in any direction
-_BASE_COST, _COST_PER_TERM = 0.2, 6e-4  # microseconds a row
+_BASE_COST, _COST_PER_TERM, _COST_PER_OUTPUT = 0.2, 6e-4, 0.15  # microseconds a row
 _COST_OF_DRAWING = 0.2  # microseconds, for one draw of one output at one point
 
 
@@ -96,7 +96,11 @@ class DistilledSurface(Model):
 
     def cost(self, outputs: Collection[str]) -> float:
         others = [name for name in outputs if name not in self.outputs]
-        own = _BASE_COST + _COST_PER_TERM * self.terms if len(others) < len(outputs) else 0.0
+        own = (
+            _BASE_COST + _COST_PER_TERM * self.terms + _COST_PER_OUTPUT * len(outputs)
+            if len(others) < len(outputs)
+            else 0.0
+        )
         return own + (self._surface.cost(others) if others else 0.0)
 
     def __call__(self, samples: Samples, outputs: Collection[str]) -> dict[str, Array]:

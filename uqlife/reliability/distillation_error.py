@@ -9,7 +9,7 @@ from uqlife.reliability.life_model import LifeModel
 from uqlife.reliability.monte_carlo import MonteCarloSample
 from uqlife.sampling import stream
 
-_SEARCHED, _FOLLOWED_AGAIN = 4096, 192  # missions of a sample, and those of them that end nearest to the duration
+_SEARCHED, _FOLLOWED_AGAIN = 2048, 128  # missions of a sample, and those of them that end nearest to the duration
 _SHORTEST_SHARE = 1e-3  # of the mission, for a life to have a logarithm
 _FAR_TAIL = 4  # standard deviations: a risk of 3e-5, at which scatter in the lives matters more than at a larger one
 

@@ -33,9 +33,9 @@ DEFAULT_CONFIDENCE = 0.95  # of the bound that is shown where a requirement name
 _COMMON_RISK, _FEW = 0.01, 10
 _LARGE_RISK = 0.05  # above this an inner sample is never aimed, as plain points see failures enough
 _BOUND_OVER_MEAN = 4  # about how far the risk at a confidence lies above the mean, for sizing the inner sample
-_INNER_IF_FAR_OFF = 64  # where the mean risk alone misses a requirement; the bound's error is then the outer sample's
+_INNER_IF_FAR_OFF = 32  # where the mean risk alone misses a requirement; the bound's error is then the outer sample's
 _SURFACE_ONLY_OUTER = 128  # outer points where only the surface's error is unknown, which moves the risk little
-_FEWEST_OUTER = 64  # which place a 95 % point to a quarter of a standard deviation
+_FEWEST_OUTER = 128  # which leave each replicate about one point beyond a 95 % bound
 _MOST_OUTER = 2**17  # a 95 % point then has thousands of points beyond it
 _COUNTING_ERROR = 0.3  # missions: the standard deviation of rounding to a whole number
 # Stated errors, by which an estimate must pass or miss a requirement. That is three standard errors, which chance
@@ -91,6 +91,7 @@ class RiskEstimator:
         self.has_outer = life_model.epistemic > 0 or life_model.model.emulated
         self.crude = MonteCarloSample.pooled(life_model, sizes.missions)
         self._regions: dict[float, FailureRegions] = {}
+        self._shifts: dict[float, float] = {}
         self._distillation_errors: dict[Hashable, float] = {}
         self._aimed: dict[float, MonteCarloSample | None] = {}
 
@@ -147,7 +148,9 @@ class RiskEstimator:
             return estimate
         key = (sample.shape, sample.weights.size, duration_factor)
         if key not in self._distillation_errors:
-            shift = shift_at(sample, duration_factor)
+            if duration_factor not in self._shifts:
+                self._shifts[duration_factor] = shift_at(sample, duration_factor)
+            shift = self._shifts[duration_factor]
             shorter, longer = (
                 risk(sample, duration_factor * np.exp(side * shift), assume_monotone=True).risk for side in (-1, 1)
             )
@@ -212,9 +215,12 @@ class RiskEstimator:
         return sum(map(self.regions, factors), FailureRegions())
 
     def aim_nested(self, sample: MonteCarloSample, regions: FailureRegions, most: float = np.inf) -> MonteCarloSample:
-        """Return a nested sample with its inner points aimed at these regions: as large, but for ``most`` missions."""
+        """Return a nested sample whose inner points are aimed at these regions: as large, or of ``most`` missions."""
         proposal, (_, outer, inner) = regions.for_inner_sample(self.life_model), sample.shape
-        outer = int(min(REPLICATES * outer, max(most / inner, _FEWEST_OUTER)))
+        outer *= REPLICATES
+        if np.isfinite(most):  # a sample that was drawn for a common risk has few inner points
+            inner = max(inner, 2 ** int(np.log2(np.sqrt(most))))
+            outer = int(min(outer, max(most / inner, _FEWEST_OUTER)))
         return MonteCarloSample.nested(self.life_model, outer, inner, proposal) if proposal else sample
 
     @cached_property
@@ -242,7 +248,9 @@ class RiskEstimator:
         total = self.sizes.nested(life_model) * growth
         if life_model.epistemic:  # small risks need the inner sample, and large ones the outer
             inner = np.sqrt(total) * (2 if min(risk, self.allowed) < _COMMON_RISK else 0.5)
-            inner = min(inner, _INNER_IF_FAR_OFF) if risk > max(_COMMON_RISK, 2 * self.allowed) else inner
+            inner = min(inner, max(total / _FEWEST_OUTER, _INNER_IF_FAR_OFF))
+            if risk > max(_COMMON_RISK, 2 * self.allowed):
+                inner = min(inner, max(np.sqrt(total) / 8, _INNER_IF_FAR_OFF))
         else:
             inner = total / _SURFACE_ONLY_OUTER
         inner = 2 ** round(np.log2(inner)) if life_model.aleatory else 1

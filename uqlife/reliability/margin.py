@@ -7,7 +7,7 @@ import numpy as np
 
 from uqlife.reliability.estimates import DECISIVE, Estimate, RiskEstimator, mean_risk, risk_quantile
 from uqlife.reliability.monte_carlo import MonteCarloSample
-from uqlife.reliability.sample_sizes import ENOUGH_FAILURES, MIN_FAILURES
+from uqlife.reliability.sample_sizes import AIMED_AT_MARGIN, ENOUGH_FAILURES, MIN_FAILURES
 
 _PRECISION = 2e-4  # relative, of the bisection: below the sampling error, and finer than any figure shown
 _SHORTEST = 1e-6  # a duration factor that counts as zero
@@ -35,7 +35,7 @@ def largest_duration_factor(estimator: RiskEstimator) -> tuple[float, float]:
     else:
         enough = allowed * estimator.crude.size >= ENOUGH_FAILURES
     if not enough and 0 < factor < np.inf and not _still_aimed(estimator, sample, factor):
-        most = np.inf if life_model.study.analysis.nested else estimator.sizes.for_margin(life_model)
+        most = np.inf if life_model.study.analysis.nested else AIMED_AT_MARGIN.missions(life_model)
         aimed = (
             estimator.aim_nested(sample, estimator.regions(factor), most) if by_quantile else estimator.aimed(factor)
         )
@@ -69,7 +69,8 @@ def _bisect(risk: Callable[[float], Estimate], allowed: float, start: float, lon
         return 0.0, 0.0
     # A slope would not do: the risk can be nearly flat, where a failure that comes at once takes up most of it.
     change = DECISIVE * risk(high).error
-    shorter = _distance(lambda step: allowed - risk(low - step).risk, change, _FIRST_STEP * low, low - _SHORTEST)
+    fall = allowed * change / (allowed + change)  # by the same factor as that rise, since a risk cannot pass zero
+    shorter = _distance(lambda step: allowed - risk(low - step).risk, fall, _FIRST_STEP * low, low - _SHORTEST)
     longer = _distance(lambda step: risk(low + step).risk - allowed, change, _FIRST_STEP * low, longest - low)
     return low, max(shorter / DECISIVE, longer / DECISIVE, high - low)
 

@@ -112,9 +112,9 @@ def find_failures(life_model: LifeModel, duration_factor: float) -> FailureRegio
     ways = life_model.each_failure()
     if life_model.string and len(ways) > 1:  # a string's thrusters can also fail in different ways
         ways.append(life_model)
-    particles = SUBSET_PARTICLES.missions(life_model)
-    ways = [way.for_searching() for way in ways]
-    seconds = 1e-6 * life_model.cost * particles * _USUAL_POINTS * len(ways)
+    ways, searching = [way.for_searching() for way in ways], life_model.for_searching()
+    particles = SUBSET_PARTICLES.missions(searching)
+    seconds = 1e-6 * searching.cost * particles * _USUAL_POINTS * len(ways)
     found = life_model.workers.map(
         lambda way: _find_region(ways[way], duration_factor, particles), range(len(ways)), seconds
     )

@@ -33,11 +33,11 @@ _SMALL_STUDY_IMPORTANCE = 2**15  # or four times the missions, in a study that a
 # The nested sample, outer times inner points: at least about 100 of each.
 NESTED = Budget(4, 2**13, 2**21)
 # It grows while a verdict is unsettled, or the judged risk has an error above both this share of itself and this size.
-PRECISION = (0.08, 0.004)
+PRECISION = (0.09, 0.0045)
 NESTED_GROWTH = (1, 4, 16)  # each step about halves the error
 NESTED_SECONDS = 30  # it does not grow to a size that would take one core longer than this
-# A nested sample aimed again, at the margin. Its missions lie in the tails, where no distilled surface serves.
-AIMED_AT_MARGIN = Budget(3, 2**12, 2**21)
+# The most of a nested sample that is aimed again, at the margin.
+AIMED_AT_MARGIN = Budget(4, 2**13, 2**23)
 # Subset simulation keeps one particle in eight, and needs a few dozen chains on each level.
 SUBSET_PARTICLES = Budget(0.2, 256, 2048)
 # On a posterior it gives the risk itself, and each replicate needs that many.
@@ -67,7 +67,8 @@ RULE_OF_THREE = 3  # no event in n trials puts its probability below 3 / n, at 9
 COMPARISON_EFFORT = 0.15  # before the tests, or of one thruster of a string
 UNJUDGED_SHARE = 0.25  # of the nested sample, for the mission as written where a longer one is judged
 FAILED_REGION_EFFORT = 0.25
-WHAT_IF_EFFORT, WHAT_IF_MISSIONS = 0.15, 2**13  # the risk if a doubt came true, which is quoted to one or two digits
+# The risk if a doubt came true, which is quoted to one or two digits.
+WHAT_IF_EFFORT, WHAT_IF_MISSIONS = 0.15, Budget(0.5, 2**11, 2**13)
 
 
 @dataclass(frozen=True)
@@ -82,9 +83,6 @@ class SampleSizes:
 
     def for_comparison(self, life_model: LifeModel) -> "SampleSizes":
         return SampleSizes(min(self.missions, COMPARED.missions(life_model)), COMPARISON_EFFORT)
-
-    def for_margin(self, life_model: LifeModel) -> int:
-        return AIMED_AT_MARGIN.missions(replace(life_model, distilled=None) if life_model.distilled else life_model)
 
     def usual_seconds(self, life_model: LifeModel) -> float:
         """Return about how long an assessment takes on one core."""

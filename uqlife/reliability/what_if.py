@@ -25,7 +25,9 @@ class WhatIf:
 
     def __init__(self, estimator: RiskEstimator) -> None:
         self._estimator = estimator
-        self._sizes = SampleSizes(min(estimator.sizes.missions, WHAT_IF_MISSIONS), WHAT_IF_EFFORT, grows=False)
+        self._sizes = SampleSizes(
+            min(estimator.sizes.missions, WHAT_IF_MISSIONS.missions(estimator.life_model)), WHAT_IF_EFFORT, grows=False
+        )
 
     @cached_property
     def as_it_is(self) -> Estimate:

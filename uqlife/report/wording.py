@@ -7,6 +7,8 @@ from uqlife.report.json_values import Document
 # A narrowing, and a chance of changing the verdict, that cannot be told from their estimates' own noise.
 _NEGLIGIBLE, _DECIDING = 0.02, 0.05
 
+_VAGUE = 0.1  # an error of a reliability, beyond which it says too little even to bound it
+
 
 def supported(value: float | None, error: float | None, digits: int) -> int:
     """Return at most so many significant digits, and none beyond the first of the error."""
@@ -35,6 +37,8 @@ def probability(value: float | None, error: float | None = None) -> str:
     """Write a reliability with up to two digits of its risk, rounded down, so that it never looks better than it is."""
     if value is None:
         return number(None)
+    if error and max(1 - value, 1e-8) < error < _VAGUE:  # not even the first digit of its risk is known
+        return f"above {probability(value - 2 * error, error)}"
     if value > 1 - 1e-8:
         return "above 0.99999999"
     if value <= 0:
