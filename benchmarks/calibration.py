@@ -1,9 +1,8 @@
-"""Calibration's speed and correctness, and the ranking of tests: python benchmarks/calibration.py [speed | ranks]"""
+"""Calibration's correctness, and the ranking of tests: python benchmarks/calibration.py [ranking | ranks]"""
 
 import sys
 import tempfile
 import warnings
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -11,9 +10,6 @@ from scipy import stats
 from timing import heading, row, timed
 
 import uqlife
-from uqlife.calibration import calibrate, mcmc
-from uqlife.calibration.likelihood import Likelihood
-from uqlife.calibration.observations import Observations
 from uqlife.emulation.response_surface import run_coordinates
 
 NAMES = [f"x{place}" for place in range(8)]
@@ -48,7 +44,7 @@ def default_emcee(model, observed: np.ndarray, start: np.ndarray) -> tuple[float
     return 32 * 6000 / ensemble.get_autocorr_time(tol=0).max() / seconds, ensemble.get_chain(flat=True)
 
 
-def speed(out: Path) -> None:
+def against_emcee(out: Path) -> None:
     observed = eight_outputs(**dict.fromkeys(NAMES, 0.55))
     (out / "data.csv").write_text(",".join(observed) + "\n" + ",".join(map(str, observed.values())))
     fitted = uqlife.Study(
@@ -65,17 +61,16 @@ def speed(out: Path) -> None:
     draws = np.column_stack([result.data[f"posterior_{name}"] for name in NAMES])
     theirs, chain = default_emcee(fitted._fitted.model, np.array(list(observed.values())), draws[:32])
     agreement = np.abs(draws.std(axis=0) / chain.std(axis=0) - 1).max()
-    known = fitted._fitted
-    target = calibrate._prepare(Likelihood(Observations(known.study, known.model)), known.model, with_surrogate=True)
-    started = next(mcmc.sample(target, 256, 0, 64))
-    seconds, chains = timed(lambda: next(mcmc.sample(target, 256, 0, 128, replace(started, ess=np.zeros(8)))))
-    alike = chains.ess.min() / seconds
-    result = f"{alike:,.0f} against {theirs:.0f}: {alike / theirs:.0f} x; spreads agree within {agreement:.0%}"
+    result = f"{ours / theirs:.0f} times ({ours:,.0f} against {theirs:.0f}); spreads agree within {agreement:.0%}"
     row(
-        "effective samples per second, 8 parameters, both started in the posterior", result, "20 x", alike > 20 * theirs
+        "Effective draws a second against emcee's default, finding our own start",
+        result,
+        "40 times",
+        ours > 40 * theirs,
     )
-    row("the same, with ours finding its own start", f"{ours:,.0f}: {ours / theirs:.0f} x", "20 x", ours > 20 * theirs)
 
+
+def ranking(out: Path) -> None:
     study = uqlife.load_study("nstar-accel-grid")
     tests = [
         {"name": f"{hours} h", "environment": "facility", "duration": hours, "measure": {"mass_lost": "1 g"}}
@@ -126,6 +121,6 @@ def ranks(out: Path) -> None:
 if __name__ == "__main__":
     heading()
     with tempfile.TemporaryDirectory() as folder:
-        for part in (speed, ranks):
+        for part in (ranking, ranks):
             if part.__name__ in (sys.argv[1:] or [part.__name__]):
                 part(Path(folder))

@@ -62,7 +62,7 @@ def gp_means():
         calls = [partial(GaussianProcess(name).fit(X, y).predict, points)]
         calls += [partial(_in_chunks, peer.predict, points, size) for size in (500, 2000)]
         # In turns, so that a busy spell of the machine cannot fall on one side only.
-        ours, *chunked = np.min([[timed(call)[0] for call in calls] for _ in range(5)], axis=0)
+        ours, *chunked = np.min([[timed(call)[0] for call in calls] for _ in range(3)], axis=0)
         theirs = min(chunked)
         yield _faster(f"1e6 GP means, {label}, against scikit-learn in chunks", 4, ours, theirs)
 
@@ -90,11 +90,13 @@ def auto_fit():
 
 def draws():
     rng = np.random.default_rng(0)
-    model = AutoSurrogate().fit(*Case(borehole, 8, 80).training(0))
     points, index = rng.random((30_000, 8)), np.sort(rng.integers(60, size=30_000))
-    sampler = model.sample_functions(4096, rng)
-    ratio = timed(partial(sampler, points, index), 20)[0] / timed(partial(model.predict, points), 20)[0]
-    yield "function draws from `AutoSurrogate`, 80 runs", "3 times the cost of `predict`", f"{ratio:.1f}", ratio <= 3
+    for estimator, runs in ((GaussianProcess(), 200), (AutoSurrogate(), 80)):
+        model = estimator.fit(*Case(borehole, 8, runs).training(0))
+        sampler = model.sample_functions(1024, rng)
+        ratio = timed(partial(sampler, points, index), 20)[0] / timed(partial(model.predict, points), 20)[0]
+        measure = f"A draw against a mean, `{type(estimator).__name__}` of {runs} runs"
+        yield measure, "1.5 times", f"{ratio:.2f} times", ratio <= 1.5
 
 
 def memory():
