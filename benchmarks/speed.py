@@ -41,7 +41,8 @@ def missions(out: Path) -> None:
     life_model(out)
     timed_missions(out, 8)  # compiles
     (small, distilling, memory), (large, _, more) = (timed_missions(out, count) for count in (10**5, 10**6))
-    result = f"{small:.1f} s, of which distilling {distilling:.1f} s; {timed_missions(out, 10**5, 'exact')[0]:.0f} s undistilled"
+    exact = timed_missions(out, 10**5, "exact")[0]
+    result = f"{small:.1f} s, of which distilling {distilling:.1f} s; {exact:.0f} s undistilled"
     row("1e5 missions of three states, on draws of 200-run surfaces", result, "3 s", small < 3)
     result = f"{large:.0f} s, at {more / memory:.2f} times the memory"
     row("1e6 of them", result, "25 s, flat", large < 25 and more < 1.3 * memory)

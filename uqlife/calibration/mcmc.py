@@ -18,7 +18,9 @@ KEPT = 64  # states of each walker kept from a round
 # Walkers that have not moved still count about one sample each, so both also ask for several for each walker.
 ENOUGH, _ENOUGH_PER_WALKER, _WORST_RHAT = 1000, 2, 1.05
 _AIM, _AIM_PER_WALKER, _RHAT = 2000, 5, 1.01
-_FIRST_ROUND = 32  # steps
+# The first round is half as long where a step takes over this many seconds. Elsewhere tempering has cost as much
+# already, and the longer round more than doubles the draws.
+_SLOW_STEP = 0.012
 _STEPS_AT_ONCE = 16  # between reports of progress
 # Fresh draws are proposed in proportion to their acceptance, but neither they nor the shorter moves are ever left out.
 _FRESH_GAIN, _FRESH_SHARES = 2.5, (0.15, 0.92)
@@ -52,6 +54,10 @@ class Chains:
     def done(self) -> bool:
         aim = max(_AIM, _AIM_PER_WALKER * self.points.shape[0] * self.points.shape[2])
         return bool(np.all((self.ess >= aim) & (self.rhat <= _RHAT)))
+
+
+def _first_round(walkers: Walkers) -> int:
+    return KEPT // 2 if walkers.step_seconds(ENSEMBLES) > _SLOW_STEP else KEPT
 
 
 def _fresh_share(acceptance: float) -> float:
@@ -98,7 +104,7 @@ def temper(walkers: Walkers, ensembles: int, rng: np.random.Generator) -> States
         place = (np.arange(ensembles)[:, None, None], chosen[:, None, :count])
         share = _fresh_share(acceptance)
         steps = int(np.clip(_FRESH_PER_STAGE / (share * acceptance + 1e-9), *_STEPS_PER_STAGE))
-        walkers.workers.expect((steps + _FIRST_ROUND) * walkers.step_seconds(ensembles))
+        walkers.workers.expect((steps + _first_round(walkers)) * walkers.step_seconds(ensembles))
         start = States(points[place], logs[place])
         states, acceptance = walkers.advance(start, guides, rng, beta=beta, fresh_share=share, kept=steps)
         if beta == 1:
@@ -131,7 +137,7 @@ def sample(walkers: Walkers, seed: int, budget: int, resume: Chains | None = Non
             steps, latest = chains.steps, walkers.at(chains.points[:, -1:])
             points = _round(walkers, States(chains.points, latest.log_likelihood), steps, rng)
         else:
-            steps = min(_FIRST_ROUND, budget)
+            steps = min(_first_round(walkers), budget)
             points = _round(walkers, temper(walkers, ENSEMBLES, rng), steps, rng)[:, steps // _WARM_UP_DIVISOR :]
         chains = Chains(points, 2 * steps if chains else steps, *diagnose(points[..., : walkers.density.shared]))
         yield chains

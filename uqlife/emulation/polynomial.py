@@ -1,6 +1,6 @@
 """A polynomial in the inputs that takes the place of a costly integration, where a check shows that it can.
 
-A mission through several Gaussian processes takes up to a millisecond, and a sampler or a Sobol analysis wants a million.
+A mission through several Gaussian processes can take a millisecond, and a sampler or a Sobol analysis wants a million.
 Reliability and the verdict never use one: they depend on the tails, which its check does not vouch for.
 It is not an estimator of `surrogates`, which choose their terms for one output at a time: here there are up to
 thousands of outputs, and one least-squares fit serves them all.
