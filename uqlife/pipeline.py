@@ -21,7 +21,6 @@ from uqlife.reliability.missions import assess_missions
 from uqlife.report.result import Result
 from uqlife.report.stored import StoredResult
 from uqlife.report.study_results import StudyResults
-from uqlife.report.summary import result_of
 from uqlife.runs.campaign import Campaign
 from uqlife.runs.store import Columns
 from uqlife.sampling import stream
@@ -55,6 +54,8 @@ def run_study(bound: BoundStudy, campaign: Campaign, workers: Workers) -> Result
     with stage("Sensitivity"):
         sensitivity = ranked()
     with stage("Report"):
+        from uqlife.report.summary import result_of  # which imports matplotlib
+
         result = result_of(StudyResults(fitted, posterior, assessments, sensitivity), folder)
         stored.save(result, stage.seconds, workers)
     return result

@@ -18,7 +18,7 @@ TABLES = {
 @pytest.fixture(autouse=True)
 def _quick(write, monkeypatch):
     write("wear.csv", "time,depth\n100,1.1\n200,2.0\n")
-    monkeypatch.setattr("uqlife.report.stored.draw_images", lambda *_: {})
+    monkeypatch.setattr("uqlife.report.page.draw_images", lambda *_: {})
 
 
 def run(study, out):

@@ -3,7 +3,7 @@
 import base64
 import re
 from collections.abc import Mapping, Sequence
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -45,7 +45,8 @@ def _unbroken(value: Any) -> Any:
     return re.sub(r"(?<=\d) (?=%|h\b)", "\u00a0", value) if type(value) is str else value
 
 
-def render(summary: Document, images: Mapping[str, str], seconds: Mapping[str, float], *, brief: bool = False) -> str:
+@cache
+def _environment() -> jinja2.Environment:
     environment = jinja2.Environment(
         loader=jinja2.FileSystemLoader(_TEMPLATES),
         autoescape=True,
@@ -58,6 +59,16 @@ def render(summary: Document, images: Mapping[str, str], seconds: Mapping[str, f
         name: getattr(wording, name)
         for name in ("number", "amount", "probability", "percent", "figure", "statistic", "chance", "outcome")
     }
+    return environment
+
+
+@cache
+def _section_template(html: str) -> jinja2.Template:
+    return _environment().from_string((_TEMPLATES / "macros.html").read_text(encoding="utf-8") + html)
+
+
+def render(summary: Document, images: Mapping[str, str], seconds: Mapping[str, float], *, brief: bool = False) -> str:
+    environment = _environment()
     context = {
         "s": summary,
         "images": images,
@@ -69,6 +80,5 @@ def render(summary: Document, images: Mapping[str, str], seconds: Mapping[str, f
     }
     if brief:
         return environment.get_template("brief.html").render(context)
-    macros = (_TEMPLATES / "macros.html").read_text(encoding="utf-8")
-    sections = [environment.from_string(macros + section.html).render(context) for section in SECTIONS]
+    sections = [_section_template(section.html).render(context) for section in SECTIONS]
     return environment.get_template("page.html").render(context, sections=sections)

@@ -49,16 +49,20 @@ class Result:
         return render(self.summary, draw_images(self.summary, self.data, Workers(), ["reliability"]), {}, brief=True)
 
 
-def load_result(folder: str | Path) -> Result:
-    """Open the results in a folder. This reads JSON and netCDF, and runs no code of the study's."""
+def open_arrays(file: Any) -> "xarray.Dataset":
     import xarray
 
+    return xarray.load_dataset(file, engine="h5netcdf", decode_timedelta=False)
+
+
+def load_result(folder: str | Path) -> Result:
+    """Open the results in a folder. This reads JSON and netCDF, and runs no code of the study's."""
     folder = Path(folder)
     try:
         summary = json.loads((folder / SUMMARY).read_text(encoding="utf-8"))
         if summary["format"] > FORMAT:
             raise InputError(f"{folder}: written by a newer uqlife (format {summary['format']}); upgrade to read it")
-        return Result(summary, xarray.load_dataset(folder / ARRAYS, engine="h5netcdf", decode_timedelta=False), folder)
+        return Result(summary, open_arrays(folder / ARRAYS), folder)
     except InputError:
         raise
     except (OSError, ValueError, KeyError, TypeError) as error:

@@ -1,24 +1,9 @@
 """What made the results: the seed, hashes of the study and the model, and versions."""
 
-import platform
-from importlib import metadata
-
 from uqlife.report.json_values import Document
 from uqlife.report.section import ReportSection
 from uqlife.report.study_results import StudyResults
-
-_PACKAGES = ("uqlife", "numpy", "scipy", "scikit-learn", "SALib", "emcee")
-
-
-def _version(package: str) -> str | None:
-    try:
-        return metadata.version(package)
-    except metadata.PackageNotFoundError:
-        return None
-
-
-def versions() -> dict[str, str | None]:
-    return {"python": platform.python_version()} | {name: _version(name) for name in _PACKAGES}
+from uqlife.report.versions import versions
 
 
 def _keys(results: StudyResults) -> Document:
