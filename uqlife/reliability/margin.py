@@ -1,7 +1,7 @@
 """How much longer the mission could be, and still meet the requirement."""
 
 from collections.abc import Callable
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 
@@ -56,6 +56,12 @@ def _still_aimed(estimator: RiskEstimator, sample: MonteCarloSample, factor: flo
 
 def _bisect(risk: Callable[[float], Estimate], allowed: float, start: float, longest: float) -> tuple[float, float]:
     """Bracket by doubling, then bisect. The error is half the way to where the risk is two of its errors away."""
+
+    @cache
+    def highest(factor: float) -> float:
+        estimate = risk(factor)
+        return estimate.risk + DECISIVE * estimate.error
+
     low, high = (start, start) if risk(start).risk <= allowed else (0.0, start)
     while low == high:
         if low >= longest:
@@ -71,6 +77,11 @@ def _bisect(risk: Callable[[float], Estimate], allowed: float, start: float, lon
     change = DECISIVE * risk(high).error
     fall = allowed * change / (allowed + change)  # by the same factor as that rise, since a risk cannot pass zero
     shorter = _distance(lambda step: allowed - risk(low - step).risk, fall, _FIRST_STEP * low, low - _SHORTEST)
+    # A noisy estimate rises in jumps, so the error also reaches back to where the requirement is clearly met.
+    unclear = highest(low) - allowed
+    shorter = max(
+        shorter, _distance(lambda step: highest(low) - highest(low - step), unclear, _FIRST_STEP * low, low - _SHORTEST)
+    )
     longer = _distance(lambda step: risk(low + step).risk - allowed, change, _FIRST_STEP * low, longest - low)
     return low, max(shorter / DECISIVE, longer / DECISIVE, high - low)
 

@@ -90,6 +90,9 @@ def _arrays(results: StudyResults, data: DatasetBuilder) -> None:
             add(other, "mission_", name)
 
 
+_NO_RISK = 1e-12  # stands for zero on a logarithmic axis
+
+
 def _draw_reliability(summary: Document, data: Any) -> Figure | None:
     if "reliability" not in data:
         return None
@@ -97,14 +100,16 @@ def _draw_reliability(summary: Document, data: Any) -> Figure | None:
     block, requirement, time = summary.get("reliability"), summary.get("requirement"), data["time"].values
     for axes, shown in (
         (whole, lambda curve: np.asarray(curve)),
-        (tail, lambda curve: np.maximum(1 - np.asarray(curve), 1e-12)),
+        (tail, lambda curve: np.maximum(1 - np.asarray(curve), _NO_RISK)),
     ):
         if "reliability_low" in data and block:
             share = f"{100 * (1 - block['confidence']):g}-{100 * block['confidence']:g} % of what is unknown"
+            edges = np.array([shown(data[f"reliability_{side}"]) for side in ("low", "high")])
+            if axes is tail:  # a risk too small for the sample to show is not zero, so the band ends there
+                edges = np.maximum(edges, edges[edges > _NO_RISK].min(initial=1.0))
             axes.fill_between(
                 time,
-                shown(data["reliability_low"]),
-                shown(data["reliability_high"]),
+                *edges,
                 color=BLUE,
                 alpha=0.2,
                 lw=0,
