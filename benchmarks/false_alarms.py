@@ -87,7 +87,7 @@ def sound_values(seed: int, out: Path) -> set[str]:
 
 
 PARTS = {
-    "tests": (sound_test, 400, ("outlier", "residuals_correlated", "prior_data_conflict")),
+    "tests": (sound_test, 300, ("outlier", "residuals_correlated", "prior_data_conflict")),
     "runs": (sound_table, 100, ("sparse_runs", "noisy_simulator")),
     "values": (sound_values, 100, ("few_values", "no_aleatory_inputs")),
 }

@@ -153,7 +153,7 @@ class Kriging:
     def _values(self, X: Array, weights: Array, coefficients: Array, waves: Array, index: Array) -> Array:
         from surrogates._compiled import process_values
 
-        arguments = (*self._structure, weights, coefficients, waves, index)
+        arguments: tuple[Any, ...] = (*self._structure, weights, coefficients, waves, index)
         return process_values(np.require(X, float, ["C", "W"]), *arguments)
 
     def moments(self, X: Array) -> tuple[Array, Array]:

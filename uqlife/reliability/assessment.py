@@ -169,7 +169,7 @@ def _tail_caveats(estimator: RiskEstimator, known: Sequence[Caveat]) -> list[Cav
     if any(mean.error > _ROUGH_TAIL * mean.risk for mean in in_tail):
         message = (
             "The mean probability of failure comes from further out than the draws of the posterior reach. That tail "
-            "was sampled on its own, and is known only to a factor of two to five."
+            "was sampled on its own, and is known only to a factor of two or three."
         )
         caveats.append(Caveat("posterior_tail", message))
     if life_model.model.emulated and not any(caveat.code == "extrapolation" for caveat in known):

@@ -130,10 +130,13 @@ class RiskEstimator:
     def _mean(self, duration_factor: float) -> Estimate:
         pooled = self.pooled_mean(duration_factor)
         if not self.needs_tail(duration_factor):
+            if self._is_beyond_the_draws(pooled):  # which then tend to miss some of it, unseen by their replicates
+                lacking = mean_risk(self.tail.sample, duration_factor).risk - pooled.risk
+                pooled = replace(pooled, error=max(pooled.error, lacking / DECISIVE))
             return self._with_distillation(pooled, mean_risk, self.pooled(duration_factor), duration_factor)
         estimate = mean_risk(self.tail.sample, duration_factor)
         if estimate.risk > 0:
-            # Subset simulation errs by a factor, and mostly low. So its error is taken in the logarithm.
+            # Subset simulation errs by a factor, and more often low. So its error is taken in the logarithm.
             skewed = estimate.risk * np.expm1(DECISIVE * estimate.error / estimate.risk) / DECISIVE
             estimate = replace(estimate, error=float(min(skewed, 1.0)))
             return self._with_distillation(estimate, mean_risk, self.tail.sample, duration_factor)
@@ -157,13 +160,14 @@ class RiskEstimator:
             self._distillation_errors[key] = abs(longer - shorter) / 2
         return replace(estimate, error=float(np.hypot(estimate.error, self._distillation_errors[key])))
 
+    def _is_beyond_the_draws(self, estimate: Estimate) -> bool:
+        distribution = self.life_model.distribution
+        return bool(distribution.learnt) and estimate.risk * distribution.effective <= _FEWEST_DRAWS
+
     def needs_tail(self, duration_factor: float) -> bool:
         """Return whether the risk lies further out than a posterior's draws can measure."""
-        distribution = self.life_model.distribution
-        if not distribution.learnt:
-            return False
         pooled = self.pooled_mean(duration_factor)
-        if pooled.risk * distribution.effective > _FEWEST_DRAWS:
+        if not self._is_beyond_the_draws(pooled):
             return False
         if pooled.is_bound:
             return True

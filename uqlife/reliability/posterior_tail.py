@@ -17,6 +17,12 @@ from uqlife.sampling import REPLICATES, normal_points, stream
 from uqlife.study.input_distribution import InputDistribution, PosteriorDensity
 
 _STALLED = 0.9  # a level that keeps this share of its points has met a flat margin
+# Chains that move too little between levels understate a risk severalfold. So each state that is kept is this many
+# steps from the last, or fewer where a step of one particle takes over so many microseconds.
+_THINNING, _COSTLY_THINNING, _COSTLY = 4, 2, 100
+# Steps keep a Student's t of this freedom. A normal law would starve a level's exponential tail, which holds the next.
+_FREEDOM = 4
+_POINTS_PER_COORDINATE = 6  # behind a covariance
 
 
 class PosteriorTail(NamedTuple):
@@ -59,14 +65,19 @@ class _Walk:
 
     def __post_init__(self) -> None:
         self._rng = stream(self.life_model.study.seed, "posterior tail")
-        draws, shared = self.density.points.reshape(-1, self.density.points.shape[2]), self.density.shared
-        self._width, aleatory = draws.shape[1], self.life_model.aleatory
-        # A normal approximation to the posterior, which the Crank-Nicolson steps keep.
-        self._centre = np.r_[draws.mean(axis=0), np.zeros(aleatory)]
-        self._spread = np.r_[draws.std(axis=0) + 1e-300, np.ones(aleatory)]
-        correlation = np.cov((draws[:, :shared] / self._spread[:shared]).T).reshape(shared, shared)
-        self._root = np.linalg.cholesky(correlation + 1e-10 * np.eye(shared))
-        self._jumps = [FIRST_JUMP, FIRST_JUMP]
+        self._width, self._jumps = self.density.points.shape[2], [FIRST_JUMP, FIRST_JUMP]
+        costly = self.life_model.model.emulated and self.life_model.cost + self.density.cost > _COSTLY
+        self._thinning = _COSTLY_THINNING if costly else _THINNING
+
+    def _fit_scale(self, points: Array) -> None:
+        """Fit the law that the Crank-Nicolson steps keep to a level's points. Many tested units are taken as apart."""
+        count, width = points.shape
+        covariance = np.atleast_2d(np.cov(points.T))
+        if count < _POINTS_PER_COORDINATE * width:
+            units = (np.arange(width) >= self.density.shared) & (np.arange(width) < self._width)
+            covariance[(units[:, None] | units) & ~np.eye(width, dtype=bool)] = 0.0
+        covariance += np.diag(1e-6 * covariance.diagonal() + 1e-24)
+        self._centre, self._root = points.mean(axis=0), np.linalg.cholesky(covariance)
 
     def levels(self, count: int, allowed: float, floor: float) -> tuple[Array, Array, float]:
         """Return scores and weights by replicate, and the probability of the last level."""
@@ -118,8 +129,10 @@ class _Walk:
         if np.isnan(log_density).any():
             log_density = self._log_density(points)
         others, states = points.copy(), []
-        for step in range(KEPT):
-            trial, correction = self._difference(points, others) if step % 2 else self._crank_nicolson(points)
+        self._fit_scale(particles.points[inside])
+        for step in range(KEPT * self._thinning):
+            walks = step % 2 == 1
+            trial, correction = self._difference(points, others) if walks else self._crank_nicolson(points)
             trial_spare, trial_density = self._spare(trial), np.full(len(trial), -np.inf)
             if (within := trial_spare <= level).any():
                 trial_density[within] = self._log_density(trial[within])
@@ -129,19 +142,20 @@ class _Walk:
                 np.where(accepted, trial_density, log_density),
             )
             spare = np.where(accepted, trial_spare, spare)
-            self._jumps[step % 2] = adapted(self._jumps[step % 2], accepted)
-            states.append([part.reshape(REPLICATES, chains, *part.shape[1:]) for part in (points, log_density, spare)])
+            self._jumps[walks] = adapted(self._jumps[walks], accepted)
+            if (step + 1) % self._thinning == 0:
+                states.append(
+                    [part.reshape(REPLICATES, chains, *part.shape[1:]) for part in (points, log_density, spare)]
+                )
         return _Particles(*(np.concatenate(parts, axis=1) for parts in zip(*states, strict=True)))
 
     def _crank_nicolson(self, points: Array) -> tuple[Array, Array]:
         """Return trial points and the log ratio of the proposal's densities. This serves any number of inputs."""
-        shared, jump = self.density.shared, self._jumps[0]
-        old = (points - self._centre) / self._spread
-        old[:, :shared] = np.linalg.solve(self._root, old[:, :shared].T).T
-        new = np.sqrt(1 - jump**2) * old + jump * self._rng.standard_normal(old.shape)
-        correction = np.sum(new**2 - old**2, axis=1) / 2
-        new[:, :shared] = new[:, :shared] @ self._root.T
-        return self._centre + self._spread * new, correction
+        jump, old = self._jumps[0], np.linalg.solve(self._root, (points - self._centre).T).T
+        freedom, before = _FREEDOM + old.shape[1], _FREEDOM + np.sum(old**2, axis=1)
+        scale = np.sqrt(before / self._rng.chisquare(freedom, len(old)))[:, None]
+        new = np.sqrt(1 - jump**2) * old + jump * scale * self._rng.standard_normal(old.shape)
+        return self._centre + new @ self._root.T, freedom / 2 * np.log((_FREEDOM + np.sum(new**2, axis=1)) / before)
 
     def _difference(self, points: Array, others: Array) -> tuple[Array, Array]:
         """The same by differential evolution, which follows a posterior that has turned away from its bulk."""
