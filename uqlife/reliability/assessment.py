@@ -28,7 +28,6 @@ from uqlife.statistics import Statistics
 from uqlife.wear.equations import NO_FAILURE, InFailedRegion
 
 _NOTABLE_SHARE = 0.1  # of the allowed risk; that many units leaving a surface's range could bear on the verdict
-_ROUGH_TAIL = 0.1  # relative error, above which a risk from a posterior's tail is known only to a factor
 _NO_VARIANCE = 1e-24  # of a log life: round-off
 
 
@@ -165,11 +164,10 @@ def _life_caveats(life_model: LifeModel, lives: Lives) -> list[Caveat]:
 def _tail_caveats(estimator: RiskEstimator, known: Sequence[Caveat]) -> list[Caveat]:
     """A small risk lives in the tails, where a surface or a posterior may say little though the bulk is well served."""
     life_model, factors, caveats = estimator.life_model, estimator.factors, []
-    in_tail = [estimator.mean(factor) for factor in factors if estimator.needs_tail(factor)]
-    if any(mean.error > _ROUGH_TAIL * mean.risk for mean in in_tail):
+    if any(estimator.is_beyond_the_draws(estimator.pooled_mean(factor)) for factor in factors):
         message = (
             "The mean probability of failure comes from further out than the draws of the posterior reach. That tail "
-            "was sampled on its own, and is known only to a factor of two or three."
+            "was sampled on its own, but can be understated up to tenfold."
         )
         caveats.append(Caveat("posterior_tail", message))
     if life_model.model.emulated and not any(caveat.code == "extrapolation" for caveat in known):

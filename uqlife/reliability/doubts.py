@@ -16,7 +16,6 @@ _HARMLESS = {
     "clustered_failures",  # the verdict itself is made both ways
     "failed_runs",
     "other_server",
-    "posterior_tail",
     "shared_serial",
     "surrogate_dominates",
     "unit_not_checked",
@@ -25,6 +24,7 @@ _HARMLESS = {
     "unused_output",
     "unused_runs",
 }
+_TAIL_UNDERSTATED = 10  # about the most by which random studies have shown a posterior's tail to be understated
 _MOST_UNSEEN = 0.45  # of the units on each side of an empirical input's values, so that the two sides do not meet
 _NOTABLE_RISE = 2  # of the risk, for an empirical input's tails to be worth a warning that is not open
 
@@ -67,6 +67,8 @@ def examine(estimator: RiskEstimator, earlier: EarlierDoubts, own: Sequence[Cave
             return _overturns(risks[code], estimates.as_it_is, estimator)
         if code == "no_aleatory_inputs":  # a bound of 1 stands only if the chance that all fail is itself allowed
             return not estimator.mean(life_model.study.duration_factor).clears(estimator.allowed)
+        if code == "posterior_tail":
+            return _rests_on_the_tail(estimator)
         if code == "no_epistemic_inputs":  # the tests were then ignored
             return bool(life_model.study.tests)
         return code not in _HARMLESS
@@ -88,6 +90,16 @@ def _overturns(risk: Estimate, actual: Estimate, estimator: RiskEstimator) -> bo
     allowed = estimator.allowed
     differs = (risk.clears(allowed), risk.misses(allowed)) != (actual.clears(allowed), actual.misses(allowed))
     return estimator.requirement is not None and differs
+
+
+def _rests_on_the_tail(estimator: RiskEstimator) -> bool:
+    """A bound at a confidence comes from the posterior's bulk. A mean must pass with room for its tail's error."""
+    requirement = estimator.requirement
+    if requirement is None or requirement.confidence:
+        return False
+    risk = estimator.mean(requirement.factor).risk
+    beyond = estimator.is_beyond_the_draws(estimator.pooled_mean(requirement.factor))
+    return beyond and risk <= estimator.allowed < _TAIL_UNDERSTATED * risk
 
 
 def _unseen_shares(estimator: RiskEstimator, claimed: Estimate) -> dict[str, float]:

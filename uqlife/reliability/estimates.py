@@ -130,7 +130,7 @@ class RiskEstimator:
     def _mean(self, duration_factor: float) -> Estimate:
         pooled = self.pooled_mean(duration_factor)
         if not self.needs_tail(duration_factor):
-            if self._is_beyond_the_draws(pooled):  # which then tend to miss some of it, unseen by their replicates
+            if self.is_beyond_the_draws(pooled):  # which then tend to miss some of it, unseen by their replicates
                 lacking = mean_risk(self.tail.sample, duration_factor).risk - pooled.risk
                 pooled = replace(pooled, error=max(pooled.error, lacking / DECISIVE))
             return self._with_distillation(pooled, mean_risk, self.pooled(duration_factor), duration_factor)
@@ -160,14 +160,14 @@ class RiskEstimator:
             self._distillation_errors[key] = abs(longer - shorter) / 2
         return replace(estimate, error=float(np.hypot(estimate.error, self._distillation_errors[key])))
 
-    def _is_beyond_the_draws(self, estimate: Estimate) -> bool:
+    def is_beyond_the_draws(self, estimate: Estimate) -> bool:
         distribution = self.life_model.distribution
         return bool(distribution.learnt) and estimate.risk * distribution.effective <= _FEWEST_DRAWS
 
     def needs_tail(self, duration_factor: float) -> bool:
         """Return whether the risk lies further out than a posterior's draws can measure."""
         pooled = self.pooled_mean(duration_factor)
-        if not self._is_beyond_the_draws(pooled):
+        if not self.is_beyond_the_draws(pooled):
             return False
         if pooled.is_bound:
             return True
