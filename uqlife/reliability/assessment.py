@@ -167,7 +167,7 @@ def _tail_caveats(estimator: RiskEstimator, known: Sequence[Caveat]) -> list[Cav
     if any(estimator.is_beyond_the_draws(estimator.pooled_mean(factor)) for factor in factors):
         message = (
             "The mean probability of failure comes from further out than the draws of the posterior reach. That tail "
-            "was sampled on its own, but can be understated up to tenfold."
+            "was sampled on its own, but can be understated tenfold or more."
         )
         caveats.append(Caveat("posterior_tail", message))
     if life_model.model.emulated and not any(caveat.code == "extrapolation" for caveat in known):

@@ -24,7 +24,8 @@ _HARMLESS = {
     "unused_output",
     "unused_runs",
 }
-_TAIL_UNDERSTATED = 10  # about the most by which random studies have shown a posterior's tail to be understated
+# Beyond the most by which random studies have shown a posterior's tail to be understated: an estimate, and a bound.
+_TAIL_UNDERSTATED = (10, 1000)
 _MOST_UNSEEN = 0.45  # of the units on each side of an empirical input's values, so that the two sides do not meet
 _NOTABLE_RISE = 2  # of the risk, for an empirical input's tails to be worth a warning that is not open
 
@@ -97,9 +98,9 @@ def _rests_on_the_tail(estimator: RiskEstimator) -> bool:
     requirement = estimator.requirement
     if requirement is None or requirement.confidence:
         return False
-    risk = estimator.mean(requirement.factor).risk
+    mean = estimator.mean(requirement.factor)
     beyond = estimator.is_beyond_the_draws(estimator.pooled_mean(requirement.factor))
-    return beyond and risk <= estimator.allowed < _TAIL_UNDERSTATED * risk
+    return beyond and mean.risk <= estimator.allowed < _TAIL_UNDERSTATED[mean.is_bound] * mean.risk
 
 
 def _unseen_shares(estimator: RiskEstimator, claimed: Estimate) -> dict[str, float]:
