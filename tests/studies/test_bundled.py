@@ -21,7 +21,7 @@ def test_nstar_accel_grid(shrunk, tmp_path):
     assert summary["life"]["p50"] > summary["prior"]["life"]["p50"]  # the tests average below the prior's rate
     assert summary["posterior"]["flatness"]["informed"] == "no"  # a rate says nothing of the mass at failure
     assert len(summary["next_test"]["candidates"]) >= 3
-    assert summary["warnings"] == []
+    assert [one["code"] for one in summary["warnings"]] == ["posterior_tail"]  # its mean risk is tiny
 
 
 def test_lips200e(shrunk, tmp_path):

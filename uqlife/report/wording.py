@@ -37,7 +37,7 @@ def probability(value: float | None, error: float | None = None) -> str:
     """Write a reliability with up to two digits of its risk, rounded down, so that it never looks better than it is."""
     if value is None:
         return number(None)
-    if error and max(1 - value, 1e-8) < error < _VAGUE:  # not even the first digit of its risk is known
+    if error and max(3 * (1 - value), 1e-8) < error < _VAGUE:  # not even the order of its risk is known
         return f"above {probability(value - 2 * error, error)}"
     if value > 1 - 1e-8:
         return "above 0.99999999"
