@@ -44,6 +44,7 @@ DECISIVE = 2
 # A posterior's tail is sampled where the risk is below this many of its independent draws. It is used where fewer draws
 # than that carry the risk, or where it finds more than they do; and is followed down to this share of what they find.
 _FEWEST_DRAWS, _NEGLIGIBLE_TAIL = 50, 1e-3
+_MISSED_BY_THE_TAIL = 2  # if the draws show this many times its risk, beyond their error, they are believed
 
 
 @dataclass(frozen=True)
@@ -94,6 +95,7 @@ class RiskEstimator:
         self._shifts: dict[float, float] = {}
         self._distillation_errors: dict[Hashable, float] = {}
         self._aimed: dict[float, MonteCarloSample | None] = {}
+        self._tails: dict[float, PosteriorTail] = {}
 
     def regions(self, duration_factor: float) -> FailureRegions:
         if duration_factor not in self._regions:
@@ -131,17 +133,18 @@ class RiskEstimator:
         pooled = self.pooled_mean(duration_factor)
         if not self.needs_tail(duration_factor):
             if self.is_beyond_the_draws(pooled):  # which then tend to miss some of it, unseen by their replicates
-                lacking = mean_risk(self.tail.sample, duration_factor).risk - pooled.risk
+                lacking = mean_risk(self.tail(duration_factor).sample, duration_factor).risk - pooled.risk
                 pooled = replace(pooled, error=max(pooled.error, lacking / DECISIVE))
             return self._with_distillation(pooled, mean_risk, self.pooled(duration_factor), duration_factor)
-        estimate = mean_risk(self.tail.sample, duration_factor)
+        tail = self.tail(duration_factor)
+        estimate = mean_risk(tail.sample, duration_factor)
         if estimate.risk > 0:
             # Subset simulation errs by a factor, and more often low. So its error is taken in the logarithm.
             skewed = estimate.risk * np.expm1(DECISIVE * estimate.error / estimate.risk) / DECISIVE
             estimate = replace(estimate, error=float(min(skewed, 1.0)))
-            return self._with_distillation(estimate, mean_risk, self.tail.sample, duration_factor)
+            return self._with_distillation(estimate, mean_risk, tail.sample, duration_factor)
         beyond_the_draws = RULE_OF_THREE / self.life_model.distribution.effective
-        return Estimate(max(pooled.risk, min(self.tail.bound, beyond_the_draws)), 0.0, is_bound=True)
+        return Estimate(max(pooled.risk, min(tail.bound, beyond_the_draws)), 0.0, is_bound=True)
 
     def _with_distillation(
         self, estimate: Estimate, risk: Callable[..., Estimate], sample: MonteCarloSample, duration_factor: float
@@ -171,18 +174,23 @@ class RiskEstimator:
             return False
         if pooled.is_bound:
             return True
-        tail = mean_risk(self.tail.sample, duration_factor)
-        finds_more = tail.risk - pooled.risk > DECISIVE * np.hypot(tail.error, pooled.error)
+        tail = mean_risk(self.tail(duration_factor).sample, duration_factor)
+        apart = DECISIVE * np.hypot(tail.error, pooled.error)
+        # Its chains follow one margin, and can miss failures that the search on the draws has found.
+        if tail.risk < pooled.risk / _MISSED_BY_THE_TAIL and pooled.risk - tail.risk > apart / DECISIVE:
+            return False
         few_draws = self.pooled(duration_factor).failing_draws(duration_factor) < _FEWEST_DRAWS
-        return bool(tail.risk > 0 and (finds_more or few_draws))
+        return bool(tail.risk > 0 and (tail.risk - pooled.risk > apart or few_draws))
 
-    @cached_property
-    def tail(self) -> PosteriorTail:
-        life_model, seen = self.life_model, self.pooled_mean(self.factors[0])
-        assert life_model.distribution.density
-        particles = self.sizes.tail(life_model, life_model.distribution.density.cost)
-        floor = 0.0 if seen.is_bound else _NEGLIGIBLE_TAIL * min(seen.risk, self.allowed)
-        return sample_tail(life_model, particles, self.allowed, floor)
+    def tail(self, duration_factor: float) -> PosteriorTail:
+        """Return a sample of the posterior's tail that is aimed at the failures of a mission of this length."""
+        if duration_factor not in self._tails:
+            life_model, seen = self.life_model, self.pooled_mean(duration_factor)
+            assert life_model.distribution.density
+            particles = self.sizes.tail(life_model, life_model.distribution.density.cost)
+            floor = 0.0 if seen.is_bound else _NEGLIGIBLE_TAIL * min(seen.risk, self.allowed)
+            self._tails[duration_factor] = sample_tail(life_model, duration_factor, particles, self.allowed, floor)
+        return self._tails[duration_factor]
 
     @cached_property
     def _served_factors(self) -> list[float]:

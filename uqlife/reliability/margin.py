@@ -40,8 +40,9 @@ def largest_duration_factor(estimator: RiskEstimator) -> tuple[float, float]:
             estimator.aim_nested(sample, estimator.regions(factor), most) if by_quantile else estimator.aimed(factor)
         )
         factor, error = search(aimed or sample)
-    if not by_quantile and factor > 0 and estimator.needs_tail(min(factor, life_model.horizon / life_model.duration)):
-        return search(estimator.tail.sample)
+    reached = min(factor, life_model.horizon / life_model.duration)
+    if not by_quantile and factor > 0 and estimator.needs_tail(reached):
+        return search(estimator.tail(reached).sample)
     return factor, error
 
 

@@ -1,7 +1,7 @@
 """Risks that lie beyond the last draws of a posterior: subset simulation on the posterior density itself.
 
 Chains walk from the posterior's draws towards failure, in levels that each hold an eighth of the one before. Every
-level is kept, with its probability as its weight, so one sample serves missions of any length.
+level is kept, with its probability as its weight, so one sample also serves missions a little longer or shorter.
 """
 
 from dataclasses import dataclass, replace
@@ -13,13 +13,14 @@ from uqlife.arrays import Array, Mask
 from uqlife.reliability.life_model import LifeModel
 from uqlife.reliability.monte_carlo import MonteCarloSample
 from uqlife.reliability.rare_events import FIRST_JUMP, FLOOR, KEPT, adapted
+from uqlife.reliability.sample_sizes import COSTLY_TAIL
 from uqlife.sampling import REPLICATES, normal_points, stream
 from uqlife.study.input_distribution import InputDistribution, PosteriorDensity
 
 _STALLED = 0.9  # a level that keeps this share of its points has met a flat margin
 # Chains that move too little between levels understate a risk severalfold. So each state that is kept is this many
-# steps from the last, or fewer where a step of one particle takes over so many microseconds.
-_THINNING, _COSTLY_THINNING, _COSTLY = 4, 2, 100
+# steps from the last, or fewer where steps are costly.
+_THINNING, _COSTLY_THINNING = 4, 2
 # Steps keep a Student's t of this freedom. A normal law would starve a level's exponential tail, which holds the next.
 _FREEDOM = 4
 _POINTS_PER_COORDINATE = 6  # behind a covariance
@@ -30,15 +31,16 @@ class PosteriorTail(NamedTuple):
     bound: float  # on the risk, if no mission of the sample fails
 
 
-def sample_tail(life_model: LifeModel, particles: int, allowed: float, floor: float) -> PosteriorTail:
+def sample_tail(
+    life_model: LifeModel, duration_factor: float, particles: int, allowed: float, floor: float
+) -> PosteriorTail:
     """Go on until missions fail and a level is less likely than ``allowed``, or until one is less so than ``floor``."""
     density = life_model.distribution.density
     assert density
     unlearnt = replace(life_model, distribution=InputDistribution(life_model.study.inputs))
     ways = [unlearnt] if life_model.string else unlearnt.each_failure()
-    found = [
-        _Walk(way.for_searching(), density).levels(particles // REPLICATES, allowed, max(floor, FLOOR)) for way in ways
-    ]
+    walks = [_Walk(way.for_searching(), density, duration_factor) for way in ways]
+    found = [walk.levels(particles // REPLICATES, allowed, max(floor, FLOOR)) for walk in walks]
     scores, weights = (np.concatenate([one[part] for one in found], axis=1) for part in (0, 1))
     sample = MonteCarloSample(unlearnt, scores, np.empty((REPLICATES, 1, 0)), scores.shape[1] * weights[:, :, None])
     if len(ways) > 1:
@@ -62,11 +64,12 @@ class _Walk:
 
     life_model: LifeModel  # under the prior, whose scores the posterior's coordinates are
     density: PosteriorDensity
+    duration_factor: float
 
     def __post_init__(self) -> None:
         self._rng = stream(self.life_model.study.seed, "posterior tail")
         self._width, self._jumps = self.density.points.shape[2], [FIRST_JUMP, FIRST_JUMP]
-        costly = self.life_model.model.emulated and self.life_model.cost + self.density.cost > _COSTLY
+        costly = self.life_model.model.emulated and self.life_model.cost + self.density.cost > COSTLY_TAIL
         self._thinning = _COSTLY_THINNING if costly else _THINNING
 
     def _fit_scale(self, points: Array) -> None:
@@ -106,11 +109,13 @@ class _Walk:
 
     def _spare(self, points: Array) -> Array:
         life_model, scores = self.life_model, self._scores(points)
+        duration = self.duration_factor * life_model.duration
+        until = life_model.horizon if life_model.string else duration
         lives = life_model.lives(
-            scores.reshape(-1, life_model.width), until=life_model.horizon if life_model.string else life_model.duration
+            scores.reshape(-1, life_model.width), until=until, duration_factor=self.duration_factor
         )
-        short = np.nan_to_num(lives.life, nan=0.0) - life_model.duration
-        return np.where(lives.failed_by(life_model.duration), short, lives.least.min(axis=1)).reshape(scores.shape[:-1])
+        short = np.nan_to_num(lives.life, nan=0.0) - duration
+        return np.where(lives.failed_by(duration), short, lives.least.min(axis=1)).reshape(scores.shape[:-1])
 
     def _log_density(self, points: Array) -> Array:
         return self.density.terms(points[:, : self._width]).sum(axis=1) - np.sum(points**2, axis=1) / 2

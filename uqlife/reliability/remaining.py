@@ -62,7 +62,10 @@ def remaining_life(estimator: RiskEstimator, elapsed: float) -> RemainingLife:
     if elapsed >= life_model.duration:
         return RemainingLife(elapsed, survival.risk, life, Estimate(0.0, 0.0), Estimate(0.0, 0.0))
     later = RiskEstimator(life_model.as_a(_LaterFailures), None, estimator.sizes)
-    sample, total = estimator.tail.sample if estimator.needs_tail(1.0) else estimator.pooled(1.0), estimator.mean(1.0)
+    sample, total = (
+        estimator.tail(1.0).sample if estimator.needs_tail(1.0) else estimator.pooled(1.0),
+        estimator.mean(1.0),
+    )
     among_all = share_of(sample, sample.failed(1.0) & ~sample.lives.failed_by(elapsed).reshape(sample.shape))
     joint = total if total.is_bound else among_all if among_all.risk > _FAIR_SHARE * total.risk else later.mean(1.0)
     risk = min(1.0, joint.risk / survival.risk)
