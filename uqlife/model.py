@@ -48,6 +48,32 @@ class Axis:
     low: float
     high: float
     logarithmic: bool = False
+    categories: (
+        tuple[float, ...] | tuple[str, ...]
+    ) = ()  # the only values that a run may have; texts go by their places
+
+    @property
+    def has_texts(self) -> bool:
+        return any(isinstance(value, str) for value in self.categories)
+
+    @property
+    def numbers(self) -> Array:
+        """Those that stand for its categories."""
+        return (
+            np.arange(len(self.categories), dtype=float) if self.has_texts else np.array(self.categories, dtype=float)
+        )
+
+    @property
+    def label(self) -> str:
+        return self.name
+
+    def number(self, value: float | str) -> float:
+        """Return the number that stands for a run's value."""
+        return float([*self.categories].index(value) if isinstance(value, str) else value)
+
+    def side(self, coordinate: float, above: bool) -> str:
+        """Say which values lie to one side of a coordinate."""
+        return f"{self.name} {'>' if above else '<'} {self.value(np.array(coordinate)):.4g}"
 
     def coordinate(self, value: Array) -> Array:
         """Return where values lie along the axis: 0 at its low end and 1 at its high end."""
@@ -62,6 +88,40 @@ class Axis:
         if self.logarithmic:
             return self.low * (self.high / self.low) ** coordinate
         return self.low + (self.high - self.low) * coordinate
+
+    def spread(self, share: Array) -> Array:
+        """Return values that are spread evenly over the axis, or over its categories, if the shares are."""
+        count = len(self.categories)
+        return self.numbers[np.minimum(share * count, count - 1).astype(np.intp)] if count else self.value(share)
+
+    def columns(self) -> list["Axis"]:
+        """Return the columns of a response surface. Texts have no order, so each but the first has one of its own."""
+        if not self.has_texts:
+            return [self]
+        return [
+            _Indicator(self.name, 0.0, 1.0, False, self.categories, place) for place in range(1, len(self.categories))
+        ]
+
+
+@dataclass(frozen=True)
+class _Indicator(Axis):
+    """1 where an input or a condition is one of its texts, and otherwise 0."""
+
+    place: int = 0
+
+    @property
+    def label(self) -> str:
+        return f"{self.name} = {self.categories[self.place]}"
+
+    def coordinate(self, value: Array) -> Array:
+        return 1.0 * np.equal(value, self.place)
+
+    def side(self, coordinate: float, above: bool) -> str:
+        return f"{self.name} is {'' if above else 'not '}{self.categories[self.place]}"
+
+
+def columns_of(axes: Sequence[Axis]) -> list[Axis]:
+    return [column for axis in axes for column in axis.columns()]
 
 
 @dataclass(frozen=True)

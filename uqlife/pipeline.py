@@ -1,15 +1,21 @@
 """A study from start to finish. Each stage takes what earlier ones gave, and changes none of it.
 
-design -> run -> refine -> fit -> calibrate -> distil -> assess -> sensitivity -> report
+design -> run -> refine -> fit -> calibrate -> check -> distil -> assess -> sensitivity -> report
 """
 
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from functools import cache, partial
+from pathlib import Path
 
+from uqlife.calibration.back_tests import back_test_caveats, back_tests
 from uqlife.calibration.calibrate import calibrate
+from uqlife.calibration.checks import CalibrationChecks
 from uqlife.calibration.posterior import Posterior
+from uqlife.calibration.reference_wear import with_reference_wear
+from uqlife.calibration.surface_check import SurfaceCheck, check_run_count, check_surface
 from uqlife.emulation.fitting import FittedModel, fit_model
 from uqlife.emulation.training import TrainingSet, plan_design, run_design, run_further
 from uqlife.model import Progress
@@ -42,23 +48,33 @@ def run_study(bound: BoundStudy, campaign: Campaign, workers: Workers) -> Result
     if unchanged := stored.load():
         return unchanged
     with stage("Response surfaces"):
-        fitted = fit_model(training, folder, workers)
+        fitted = fit(training, folder, workers)
     with stage("Calibration"):
         posterior = _calibrate_if_tested(fitted, campaign, workers)
+    with stage("Checks of the calibration"):
+        checks = check_calibration(
+            fitted, posterior, workers, folder, _check_surface(training, fitted, posterior, campaign)
+        )
     with stage("Distillation"):
         thruster = distilled(life_model_of(fitted, posterior, workers))
     prior = life_model_of(fitted, None, workers) if posterior else None
     ranked = workers.later(partial(analyse_sensitivity, thruster, prior), usual_seconds(thruster, prior))
     with stage("Missions"):
-        assessments = assess_missions(thruster, prior, doubts_of(fitted, posterior))
+        assessments = assess_missions(thruster, prior, doubts_of(fitted, posterior, checks))
     with stage("Sensitivity"):
         sensitivity = ranked()
     with stage("Report"):
         from uqlife.report.summary import result_of  # which imports matplotlib
 
-        result = result_of(StudyResults(fitted, posterior, assessments, sensitivity), folder)
+        result = result_of(StudyResults(fitted, posterior, assessments, sensitivity, checks), folder)
         stored.save(result, stage.seconds, workers)
     return result
+
+
+def fit(training: TrainingSet, folder: Path, workers: Workers) -> FittedModel:
+    """Return the model, with its study completed by what only the model can tell."""
+    fitted = fit_model(training, folder, workers)
+    return replace(fitted, study=with_reference_wear(fitted.study, fitted.model))
 
 
 def refine(training: TrainingSet, campaign: Campaign, workers: Workers) -> TrainingSet:
@@ -71,7 +87,7 @@ def refine(training: TrainingSet, campaign: Campaign, workers: Workers) -> Train
     def posterior_given(training: TrainingSet) -> Posterior | None:
         if not study.is_calibrated:
             return None
-        return _calibrate_if_tested(fit_model(training, campaign.folder, workers), campaign, workers)
+        return _calibrate_if_tested(fit(training, campaign.folder, workers), campaign, workers)
 
     def at_the_posterior(training: TrainingSet, count: int) -> Columns:
         posterior = posterior_given(training)
@@ -79,7 +95,7 @@ def refine(training: TrainingSet, campaign: Campaign, workers: Workers) -> Train
         return runs_at(training.axes, posterior.visits(count, stream(study.seed, "visits")))
 
     def where_in_doubt(training: TrainingSet, count: int, spent: int) -> Columns:
-        life_model = life_model_of(fit_model(training, campaign.folder, workers), posterior(), workers)
+        life_model = life_model_of(fit(training, campaign.folder, workers), posterior(), workers)
         return propose(life_model, count, stream(study.seed, "adaptive", spent))
 
     if study.is_calibrated and (count := study.calibration.runs):
@@ -91,18 +107,45 @@ def refine(training: TrainingSet, campaign: Campaign, workers: Workers) -> Train
     return training
 
 
+def _check_surface(
+    training: TrainingSet, fitted: FittedModel, posterior: Posterior | None, campaign: Campaign
+) -> SurfaceCheck | None:
+    """The runs of the check are stored, but no surface is fitted to them."""
+    if posterior is None or fitted.surface is None or not (count := check_run_count(fitted.study, fitted.surface)):
+        return None
+
+    def at_the_posterior() -> Columns:
+        return runs_at(training.axes, posterior.visits(count, stream(fitted.study.seed, "check")))
+
+    made = run_further(training, campaign, "check", count, at_the_posterior).runs.all[len(training.runs.all) :]
+    good = [run for run in made if run.reason is None]
+    return check_surface(fitted.surface, posterior, good) if good else None
+
+
+def check_calibration(
+    fitted: FittedModel,
+    posterior: Posterior | None,
+    workers: Workers,
+    folder: Path | None = None,
+    surface: SurfaceCheck | None = None,
+) -> CalibrationChecks:
+    found = back_tests(fitted.study, fitted.model, workers, folder) if posterior else []
+    caveats = back_test_caveats(fitted.study, found) + (surface.caveats() if surface else [])
+    return CalibrationChecks(found, surface, caveats)
+
+
 def life_model_of(fitted: FittedModel, posterior: Posterior | None, workers: Workers) -> LifeModel:
     """Return the life of one thruster on the study's mission, under the posterior if there is one."""
     study = fitted.study
-    distribution = posterior.distribution if posterior else InputDistribution(study.inputs)
-    return LifeModel(study, fitted.model, distribution, study.mission, workers=workers)
+    prior = LifeModel(study, fitted.model, InputDistribution(study.inputs), study.mission, workers=workers)
+    return prior.under(posterior.distribution) if posterior else prior
 
 
-def doubts_of(fitted: FittedModel, posterior: Posterior | None) -> EarlierDoubts:
+def doubts_of(fitted: FittedModel, posterior: Posterior | None, checks: CalibrationChecks) -> EarlierDoubts:
     """Return the warnings so far, which a verdict must take into account."""
     if posterior is None:
         return EarlierDoubts(fitted.all_caveats())
-    return EarlierDoubts(fitted.all_caveats(), posterior.caveats, posterior.without_outliers)
+    return EarlierDoubts(fitted.all_caveats(), [*posterior.caveats, *checks.caveats], posterior.if_true)
 
 
 def _calibrate_if_tested(fitted: FittedModel, campaign: Campaign, workers: Workers) -> Posterior | None:

@@ -13,7 +13,7 @@ from uqlife.calibration.posterior import Posterior
 from uqlife.emulation.fitting import FittedModel
 from uqlife.errors import InputError, suggest
 from uqlife.model import Samples
-from uqlife.pipeline import doubts_of, life_model_of
+from uqlife.pipeline import check_calibration, doubts_of, life_model_of
 from uqlife.reliability.distillation import distilled
 from uqlife.reliability.life_model import LifeModel
 from uqlife.reliability.missions import assess_missions
@@ -22,6 +22,7 @@ from uqlife.report.result import Result
 from uqlife.report.study_results import StudyResults
 from uqlife.report.summary import result_of
 from uqlife.sensitivity.analysis import analyse_sensitivity
+from uqlife.study.definition import Definition
 from uqlife.study.reading.mission import choose
 from uqlife.threads import one_thread
 from uqlife.workers import Workers
@@ -62,12 +63,12 @@ class FittedStudy:
         return result_of(StudyResults(self._fitted, self._posterior))
 
     def life(self) -> Result:
-        """Return the outputs' distributions, the life, the reliability and the verdict."""
+        """Return the outputs' distributions, the life, the reliability and the verdict; and any back-tests."""
         with self._open_workers() as workers:
-            assessments = assess_missions(
-                distilled(self._life_model(workers)), None, doubts_of(self._fitted, self._posterior)
-            )
-        return result_of(StudyResults(self._fitted, self._posterior, assessments))
+            checks = check_calibration(self._fitted, self._posterior, workers)
+            doubts = doubts_of(self._fitted, self._posterior, checks)
+            assessments = assess_missions(distilled(self._life_model(workers)), None, doubts)
+        return result_of(StudyResults(self._fitted, self._posterior, assessments, checks=checks))
 
     def sensitivity(self) -> Result:
         """Return the Sobol indices, and the ranking of any candidate tests."""
@@ -88,11 +89,12 @@ class FittedStudy:
         known = study.at_start(nominal, level, environment)
         if wrong := [name for name in values or () if name not in known]:
             raise InputError(f"{wrong[0]!r} is not an input, a condition or a state; {suggest(wrong[0], known)}")
+        values = {name: _as_numbers(study, name, value) for name, value in (values or {}).items()}
         try:
-            arrays = np.broadcast_arrays(*(np.array(v, dtype=float).ravel() for v in (values or {}).values()))
+            arrays = np.broadcast_arrays(*(np.array(v, dtype=float).ravel() for v in values.values()))
         except (TypeError, ValueError) as error:
             raise InputError(f"values must be numbers, or arrays of one length ({error})") from None
-        given = dict(zip(values or (), arrays, strict=True))
+        given = dict(zip(values, arrays, strict=True))
         spanned = [axis.name for axis in self._fitted.surface.axes] if self._fitted.surface else []
         for name in set(given) & set(study.interface.selectors) & set(study.inputs.fixed) - set(spanned):
             if (given[name] != nominal[name]).any():
@@ -131,3 +133,12 @@ class FittedStudy:
             for name, value in found.items()
         }
         return xarray.Dataset(variables, coords={"time": ("time", hours, {"units": "h"})})
+
+
+def _as_numbers(study: Definition, name: str, value: Any) -> Any:
+    if name not in study.texts:
+        return value
+    try:
+        return [study.place_of(name, text) for text in np.ravel(value).tolist()]
+    except InputError as error:
+        raise InputError(f"{name}: {error}") from None

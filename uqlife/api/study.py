@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from uqlife.emulation.fitting import fit_model
 from uqlife.emulation.training import plan_design, run_design
 from uqlife.errors import InputError
 from uqlife.model import Progress, no_progress
@@ -180,13 +179,14 @@ class Study:
     ) -> "FittedStudy":
         """Make the design's runs and fit the response surfaces. The later steps can then be called one by one."""
         from uqlife.api.fitted import FittedStudy
+        from uqlife.pipeline import fit
 
         execution = Execution(jobs, scheduler)
         with self._campaign(out, execution, progress) as (bound, campaign):
             training = run_design(bound, plan_design(bound, campaign.store), campaign)
             opened = partial(open_workers, execution, campaign.progress)
             with opened() as workers:
-                return FittedStudy(fit_model(training, campaign.folder, workers), opened)
+                return FittedStudy(fit(training, campaign.folder, workers), opened)
 
 
 def _copied(tables: Any) -> Any:

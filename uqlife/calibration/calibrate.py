@@ -5,11 +5,11 @@ from pathlib import Path
 
 import numpy as np
 
-from uqlife.arrays import Array
+from uqlife.arrays import Array, Mask
 from uqlife.calibration.likelihood import Likelihood
 from uqlife.calibration.mcmc import USUAL_STEPS, Chains, sample, temper
 from uqlife.calibration.observations import Observations
-from uqlife.calibration.posterior import Posterior, outlier_caveat, posterior_of
+from uqlife.calibration.posterior import Posterior, outlier_caveat, overstated_noise_caveat, posterior_of
 from uqlife.calibration.reparametrisation import Reparametrisation
 from uqlife.calibration.storage import ChainFile
 from uqlife.calibration.surrogate_likelihood import PredictionSurrogate, around, matches
@@ -21,7 +21,7 @@ from uqlife.simulators.identity import digest, package_digest
 from uqlife.study.definition import Definition
 from uqlife.workers import Workers
 
-FILE, FILE_WITHOUT_OUTLIERS = "chains.npz", "chains-without-outliers.npz"
+FILE, FILE_WITHOUT_OUTLIERS, _FILE_WITH_BIAS = "chains.npz", "chains-without-outliers.npz", "chains-with-bias.npz"
 _COSTLY = 30.0  # microseconds a prediction, above which fitting a polynomial to it repays its own time
 _PROBES = 32  # predictions on which the work of one is counted
 _POLYNOMIAL_COST, _ROW_COST = 2.0, 0.05  # microseconds: for a unit's predictions, and for a residual
@@ -39,22 +39,44 @@ _DEPENDS_ON = (
     "failures",
     "tests",
     "discrepancies",
+    "drifts",
     "calibration",
 )
 
 
 def calibrate(study: Definition, model: Model, workers: Workers, folder: Path | None = None) -> Posterior:
     """Sample the posterior. With a ``folder``, each round is kept there: a calibration resumes, and is not repeated."""
+    posterior = sample_posterior(study, model, workers, folder and folder / FILE)
+    caveats, if_true = list(posterior.caveats), {}
+    if posterior.outliers:
+        left_out = np.isin(np.arange(posterior.observations.slices[-1].stop), list(posterior.outliers))
+        without = sample_posterior(study, model, workers, folder and folder / FILE_WITHOUT_OUTLIERS, left_out)
+        caveats.append(outlier_caveat(posterior, without))
+        if_true["outlier"] = without.distribution
+    if posterior.overstated:
+        caveats.append(overstated_noise_caveat(posterior))
+    if posterior.overstated and study.requirement:
+        biased = _with_noise_as_bias(study, posterior)
+        if_true["noise_overstated"] = sample_posterior(
+            biased, model, workers, folder and folder / _FILE_WITH_BIAS
+        ).distribution
+    return replace(posterior, caveats=caveats, if_true=if_true)
+
+
+def _with_noise_as_bias(study: Definition, posterior: Posterior) -> Definition:
+    tests = {test.name: test for test in study.tests}
+    for series in (posterior.observations.series[place] for place in posterior.overstated):
+        test = tests[series.test.name]
+        tests[test.name] = replace(test, bias={**test.bias, series.quantity: test.noise[series.quantity]})
+    return replace(study, tests=tuple(tests.values()))
+
+
+def sample_posterior(
+    study: Definition, model: Model, workers: Workers, path: Path | None, left_out: Mask | None = None
+) -> Posterior:
     # Chains are in coordinates that this code defines, so those of another release must not be continued.
     parts = (model.behaviour, study.fingerprint(*_DEPENDS_ON), study.analysis.tolerance, package_digest("uqlife"))
-    file, other_file = (ChainFile(folder and folder / name, digest(*parts)) for name in (FILE, FILE_WITHOUT_OUTLIERS))
-    posterior = _posterior(Observations(study, model), model, workers, file)
-    if not posterior.outliers:
-        return posterior
-    left_out = np.isin(np.arange(posterior.observations.slices[-1].stop), list(posterior.outliers))
-    without = _posterior(Observations(study, model, left_out), model, workers, other_file)
-    caveats = [*posterior.caveats, outlier_caveat(posterior, without)]
-    return replace(posterior, caveats=caveats, without_outliers=without.distribution)
+    return _posterior(Observations(study, model, left_out), model, workers, ChainFile(path, digest(*parts)))
 
 
 def _posterior(observations: Observations, model: Model, workers: Workers, file: ChainFile) -> Posterior:

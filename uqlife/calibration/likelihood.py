@@ -9,7 +9,8 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from uqlife.arrays import Array, Index, Mask
-from uqlife.calibration.observations import Observations, Series
+from uqlife.calibration.observations import Observations
+from uqlife.calibration.series import Series
 from uqlife.model import ERROR_DRAWS
 from uqlife.study.noise import LAWS
 from uqlife.study.noise.law import NoiseLaw
@@ -33,7 +34,7 @@ class SurfaceError:
 
 @dataclass(frozen=True, eq=False)
 class Likelihood:
-    """The shared parameters are the epistemic scores, one per inferred noise, and one per mode of surface error."""
+    """The shared parameters are the epistemic scores, and one per inferred noise, bias and mode of surface error."""
 
     observations: Observations
     surrogate: Callable[[Array, Array], Array] | None = None  # for `observations.predict`
@@ -75,6 +76,12 @@ class Likelihood:
         return [place for place, series in enumerate(self.observations.series) if series.infers_noise]
 
     @cached_property
+    def biased(self) -> dict[int, int]:
+        """The series that have a bias, each with its column among the shared parameters."""
+        places = [place for place, series in enumerate(self.observations.series) if series.bias]
+        return {place: column for column, place in enumerate(places, self.epistemic + len(self.inferred))}
+
+    @cached_property
     def _noise_size(self) -> Array:
         return self._per_row(lambda series: 1.0 if series.infers_noise else series.noise.size).astype(float)
 
@@ -94,7 +101,8 @@ class Likelihood:
 
     @property
     def shared(self) -> int:
-        return self.epistemic + len(self.inferred) + (len(self.surface_error.modes) if self.surface_error else 0)
+        modes = len(self.surface_error.modes) if self.surface_error else 0
+        return self.epistemic + len(self.inferred) + len(self.biased) + modes
 
     def by_law(self, method: Callable[[NoiseLaw], Callable[[Array], Array]], values: Array) -> Array:
         """Apply a method of each observation's noise law along the last axis."""
@@ -121,10 +129,17 @@ class Likelihood:
             shared[column] = ndtri(max(share, _LOWEST_SHARE))
         return shared
 
-    def predict(self, shared: Array, aleatory: Array) -> tuple[Array, Array]:
-        """Return the centre and the spread of each observation, each (points, observations), on the laws' scales."""
-        exact = partial(self.observations.predict, held_out=self.predicts_held_out)
-        predicted = (self.surrogate or exact)(shared[:, : self.epistemic], aleatory)
+    def predict(self, shared: Array, aleatory: Array, rng: np.random.Generator | None = None) -> tuple[Array, Array]:
+        """Return the centre and the spread of each observation, each (points, observations), on the laws' scales.
+
+        With ``rng``, the model error beyond the tests is drawn, as a prediction of held-out readings needs.
+        """
+        exact = partial(self.observations.predict, held_out=self.predicts_held_out, rng=rng)
+        predicted = (exact if rng else self.surrogate or exact)(shared[:, : self.epistemic], aleatory)
+        for place, column in self.biased.items():
+            bias, part = self.observations.series[place].bias, self.observations.slices[place]
+            assert bias
+            predicted[:, part] = bias.added(predicted[:, part], shared[:, column, None])
         predicted, error = self.by_law(lambda law: law.to_scale, predicted), self.surface_error
         spread = np.sqrt(self.noise(shared, predicted) ** 2 + (error.rest if error else 0.0) + 1e-300)
         modes = error.modes if error else np.empty((0, predicted.shape[1]))

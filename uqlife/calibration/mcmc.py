@@ -139,7 +139,7 @@ def sample(walkers: Walkers, seed: int, budget: int, resume: Chains | None = Non
         else:
             steps = min(_first_round(walkers), budget)
             points = _round(walkers, temper(walkers, ENSEMBLES, rng), steps, rng)[:, steps // _WARM_UP_DIVISOR :]
-        chains = Chains(points, 2 * steps if chains else steps, *diagnose(points[..., : walkers.density.shared]))
+        chains = Chains(points, 2 * steps if chains else steps, *diagnose(points[..., : walkers.watched]))
         yield chains
 
 

@@ -10,7 +10,7 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.special import stdtr
+from scipy.special import chdtr, stdtr
 
 from uqlife.arrays import Array, Index, Mask
 from uqlife.calibration.likelihood import Likelihood
@@ -21,6 +21,9 @@ _OUTLIER_LEVEL, _BEND_LEVEL = 0.005, 0.012
 _FEWEST_FOR_OUTLIER = 3  # readings of a quantity; of two that disagree, neither is the odd one
 _MOST_OUTLIERS, _READINGS_PER_OUTLIER = 10, 4  # more than that are a misfit of the model or of the noise
 _WILD = 4  # a deviance residual that a heavy-tailed law allows for, and that must not pass for a bend
+# Scatter is far smaller than the stated noise below this share of it, if chance gives so little this rarely, and if it
+# has this many degrees of freedom.
+_FAR_SMALLER, _SCATTER_LEVEL, _FEWEST_FOR_SCATTER = 0.4, 0.002, 3
 _RESCALINGS = 8  # of the noise, which then has settled to well within its own error
 _LEAST_FREEDOM = 0.5  # degrees; with fewer the residuals say nothing of the noise
 _LEAST_SCALE = 1e-6  # of the noise at the best draw; below this the linear algebra has no digits left
@@ -162,6 +165,18 @@ def find_outliers(likelihood: Likelihood, fit: LinearFit) -> tuple[dict[int, flo
         # Each further outlier meets a stricter level, as what is left of a small sample scatters less and less.
         if result.p_value * count * len(set_aside) ** 2 < _OUTLIER_LEVEL:
             found = (dict(set_aside), fit)
+    return found
+
+
+def find_overstated_noise(likelihood: Likelihood, fit: LinearFit) -> dict[int, float]:
+    """Return, for each series that scatters far less than its stated noise, its scatter as a share of that."""
+    squares = np.bincount(fit.series, (fit.residuals_of(fit.data) * np.where(fit.used, fit.scale, 0.0)) ** 2)
+    freedom, found = np.bincount(fit.series, fit.freedom), {}
+    for place, series in enumerate(likelihood.observations.series):
+        if not (series.of_life or series.infers_noise or series.bias) and freedom[place] >= _FEWEST_FOR_SCATTER:
+            share = float(np.sqrt(squares[place] / freedom[place]))
+            if share < _FAR_SMALLER and chdtr(freedom[place], squares[place]) < _SCATTER_LEVEL:
+                found[place] = share
     return found
 
 

@@ -1,16 +1,16 @@
 """What the chains say of the inputs, and the checks on it."""
 
-import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
 import numpy as np
 
-from uqlife.arrays import Array, Index
+from uqlife.arrays import Array
+from uqlife.calibration.learnt import DRAWS, distribution_of, thinned
 from uqlife.calibration.likelihood import Likelihood
 from uqlife.calibration.mcmc import ENSEMBLES, Chains, diagnose
-from uqlife.calibration.misfit import LinearFit, find_outliers
+from uqlife.calibration.misfit import LinearFit, find_outliers, find_overstated_noise
 from uqlife.calibration.observations import Observations
 from uqlife.calibration.predictive_checks import Comparison, compare, predictive_caveats
 from uqlife.calibration.reparametrisation import Reparametrisation
@@ -20,14 +20,12 @@ from uqlife.model import Model, Samples
 from uqlife.sampling import REPLICATES, stream
 from uqlife.statistics import Statistics
 from uqlife.study.definition import Definition
-from uqlife.study.input_distribution import InputDistribution, PosteriorDensity
-from uqlife.study.inputs import REACH, Inputs
+from uqlife.study.input_distribution import InputDistribution
+from uqlife.study.inputs import Uncertain
 
-_DRAWS = 2048  # for each replicate, which is about as many as are effectively independent in all
-_SHOWN_DRAWS = 4 * _DRAWS  # handed back, for a smooth histogram
+_SHOWN_DRAWS = 4 * DRAWS  # handed back, for a smooth histogram
 _CHECKED = 512  # draws behind the predictive bands: a dozen beyond each edge
 _PROBES, _VISITS = 64, 40  # of those, to see which inputs the likelihood feels, and whether tested units leave an axis
-_UNFELT = 0.02  # a change of log-likelihood across a whole prior that would move no percentile
 # An input's score has a standard deviation of 1 before the tests. It is not informed if that and its mean have moved
 # by less than the chains' own noise could. It is informed only in combination if it is still wide, and yet is halved
 # once the others are given.
@@ -43,6 +41,7 @@ class InputPosterior:
     ess: float
     rhat: float
     informed: Informed
+    probabilities: Array  # of each category, if it has any
 
 
 @dataclass(frozen=True)
@@ -56,14 +55,17 @@ class Diagnostics:
 @dataclass(frozen=True)
 class Posterior:
     distribution: InputDistribution
-    inputs: Mapping[str, InputPosterior]  # the epistemic ones
+    inputs: Mapping[str, InputPosterior]  # the epistemic ones, and those that are learnt of an assessed unit
     diagnostics: Diagnostics
     predictive_checks: Sequence[Comparison]
     caveats: Sequence[Caveat]
     observations: Observations
     scores: tuple[Array, Array]  # a few draws of the epistemic scores, and of the tested units' aleatory ones
+    noise: Array  # of each observation, on its law's scale
     outliers: Mapping[int, float]  # by place among the observations: how many standard deviations each is out
-    without_outliers: InputDistribution | None = None
+    overstated: Mapping[int, float]  # by series: its scatter, as a share of a stated noise that is far larger
+    drift_sizes: Mapping[str, Statistics]  # by the name of the input
+    if_true: Mapping[str, InputDistribution] = field(default_factory=dict)  # by the code of a warning
 
     def visits(self, count: int, rng: np.random.Generator) -> list[Samples]:
         """Return the inputs, conditions and states of tested units at moments of their tests."""
@@ -88,34 +90,25 @@ def posterior_of(model: Model, density: Reparametrisation, chains: Chains, cost:
         visits = [visit.values for visit in observations.visited(epistemic[:_VISITS], aleatory[:_VISITS], rng)]
         outside = {axis.name: [axis.excludes(np.ravel(visit[axis.name])[0]) for visit in visits] for axis in model.axes}
         caveats += extrapolation(study, model, outside, "tested", OF_A_FEW_UNITS)
+    distribution = distribution_of(density, chains, few[:_PROBES], cost)
     return Posterior(
-        _distribution(study.inputs, _learnt(study.inputs, density, few[:_PROBES]), chains, density, cost),
-        _by_input(study, chains),
+        distribution,
+        _by_input(study, chains) | _of_assessed_unit(study, distribution),
         Diagnostics(ENSEMBLES * chains.points.shape[2], chains.steps, density.units, likelihood.surrogate is not None),
         comparisons,
         caveats,
         observations,
         (epistemic, aleatory),
+        np.median(likelihood.noise(shared, np.tile(likelihood.observed, (len(shared), 1))), axis=0),
         outliers,
+        find_overstated_noise(likelihood, fit),
+        _drift_sizes(study, epistemic),
     )
 
 
-def _thinned(count: int, kept: int) -> Index:
-    return np.arange(kept) * count // kept
-
-
-def _distribution(
-    inputs: Inputs, learnt: tuple[str, ...], chains: Chains, density: Reparametrisation, cost: float
-) -> InputDistribution:
-    """Give each replicate the draws of walkers of its own."""
-    count = math.prod(chains.points.shape[:3]) // REPLICATES
-    points = chains.points.transpose(0, 2, 1, 3).reshape(REPLICATES, count, density.width)[:, _thinned(count, _DRAWS)]
-    effective = float(np.nan_to_num(chains.ess).min().clip(1, _DRAWS * REPLICATES))
-    whole = PosteriorDensity(points, density.shared, density.terms, cost)
-    return InputDistribution.posterior(inputs, learnt, whole, effective)
-
-
 def _by_input(study: Definition, chains: Chains) -> dict[str, InputPosterior]:
+    if not study.inputs.epistemic:
+        return {}
     by_walker = chains.points.transpose(0, 2, 1, 3)  # so that each replicate is of walkers of its own
     inputs, points = study.inputs, by_walker.reshape(-1, chains.points.shape[-1])
     count = len(inputs.epistemic)
@@ -126,7 +119,7 @@ def _by_input(study: Definition, chains: Chains) -> dict[str, InputPosterior]:
         if inputs.ranks
         else (chains.ess, chains.rhat)
     )
-    informed, shown = _informed(scores), _thinned(len(points), _SHOWN_DRAWS)
+    informed, shown = _informed(scores), thinned(len(points), _SHOWN_DRAWS)
     columns = {name: inputs.names.index(name) for name in inputs.declared if name in inputs.epistemic}
     return {
         name: InputPosterior(
@@ -135,21 +128,44 @@ def _by_input(study: Definition, chains: Chains) -> dict[str, InputPosterior]:
             ess[at],
             rhat[at],
             informed[at],
+            _probabilities(inputs.uncertain[name], values[name]),
         )
         for name, at in columns.items()
     }
 
 
-def _learnt(inputs: Inputs, density: Reparametrisation, points: Array) -> tuple[str, ...]:
-    """Return the epistemic inputs that the likelihood depends on. The others keep their priors exactly."""
-    before, felt = density.terms(points).sum(axis=1), set()
-    for column, name in enumerate(inputs.epistemic):
-        moved = points.copy()
-        moved[:, column] = np.linspace(-REACH, REACH, len(points))  # survival may rule out no more than a far tail
-        if not np.abs(density.terms(moved).sum(axis=1) - before).max() < _UNFELT:
-            felt.add(name)
-    felt |= {name for group in inputs.groups if felt & set(group) for name in group}
-    return tuple(name for name in inputs.epistemic if name in felt)
+def _of_assessed_unit(study: Definition, distribution: InputDistribution) -> dict[str, InputPosterior]:
+    inputs = distribution.inputs
+    names = [name for name in inputs.declared if inputs.uncertain[name].of_unit]
+    if not names:
+        return {}
+    scores = np.zeros((REPLICATES * DRAWS, len(inputs.names)))
+    scores[:, [inputs.names.index(name) for name in distribution.learnt]] = np.concatenate(distribution.draws)
+    values, informed = inputs.values(scores), _informed(scores[:, : len(inputs.epistemic)])
+    shown = thinned(len(scores), _SHOWN_DRAWS)
+    return {
+        name: InputPosterior(
+            values[name][shown],
+            Statistics.with_errors(values[name], study.units[name]),
+            distribution.effective,
+            np.nan,
+            informed[inputs.names.index(name)],
+            _probabilities(inputs.uncertain[name], values[name]),
+        )
+        for name in names
+    }
+
+
+def _drift_sizes(study: Definition, epistemic: Array) -> dict[str, Statistics]:
+    """Return the size of each walk of the model error that the tests reach."""
+    values = study.inputs.values(np.hstack([epistemic, np.zeros((len(epistemic), len(study.inputs.aleatory)))]))
+    names = [name for drift in study.drifts for name in (drift.size, drift.unit_size) if name in values]
+    return {name: Statistics.of(values[name], None) for name in names}
+
+
+def _probabilities(law: Uncertain, draws: Array) -> Array:
+    numbers = np.arange(len(law.texts)) if law.texts else np.array(law.categories)
+    return np.mean(draws == numbers[:, None], axis=1)
 
 
 def _informed(scores: Array) -> list[Informed]:
@@ -166,7 +182,8 @@ def _informed(scores: Array) -> list[Informed]:
 
 def _unconverged(study: Definition, likelihood: Likelihood, chains: Chains) -> list[Caveat]:
     noises = [f"the noise of {likelihood.observations.series[place].quantity}" for place in likelihood.inferred]
-    names = [*study.inputs.epistemic, *noises]
+    biases = [f"the bias of {likelihood.observations.series[place].quantity}" for place in likelihood.biased]
+    names = [*study.inputs.epistemic, *noises, *biases] or ["the tested unit"]
     listed = [
         f"{names[column]} (effective samples {chains.ess[column]:.0f}, R-hat {chains.rhat[column]:.3f})"
         for column in chains.unconverged
@@ -177,6 +194,19 @@ def _unconverged(study: Definition, likelihood: Likelihood, chains: Chains) -> l
         "posterior is in doubt. Raise calibration.steps, or look for two separate sets of inputs that fit the data."
     )
     return [Caveat("not_converged", message)] if listed else []
+
+
+def overstated_noise_caveat(posterior: Posterior) -> Caveat:
+    every = posterior.observations.series
+    listed = "; ".join(
+        f"{every[place].quantity} in {every[place].test.name!r} by {share:.1g} of it"
+        for place, share in posterior.overstated.items()
+    )
+    return Caveat(
+        "noise_overstated",
+        f"Readings scatter far less than their stated noise: {listed}. If that is an accuracy which all of them share, "
+        "it does not average away, and belongs in the test's bias.",
+    )
 
 
 def outlier_caveat(posterior: Posterior, without: Posterior) -> Caveat:
@@ -197,6 +227,7 @@ def outlier_caveat(posterior: Posterior, without: Posterior) -> Caveat:
     medians = {
         name: (one.statistics.percentiles[50], without.inputs[name].statistics.percentiles[50], one.statistics.std)
         for name, one in posterior.inputs.items()
+        if not one.probabilities.size
     }
     if not medians:
         return Caveat("outlier", " ".join([*readings, advice]))

@@ -8,9 +8,10 @@ from scipy.special import chdtrc
 from uqlife.arrays import Array, Mask
 from uqlife.calibration.likelihood import Likelihood
 from uqlife.calibration.misfit import LinearFit, find_bends
-from uqlife.calibration.observations import Series
+from uqlife.calibration.series import Series
 from uqlife.errors import Caveat
 from uqlife.statistics import Statistics
+from uqlife.study.definition import Definition
 
 _BAND = (0.025, 0.5, 0.975)
 _UNLIKELY = 0.002  # how often sound data may be called a conflict, since a study has several such checks
@@ -51,10 +52,12 @@ class Comparison:
     autocorrelation: float | None
     inferred_noise: Statistics | None
     baseline_rows: int  # left out, as they only give the starting value
+    bias: Statistics | None  # what it adds to a typical reading
 
 
 def compare(likelihood: Likelihood, shared: Array, aleatory: Array, rng: np.random.Generator) -> list[Comparison]:
-    predicted, spread = likelihood.predict(shared, aleatory)
+    drifts_on = likelihood.observations.study.drifts and not likelihood.used.all()
+    predicted, spread = likelihood.predict(shared, aleatory, rng if drifts_on else None)
     noise = likelihood.noise(shared, predicted)
     simulated = predicted + spread * likelihood.by_law(lambda law: law.from_score, rng.standard_normal(predicted.shape))
     usable = np.isfinite(simulated.sum(axis=1))
@@ -63,7 +66,8 @@ def compare(likelihood: Likelihood, shared: Array, aleatory: Array, rng: np.rand
     missed = likelihood.observed - predicted[usable].mean(axis=0)
     residual, scored = missed / np.median(spread[usable], axis=0), missed / simulated[usable].std(axis=0)
     comparisons = []
-    for series, part in zip(likelihood.observations.series, likelihood.observations.slices, strict=True):
+    for place, series in enumerate(likelihood.observations.series):
+        part = likelihood.observations.slices[place]
         if series.of_life:
             continue
         low, median, high = bands[:, part]
@@ -74,6 +78,10 @@ def compare(likelihood: Likelihood, shared: Array, aleatory: Array, rng: np.rand
         unit = likelihood.observations.study.units.get(series.quantity)
         inferred = Statistics.of(noise[:, part.start], unit) if series.infers_noise else None
         baselines = likelihood.observations.baselines[series.test.name, series.quantity]
+        bias = None
+        if series.bias:
+            added = series.bias.added(series.value[None], shared[:, likelihood.biased[place], None]) - series.value
+            bias = Statistics.of(added.mean(axis=1), unit)
         comparisons.append(
             Comparison(
                 series,
@@ -88,6 +96,7 @@ def compare(likelihood: Likelihood, shared: Array, aleatory: Array, rng: np.rand
                 correlation,
                 inferred,
                 baselines,
+                bias,
             )
         )
     return comparisons
@@ -133,7 +142,7 @@ def predictive_caveats(
     likelihood: Likelihood, comparisons: list[Comparison], shared: Array, aleatory: Array, fit: LinearFit
 ) -> list[Caveat]:
     """``fit`` is the calibration made linear, without any outliers."""
-    found = []
+    found, study = [], likelihood.observations.study
     places = [place for place, series in enumerate(likelihood.observations.series) if not series.of_life]
     predicted, spread = (np.median(part, axis=0) for part in likelihood.predict(shared, aleatory))
     ends = [likelihood.by_law(lambda law: law.from_scale, predicted + side * spread) for side in (-0.5, 0.5)]
@@ -153,14 +162,13 @@ def predictive_caveats(
             widening = np.sqrt((1 + capped) / (1 - capped))  # of a mean, under first-order autoregression
             message = (
                 f"Neighbouring residuals of {label} are correlated ({correlation:.2f}), so the model misses a trend "
-                f"and the posterior is about {widening:.1f} times too narrow. Improve it, or add a [discrepancy]."
+                f"and the posterior is about {widening:.1f} times too narrow. {_remedy(study, comparison)}"
             )
             found.append(Caveat("residuals_correlated", message))
         elif place in bends:
             message = (
                 f"The readings of {label} bend away from the model along {comparison.against}, by "
-                f"{bends[place]:.2g} standard errors, so it cannot be trusted beyond them. Improve it, or add a "
-                "[discrepancy]."
+                f"{bends[place]:.2g} standard errors, so it cannot be trusted beyond them. {_remedy(study, comparison)}"
             )
             found.append(Caveat("residuals_correlated", message))
         if count and not series.infers_noise and chdtrc(count, np.sum(residuals**2)) < _UNLIKELY / 2:
@@ -175,6 +183,11 @@ def predictive_caveats(
     return found + _conflict(likelihood, shared, aleatory) + _surface_error(likelihood, shared, aleatory)
 
 
+def _remedy(study: Definition, comparison: Comparison) -> str:
+    drifts = comparison.against == "time" and study.wearing and not study.drifts
+    return f"Improve it, or add {'[model_error]' if drifts else 'a [discrepancy]'}."
+
+
 def _conflict(likelihood: Likelihood, shared: Array, aleatory: Array) -> list[Caveat]:
     """Compare how far the data moved the scores with how far data drawn from the prior would move them."""
     inputs = likelihood.observations.study.inputs
@@ -187,8 +200,9 @@ def _conflict(likelihood: Likelihood, shared: Array, aleatory: Array) -> list[Ca
     if chdtrc(max(1.0, learnt), shift @ shift) >= _UNLIKELY:
         return []
     worst = int(np.abs(shift).argmax())
+    name = names[worst].partition(":")[0]  # of a step of the model error, only what it belongs to
     message = (
-        f"The tests lie far outside what the priors predict: they push {names[worst]} to the "
+        f"The tests lie far outside what the priors predict: they push {name} to the "
         f"{'high' if shift[worst] > 0 else 'low'} end of its prior ({abs(shift[worst]):.1f} standard deviations). "
         "The posterior is a compromise that neither supports. Check the units, the priors and the model."
     )

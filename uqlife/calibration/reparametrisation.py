@@ -16,7 +16,9 @@ from uqlife.arrays import Array, Mask
 from uqlife.calibration.likelihood import Likelihood
 from uqlife.sampling import normal_points, stream
 
-_STEP = 1e-3  # of the finite differences, in standard deviations
+# Of the finite differences, in standard deviations. It is downwards, as a step up from the median of two equally likely
+# categories would change from one to the other.
+_STEP = -1e-3
 _MOST_PINNED = 4  # directions of a unit; each costs a prediction in every step
 _ITERATIONS = 10  # Gauss-Newton steps; the map is exact however few are taken
 # Finding a ridge takes several predictions, which pays only if its curvature is this many times the prior's, and if

@@ -94,7 +94,12 @@ class Walkers:
     @property
     def guided(self) -> int:
         """How many leading coordinates are proposed together: the units' too if they are few, as they trade off."""
-        return self.density.width if self.density.width <= _MOST_GUIDED else self.density.shared
+        return self.density.width if self.density.width <= _MOST_GUIDED else self.density.shared or _MOST_GUIDED
+
+    @property
+    def watched(self) -> int:
+        """How many leading coordinates must converge: the shared ones, if there are any."""
+        return self.density.shared or self.guided
 
     def step_seconds(self, ensembles: int) -> float:
         return _LEAST_STEP_SECONDS + 1e-6 * self.cost * self.count * ensembles

@@ -6,7 +6,7 @@ from typing import Any
 
 from uqlife.cli.terminal import columns, wall_time
 from uqlife.report.json_values import Document
-from uqlife.report.wording import amount, number, probability
+from uqlife.report.wording import amount, number, probability, weights
 
 _KINDS = {
     "failed": "failed at a known time",
@@ -53,6 +53,8 @@ def check(document: Document) -> str:
     def row(name: str, entry: Document) -> tuple[str, ...]:
         if entry["kind"] == "fixed":
             return name, "fixed", "", _value(entry), ""
+        if "probabilities" in entry:
+            return name, entry["kind"], entry["dist"], "", weights(entry["probabilities"])
         return (
             name,
             entry["kind"],
@@ -65,7 +67,11 @@ def check(document: Document) -> str:
     parts = [f"{document['title']}: no mistakes found.", columns([("Input", "Kind", "Law", "Mean", "5-95 %"), *inputs])]
     if document["axes"]:
         ranges = (
-            (name, f"{number(axis['low'])} to {amount(axis['high'], axis['unit'])}")
+            (
+                name,
+                ", ".join(map(str, axis.get("values", ())))
+                or f"{number(axis['low'])} to {amount(axis['high'], axis['unit'])}",
+            )
             for name, axis in document["axes"].items()
         )
         parts.append("The response surface spans:\n" + columns(ranges))

@@ -28,6 +28,7 @@ class DirectModel(Model):
 
     def __init__(self, function: Model, study: Definition) -> None:
         self._function, self._outputs, self._probes = function, study.outputs, _probes(study)
+        self._texts = {name: texts for name, texts in study.texts.items() if name in study.arguments}
         self._answers = self._answer()
         self.identity = function.identity
 
@@ -39,13 +40,25 @@ class DirectModel(Model):
         return self._function.cost(outputs)
 
     def __call__(self, samples: Samples, outputs: Collection[str]) -> dict[str, Array]:
-        return self._function(samples, outputs)
+        """The function is given one text at a time, so rows that differ in their texts go to it apart."""
+        if not self._texts:
+            return self._function(samples, outputs)
+        places = [np.broadcast_to(samples.values[name], samples.rows).astype(np.intp) for name in self._texts]
+        case = np.ravel_multi_index(places, list(map(len, self._texts.values())))
+        answers: dict[str, Array] = {}
+        for rows in (np.flatnonzero(case == one) for one in np.unique(case)):
+            given = {
+                name: texts[place[rows[0]]] for (name, texts), place in zip(self._texts.items(), places, strict=True)
+            }
+            for name, answer in self._function(samples.take(rows).with_values(given), outputs).items():
+                answers.setdefault(name, np.empty((samples.rows, *answer.shape[1:])))[rows] = answer
+        return answers or {name: np.empty(0) for name in outputs}
 
     def _answer(self) -> Array:
         answers = [np.empty(0)]
         for probe in self._probes:
             try:
-                answers += [answer.ravel() for answer in self._function(probe, self._outputs).values()]
+                answers += [answer.ravel() for answer in self(probe, self._outputs).values()]
             except RunError:
                 answers.append(np.full(1, np.nan))  # an analysis that needs such a unit will say so
         return np.nan_to_num(np.concatenate(answers), nan=-1.0)

@@ -80,11 +80,10 @@ def _rules(tree: Any, axes: Sequence[Axis], direction: Array) -> dict[int, list[
             continue
         for child, sign in ((tree.children_left[node], -1), (tree.children_right[node], 1)):
             if tree.feature[node] < len(axes):
-                axis = axes[tree.feature[node]]
-                rule = f"{axis.name} {'>' if sign > 0 else '<'} {axis.value(tree.threshold[node]):.4g}"
+                rule = axes[tree.feature[node]].side(tree.threshold[node], above=sign > 0)
             else:
                 strong = np.abs(direction) > 0.5 * np.abs(direction).max()
                 parts = zip(axes, sign * direction, strong, strict=True)
-                rule = " with ".join(f"{axis.name} is {'high' if w > 0 else 'low'}" for axis, w, keep in parts if keep)
+                rule = " with ".join(f"{axis.label} is {'high' if w > 0 else 'low'}" for axis, w, keep in parts if keep)
             rules[child] = list(dict.fromkeys([*rules[node], rule]))
     return rules

@@ -17,7 +17,7 @@ from uqlife.emulation.sparse_runs import find_unresolved
 from uqlife.emulation.training import TrainingSet
 from uqlife.errors import Caveat, RunError
 from uqlife.files import replacing
-from uqlife.model import ERROR_DRAWS, Axis, Model
+from uqlife.model import ERROR_DRAWS, Axis, Model, columns_of
 from uqlife.sampling import stream
 from uqlife.simulators.identity import digest, package_digest
 from uqlife.study.definition import Definition, Limit
@@ -93,11 +93,13 @@ def _fit_surface(training: TrainingSet, folder: Path, workers: Workers) -> Respo
     fits, files = _fit_outputs(outputs, workers), {output.name: output.file.name for output in outputs}
     _write_index(folder, study, axes, files)
     failed = np.array([run.reason is not None for run in runs.all])
-    region = find_failed_region(axes, run_coordinates(axes, runs.all), failed, stream(study.seed, "failed region"))
+    region = find_failed_region(
+        columns_of(axes), run_coordinates(axes, runs.all), failed, stream(study.seed, "failed region")
+    )
     identity = digest(files, [vars(axis) for axis in axes])
     # A design of our own spans every axis, and the runs of a lower fidelity show the effects that costly ones do not.
     spanning = run_coordinates(axes, [*good, *low_good])
-    unresolved = find_unresolved(study, axes, spanning) if study.interface.spans_itself and axes else None
+    unresolved = find_unresolved(study, columns_of(axes), spanning) if study.interface.spans_itself and axes else None
     return ResponseSurface(identity, axes, fits, runs + training.low_fidelity_runs, study, region, unresolved)
 
 
@@ -160,10 +162,14 @@ def _estimator(output: _Output) -> Any:
         raise RunError(f"no response surface could be fitted to {output.name!r}: {error}") from error
 
 
+def _axis_entry(axis: Axis) -> dict[str, Any]:
+    return {key: value for key, value in vars(axis).items() if key != "categories" or value}
+
+
 def _write_index(folder: Path, study: Definition, axes: Sequence[Axis], files: dict[str, str]) -> None:
     index = {
         "format": FORMAT,
-        "axes": [{**vars(axis), "unit": study.units.get(axis.name)} for axis in axes],
+        "axes": [_axis_entry(axis) | {"unit": study.units.get(axis.name)} for axis in axes],
         "outputs": {name: {"file": file, "unit": study.units.get(name)} for name, file in files.items()},
     }
     with replacing(folder / "index.json") as scratch:

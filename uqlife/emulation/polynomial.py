@@ -15,7 +15,7 @@ import numpy as np
 
 from uqlife.arrays import Array
 from uqlife.model import Samples
-from uqlife.study.inputs import Inputs
+from uqlife.study.inputs import Inputs, Uncertain
 
 _MOST_TERMS = 400  # with more, evaluating it is no longer far quicker than the integration
 _HIGHEST_DEGREE = 6  # higher ones swing wildly just outside their points
@@ -24,10 +24,16 @@ _RANK_TOLERANCE = 1e-9  # singular values below this share of the largest are ro
 _BLOCK = 2048  # rows whose terms fit the processor's cache
 
 
+def _laws(inputs: Inputs) -> dict[str, Uncertain]:
+    """The size of a model error acts only through its steps."""
+    sizes = {parent for law in inputs.uncertain.values() if law.internal for parent in law.parents}
+    return {name: law for name, law in inputs.uncertain.items() if name not in sizes}
+
+
 def _features(inputs: Inputs, samples: Samples) -> Array:
     values = samples.values
     return np.column_stack(
-        [np.log(values[name]) if law.family.logarithmic else values[name] for name, law in inputs.uncertain.items()]
+        [np.log(values[name]) if law.family.logarithmic else values[name] for name, law in _laws(inputs).items()]
     )
 
 
@@ -40,7 +46,7 @@ def _degree(width: int) -> int:
 
 
 def training_size(inputs: Inputs) -> int:
-    width = len(inputs.uncertain)
+    width = len(_laws(inputs))
     return max(_FEWEST_POINTS, _POINTS_PER_TERM * math.comb(width + _degree(width), width))
 
 

@@ -12,7 +12,7 @@ from uqlife.emulation.failed_region import FailedRegion
 from uqlife.emulation.scatter import find_scatter, scatter_caveat
 from uqlife.emulation.sparse_runs import UnresolvedEffects
 from uqlife.errors import Caveat
-from uqlife.model import Axis, Model, Samples, Scatter
+from uqlife.model import Axis, Model, Samples, Scatter, columns_of
 from uqlife.runs.campaign import Runs
 from uqlife.sampling import stream
 from uqlife.simulators.base import Run
@@ -50,7 +50,9 @@ class ResponseSurface(Model):
         self.identity, self.axes, self.fits, self.runs = identity, axes, fits, runs
         self._study, self._failed_region, self.unresolved = study, failed_region, unresolved
         self.has_failed_region = failed_region is not None
-        self._overrun = np.array([_STATE_OVERRUN if axis.name in study.states else np.inf for axis in axes] or [np.inf])
+        self._overrun = np.array(
+            [_STATE_OVERRUN if axis.name in study.states else np.inf for axis in columns_of(axes)] or [np.inf]
+        )
         self._costs = {name: fit.estimator.cost_ for name, fit in fits.items()}
 
     def cost(self, outputs: Collection[str]) -> float:
@@ -132,13 +134,20 @@ class ResponseSurface(Model):
 
 
 def coordinates(axes: Sequence[Axis], samples: Samples) -> Array:
-    """Return the surface's inputs, of shape (rows, axes); with no axis, one idle column."""
-    x = np.zeros((samples.rows, max(len(axes), 1)), order="F")
-    for column, axis in enumerate(axes):
+    """Return the surface's inputs, of shape (rows, columns); with no axis, one idle column."""
+    columns = columns_of(axes)
+    x = np.zeros((samples.rows, max(len(columns), 1)), order="F")
+    for column, axis in enumerate(columns):
         x[:, column] = axis.coordinate(samples.values[axis.name])
     return x
 
 
+def run_samples(axes: Sequence[Axis], runs: Sequence[Run]) -> Samples:
+    return Samples(
+        {axis.name: np.array([axis.number(run.inputs[axis.name]) for run in runs], dtype=float) for axis in axes},
+        len(runs),
+    )
+
+
 def run_coordinates(axes: Sequence[Axis], runs: Sequence[Run]) -> Array:
-    columns = {axis.name: np.array([run.inputs[axis.name] for run in runs], dtype=float) for axis in axes}
-    return np.ascontiguousarray(coordinates(axes, Samples(columns, len(runs))))
+    return np.ascontiguousarray(coordinates(axes, run_samples(axes, runs)))

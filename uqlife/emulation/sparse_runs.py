@@ -55,7 +55,7 @@ class UnresolvedEffects:
 
 def find_unresolved(study: Definition, axes: Sequence[Axis], x: Array) -> UnresolvedEffects | None:
     """``x`` holds the runs' coordinates."""
-    sampled, names = _sampled(study, axes), [axis.name for axis in axes]
+    sampled, names = _sampled(study, axes), [axis.label for axis in axes]
     linear = [(0, column) for column in range(len(axes) + 1)]
     tests: dict[str, tuple[Pair, list[Pair]]] = {
         f"the effect of {name} apart from the others": (linear[1 + i], []) for i, name in enumerate(names)

@@ -20,6 +20,7 @@ _LOW_FIDELITY_RATIO, _MOST_LOW_FIDELITY_RUNS = 5, 1000
 # The parts of a study, beside its axes, that decide where further runs are placed.
 _AIMING = {
     "calibration": ("inputs", "states", "failures", "tests", "discrepancies", "calibration"),
+    "check": ("inputs", "states", "failures", "tests", "discrepancies", "calibration"),
     "adaptive": ("inputs", "states", "failures", "mission", "requirement", "tests", "discrepancies", "calibration"),
 }
 
@@ -50,7 +51,7 @@ def run_design(bound: BoundStudy, design: Design, campaign: Campaign) -> Trainin
     study, simulator = bound.study, bound.simulator
     caveats: Sequence[Caveat] = outside_validity(study, spans(study))
     if study.surrogate.kind == "none":
-        start = study.nominal_start()
+        start = study.as_given(study.nominal_start())
         run = simulator.call_directly({name: start[name] for name in study.arguments})
         if run.reason:
             raise RunError(f"the model fails at its nominal inputs: {describe_failure(run)}")
@@ -78,7 +79,7 @@ def run_further(
     ]
     key = digest(recipe(study, purpose), count, aimed_by, so_far)
     if (columns := store.design(key)) is None:
-        earlier = store.take_format_1_runs(simulator.identity, count)
+        earlier = store.take_format_1_runs(simulator.identity, count) if purpose != "check" else []  # it made none
         columns = {name: [float(point[name]) for point in earlier] for name in names} if earlier else choose()
         store.keep_design(key, columns)
     runs = training.runs + campaign.run(simulator, Design.at(study, training.axes, columns))
@@ -96,7 +97,7 @@ def _run_low_fidelity(bound: BoundStudy, axes: Sequence[Axis], costly_runs: int,
     if simulator.makes_runs:
         count, start = (
             low.runs or min(_LOW_FIDELITY_RATIO * costly_runs, _MOST_LOW_FIDELITY_RUNS),
-            study.nominal_start(),
+            study.as_given(study.nominal_start()),
         )
         places = [{**start, **point} for point in space_filling(study, count, campaign.store).points]
         points = [{name: {**place, **low.settings}[name] for name in arguments} for place in places]

@@ -15,6 +15,7 @@ from uqlife.reliability.estimates import Estimate, Reliability, RiskEstimator
 from uqlife.reliability.failure_modes import DeterministicLives, ScreenedMode, deterministic_lives, screen_modes
 from uqlife.reliability.life_model import LifeModel, Lives
 from uqlife.reliability.monte_carlo import MonteCarloSample
+from uqlife.reliability.reach import Reach, find_reach
 from uqlife.reliability.remaining import RemainingLife, remaining_life
 from uqlife.reliability.requirement import Verdict, judge
 from uqlife.reliability.sample_sizes import (
@@ -24,6 +25,8 @@ from uqlife.reliability.sample_sizes import (
     SampleSizes,
 )
 from uqlife.reliability.usage import measures
+from uqlife.reliability.what_if import WhatIf
+from uqlife.reliability.wider_priors import WiderPriors, widen_each_prior
 from uqlife.statistics import Statistics
 from uqlife.wear.equations import NO_FAILURE, InFailedRegion
 
@@ -68,6 +71,8 @@ class Assessment:
     failure_modes: Mapping[str, ScreenedMode] | None = None
     risk_if_true: Mapping[str, Estimate] = field(default_factory=dict)  # that is judged, by the code of a warning
     one_thruster: "Assessment | None" = None  # of a string
+    reach: Reach | None = None
+    wider_priors: WiderPriors | None = None
 
 
 def assess(life_model: LifeModel, sizes: SampleSizes, earlier: EarlierDoubts) -> Assessment:
@@ -85,9 +90,12 @@ def assess(life_model: LifeModel, sizes: SampleSizes, earlier: EarlierDoubts) ->
     remaining = remaining_life(estimator, mission.elapsed) if mission and mission.elapsed else None
     caveats += _tail_caveats(estimator, caveats) + compare_with_nested(estimator)
     caveats += remaining.caveats if remaining else []
-    doubts = examine(estimator, earlier, caveats)
+    reach, estimates = find_reach(life_model), WhatIf(estimator)
+    caveats += reach.caveats(life_model) if reach else []
+    doubts = examine(estimator, estimates, earlier, caveats)
     verdict = judge(estimator, with_region, doubts.bearing) if study.requirement else None
     caveats += [*doubts.caveats, *(verdict.caveats if verdict else [])]
+    widens = verdict and study.analysis.wider_priors and mission is study.mission
     screened = mission and life_model.timed and not life_model.string
     return Assessment(
         life,
@@ -103,6 +111,8 @@ def assess(life_model: LifeModel, sizes: SampleSizes, earlier: EarlierDoubts) ->
         risk_if_true=doubts.risk_if_true,
         failure_modes=screen_modes(life_model) if screened else None,
         one_thruster=assess_briefly(replace(life_model, string=None), sizes) if life_model.string else None,
+        reach=reach,
+        wider_priors=widen_each_prior(estimator, estimates) if widens else None,
     )
 
 

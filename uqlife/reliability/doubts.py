@@ -1,7 +1,7 @@
 """Which warnings bear on a verdict. Where it can be computed, the risk that would hold if a doubt came true decides."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field
 
 from uqlife.errors import Caveat
 from uqlife.reliability import what_if
@@ -36,7 +36,7 @@ class EarlierDoubts:
 
     of_model: Sequence[Caveat] = ()  # and of the study
     of_calibration: Sequence[Caveat] = ()
-    without_outliers: InputDistribution | None = None
+    if_true: Mapping[str, InputDistribution] = field(default_factory=dict)  # the posterior then, by code
 
 
 @dataclass(frozen=True)
@@ -46,16 +46,17 @@ class Doubts:
     bearing: Sequence[str]  # the codes that could overturn the verdict
 
 
-def examine(estimator: RiskEstimator, earlier: EarlierDoubts, own: Sequence[Caveat]) -> Doubts:
+def examine(
+    estimator: RiskEstimator, estimates: what_if.WhatIf, earlier: EarlierDoubts, own: Sequence[Caveat]
+) -> Doubts:
     """``own`` are the warnings of the assessment so far."""
-    life_model, estimates = estimator.life_model, what_if.WhatIf(estimator)
+    life_model = estimator.life_model
     codes = list(dict.fromkeys(caveat.code for caveat in [*earlier.of_model, *earlier.of_calibration, *own]))
     others = _alternatives(life_model, codes) if estimator.requirement else {}
-    if earlier.without_outliers:
-        others["outlier"] = replace(life_model, distribution=earlier.without_outliers)
+    others |= {code: life_model.under(distribution) for code, distribution in earlier.if_true.items()}
     if any(caveat.code == "extrapolation" for caveat in earlier.of_calibration):
         others.pop("extrapolation", None)  # of tested units, which no share of missions measures
-    risks, caveats = {code: estimates.risk(other) for code, other in others.items()}, []
+    risks, caveats = estimates.risks(others), []
     if unseen := _unseen_shares(estimator, estimates.as_it_is):
         risk, actual = estimates.risk(what_if.if_values_go_further(life_model, unseen)), estimates.as_it_is
         rises = not risk.is_bound and risk.risk - DECISIVE * risk.error > _NOTABLE_RISE * actual.risk
@@ -88,9 +89,7 @@ def _alternatives(life_model: LifeModel, codes: Sequence[str]) -> dict[str, Life
 
 
 def _overturns(risk: Estimate, actual: Estimate, estimator: RiskEstimator) -> bool:
-    allowed = estimator.allowed
-    differs = (risk.clears(allowed), risk.misses(allowed)) != (actual.clears(allowed), actual.misses(allowed))
-    return estimator.requirement is not None and differs
+    return estimator.requirement is not None and what_if.overturns(risk, actual, estimator.allowed)
 
 
 def _rests_on_the_tail(estimator: RiskEstimator) -> bool:

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.special import ndtri
 
 from uqlife.arrays import Array, Index
 from uqlife.reliability.life_model import LifeModel
@@ -12,6 +13,7 @@ from uqlife.sampling import REPLICATES, normal_points, stream
 from uqlife.statistics import Statistics
 from uqlife.study.definition import Segment
 from uqlife.study.input_distribution import InputDistribution
+from uqlife.study.model_error import LABEL
 
 # An input's end is its bound, which this score reaches to round-off; or, if it has none, three standard deviations.
 _BOUND_SCORE, _END_SCORE = 8.0, 3.0
@@ -48,6 +50,14 @@ def _corners(distribution: InputDistribution, seed: int) -> tuple[InputDistribut
         scores = distribution.prior_scores(scores, np.arange(_POSTERIOR_POINTS) % REPLICATES) @ inputs.copula.T
         columns = [inputs.names.index(name) for name in distribution.learnt]
         corners[:, columns] = np.quantile(scores[:, columns], _END_SHARES, axis=0)
+    # Model error has no worst end: every step of its walk at three standard deviations would be beyond all belief.
+    walks = [column for column, name in enumerate(inputs.names) if inputs.uncertain[name].part_of == LABEL]
+    corners[:, walks] = corners[1, walks]
+    for column, name in enumerate(inputs.names):  # any category may be the worst, and gets a row
+        shares = np.array(inputs.uncertain[name].probabilities if name not in distribution.learnt else ())
+        for score in ndtri(np.cumsum(shares) - shares / 2)[1:-1]:
+            corners = np.vstack([corners, corners[1]])
+            corners[-1, column] = score
     return InputDistribution(replace(inputs, ranks={})), corners
 
 
@@ -67,11 +77,11 @@ def deterministic_lives(life_model: LifeModel) -> DeterministicLives:
     together = worst
     # Coordinate descent: change one input, or all that helped last time, for as long as that shortens the life.
     for _ in range(2 * width):
-        moves = np.tile(worst, (3, width, 1))
+        moves = np.tile(worst, (len(corners), width, 1))
         moves[:, np.arange(width), np.arange(width)] = corners
         trial = np.vstack([worst, moves.reshape(-1, width), together])
         life, order = ranked_lives(trial)
-        together = corners[np.argsort(order)[1:-1].reshape(3, width).argmin(axis=0), np.arange(width)]
+        together = corners[np.argsort(order)[1:-1].reshape(len(corners), width).argmin(axis=0), np.arange(width)]
         if order[0] == 0:
             break
         worst, shortest = trial[order[0]], life[order[0]]

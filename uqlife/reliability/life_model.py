@@ -128,6 +128,10 @@ class LifeModel:
         """Return the same mission as a subclass, which finds or counts its lives otherwise."""
         return variant(**{one.name: getattr(self, one.name) for one in fields(LifeModel)})
 
+    def under(self, distribution: InputDistribution) -> "LifeModel":
+        """Return the same mission with other inputs."""
+        return replace(self, study=replace(self.study, inputs=distribution.inputs), distribution=distribution)
+
     def for_searching(self) -> "LifeModel":
         """Return one for a search that only aims a sample. It needs no fine steps, and leaves any distilled region."""
         if not self.model.emulated:

@@ -53,7 +53,7 @@ def sample_tail(
 class _Particles(NamedTuple):
     """Arrays begin (replicates, particles)."""
 
-    points: Array  # a point of the posterior, and then the aleatory scores of a new unit
+    points: Array  # a point of the posterior, and then the scores of the inputs that it does not set
     log_density: Array
     spare: Array  # the least margin; for a mission that fails, minus the hours by which it falls short
 
@@ -69,6 +69,9 @@ class _Walk:
     def __post_init__(self) -> None:
         self._rng = stream(self.life_model.study.seed, "posterior tail")
         self._width, self._jumps = self.density.points.shape[2], [FIRST_JUMP, FIRST_JUMP]
+        names = self.life_model.study.inputs.names
+        self._set = [names.index(name) for name in self.density.names]
+        self._free = np.setdiff1d(np.arange(self.life_model.width), self._set)
         costly = self.life_model.model.emulated and self.life_model.cost + self.density.cost > COSTLY_TAIL
         self._thinning = _COSTLY_THINNING if costly else _THINNING
 
@@ -85,7 +88,7 @@ class _Walk:
     def levels(self, count: int, allowed: float, floor: float) -> tuple[Array, Array, float]:
         """Return scores and weights by replicate, and the probability of the last level."""
         draws = self.density.points
-        own = np.stack([normal_points(count, self.life_model.aleatory, self._rng) for _ in range(REPLICATES)])
+        own = np.stack([normal_points(count, len(self._free), self._rng) for _ in range(REPLICATES)])
         points = np.concatenate([draws[:, np.arange(count) * draws.shape[1] // count], own], axis=2)
         particles = _Particles(points, np.full(points.shape[:2], np.nan), self._spare(points))
         probability, scores, weights = np.ones((REPLICATES, 1)), [], []
@@ -105,7 +108,13 @@ class _Walk:
             particles = self._spread_out(particles, inside, level)
 
     def _scores(self, points: Array) -> Array:
-        return np.concatenate([points[..., : self.life_model.epistemic], points[..., self._width :]], axis=-1)
+        flat = points.reshape(-1, points.shape[-1])
+        scores = np.empty((len(flat), self.life_model.width))
+        scores[:, self._set], scores[:, self._free] = (
+            self.density.scores(flat[:, : self._width]),
+            flat[:, self._width :],
+        )
+        return scores.reshape(*points.shape[:-1], -1)
 
     def _spare(self, points: Array) -> Array:
         life_model, scores = self.life_model, self._scores(points)

@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -13,6 +13,7 @@ from uqlife.reliability.estimates import Estimate, RiskEstimator
 from uqlife.reliability.life_model import LifeModel, Lives
 from uqlife.reliability.sample_sizes import WHAT_IF_EFFORT, WHAT_IF_MISSIONS, SampleSizes
 from uqlife.runs.design import valid_range
+from uqlife.study import schema
 from uqlife.study.distributions.empirical import UNSEEN
 from uqlife.study.inputs import Term, Uncertain
 
@@ -38,17 +39,38 @@ class WhatIf:
         return self._briefly(self._estimator.life_model)
 
     def _briefly(self, life_model: LifeModel) -> Estimate:
-        return _judged(RiskEstimator(life_model, self._estimator.requirement, self._sizes))
+        return _briefly(self._estimator.requirement, self._sizes, life_model)
 
     def risk(self, life_model: LifeModel) -> Estimate:
+        return self._by_ratio(self._briefly(life_model))
+
+    def risks(self, others: Mapping[str, LifeModel]) -> dict[str, Estimate]:
+        """Return the risk of each, which the cores share between them."""
+        life_models, estimate = list(others.values()), partial(_briefly, self._estimator.requirement, self._sizes)
+        seconds = len(life_models) * self._sizes.usual_seconds(self._estimator.life_model)
+        found = self._estimator.life_model.workers.map(
+            lambda place: estimate(life_models[place]), range(len(others)), seconds
+        )
+        return dict(zip(others, map(self._by_ratio, found), strict=True))
+
+    def _by_ratio(self, other: Estimate) -> Estimate:
         """A small sample gives the ratio to the risk as it is, in which its own error largely cancels."""
-        other, actual = self._briefly(life_model), self.as_it_is
+        actual = self.as_it_is
         if other.is_bound:
             return actual if actual.risk <= other.risk else other
         if actual.is_bound or self._control.is_bound or not (actual.risk and self._control.risk):
             return other
         ratio = other.risk / self._control.risk
         return Estimate(min(1.0, ratio * actual.risk), min(ratio * actual.error, max(other.error, actual.error)))
+
+
+def _briefly(requirement: schema.Requirement | None, sizes: SampleSizes, life_model: LifeModel) -> Estimate:
+    return _judged(RiskEstimator(life_model, requirement, sizes))
+
+
+def overturns(risk: Estimate, actual: Estimate, allowed: float) -> bool:
+    """Return whether the verdict would differ at that risk."""
+    return (risk.clears(allowed), risk.misses(allowed)) != (actual.clears(allowed), actual.misses(allowed))
 
 
 def _judged(estimator: RiskEstimator) -> Estimate:
@@ -145,6 +167,4 @@ def if_values_go_further(life_model: LifeModel, unseen: Mapping[str, float]) -> 
 
 
 def _with_inputs(life_model: LifeModel, laws: Mapping[str, Uncertain]) -> LifeModel:
-    inputs = replace(life_model.study.inputs, uncertain={**life_model.study.inputs.uncertain, **laws})
-    study, distribution = replace(life_model.study, inputs=inputs), replace(life_model.distribution, inputs=inputs)
-    return replace(life_model, study=study, distribution=distribution)
+    return life_model.under(replace(life_model.distribution, inputs=life_model.study.inputs.with_laws(laws)))

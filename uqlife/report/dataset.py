@@ -1,7 +1,8 @@
 """``results.nc``: the samples and curves behind the summary, labelled and with units."""
 
+import json
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -19,15 +20,17 @@ def safe_name(name: str) -> str:
 class DatasetBuilder:
     """A variable is named ``<role>_<name>``. Its attributes keep both apart, as netCDF refuses some characters."""
 
-    def __init__(self, units: Mapping[str, str | None]) -> None:
+    def __init__(self, units: Mapping[str, str | None], texts: Mapping[str, Sequence[str]]) -> None:
         self._variables: dict[str, Any] = {}
-        self._units = units
+        self._units, self._texts = units, texts
 
     def add(self, role: str, name: str, dims: Any, values: Any, unit: str | None = None, **extra: str) -> None:
         key = safe_name("_".join(filter(None, [role, name])))
         while key in self._variables:
             key += "_"
         attributes = {"role": role, "long_name": name or role, "units": unit or self._units.get(name) or "1", **extra}
+        if name in self._texts:  # the numbers are places among these
+            attributes["texts"] = json.dumps(self._texts[name])
         self._variables[key] = dims, np.asarray(values), _without_nulls(attributes)
 
     def add_band_coordinate(self) -> None:

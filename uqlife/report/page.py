@@ -57,7 +57,20 @@ def _environment() -> jinja2.Environment:
     )
     environment.filters |= {
         name: getattr(wording, name)
-        for name in ("number", "amount", "probability", "percent", "figure", "statistic", "chance", "outcome")
+        for name in (
+            "number",
+            "amount",
+            "probability",
+            "percent",
+            "figure",
+            "statistic",
+            "chance",
+            "outcome",
+            "weights",
+            "reach",
+            "break_even",
+            "wider_priors",
+        )
     }
     return environment
 

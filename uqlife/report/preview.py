@@ -55,7 +55,9 @@ def check_document(bound: BoundStudy, run: Run | None, workers: int) -> Document
             "title": study.title,
             "inputs": describe_inputs(study),
             "axes": {
-                axis.name: {"low": axis.low, "high": axis.high, "unit": study.units[axis.name]} for axis in spanned
+                axis.name: {"low": axis.low, "high": axis.high, "unit": study.units[axis.name]}
+                | ({"values": axis.categories} if axis.categories else {})
+                for axis in spanned
             },
             **({"mission": describe_mission(study.mission)} if study.mission else {}),
             "tests": {

@@ -93,7 +93,15 @@ def _identity(training: TrainingSet) -> str:
         for part in (training.runs, training.low_fidelity_runs)
     ]
     called = DirectModel(simulator.as_model(), study).behaviour if study.surrogate.kind == "none" else None
-    written = (study.source, study.surrogate, study.requirement, study.caveats, study.files, training.caveats)
+    written = (
+        study.source,
+        study.surrogate,
+        study.requirement,
+        study.calibration,
+        study.caveats,
+        study.files,
+        training.caveats,
+    )
     code = [package_digest("uqlife"), package_digest("surrogates"), versions()]
     table = getattr(study.model, "table", None)
     return digest(study.fingerprint(), repr((written, training.axes, table)), runs, called, code)

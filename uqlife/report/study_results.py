@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from uqlife.calibration.checks import CalibrationChecks
 from uqlife.calibration.posterior import Posterior
 from uqlife.emulation.fitting import FittedModel
 from uqlife.errors import Caveat
@@ -18,6 +19,7 @@ _SUPPOSITIONS = {
     "noisy_simulator": "If the scatter were physical",
     "few_values": "If the values went on with exponential tails",
     "outlier": "So calibrated",
+    "noise_overstated": "If it were a bias",
 }
 
 
@@ -29,6 +31,7 @@ class StudyResults:
     posterior: Posterior | None = None
     assessments: Assessments | None = None
     sensitivity: Sensitivity | None = None
+    checks: CalibrationChecks | None = None
 
     @property
     def study(self) -> Definition:
@@ -41,7 +44,7 @@ class StudyResults:
 
     def caveats(self) -> list[Caveat]:
         assessments = self.assessments
-        parts = (self.posterior, assessments.propagation if assessments else None, self.assessment)
+        parts = (self.posterior, self.checks, assessments.propagation if assessments else None, self.assessment)
         caveats = self.fitted.all_caveats()
         caveats += [caveat for part in parts if part for caveat in part.caveats]
         if assessment := self.assessment:

@@ -41,7 +41,7 @@ def _assessment_keys(study: Definition, assessment: Assessment) -> Document:
 
 
 def _dataset(results: StudyResults) -> "xarray.Dataset":
-    data = DatasetBuilder(results.study.units)
+    data = DatasetBuilder(results.study.units, results.study.texts)
     for section in SECTIONS:
         section.arrays(results, data)
     return data.build({"format": FORMAT, "title": results.study.title, "seed": results.study.seed})

@@ -156,10 +156,65 @@ def advice(summary: Document) -> str | None:
     return f"{name}: {narrows}{'' if best['chance_met'] is None else f', and {afterwards}'}."
 
 
+def weights(probabilities: Document) -> str:
+    return ", ".join(f"{value} {percent(share)}" for value, share in probabilities.items())
+
+
+def reach(block: Document) -> str:
+    """Say how far the judged duration goes beyond the longest test."""
+    judged = f"{amount(block['judged_hours'], 'h', 6)} are judged"
+    if block["hours_ratio"] is None:
+        return f"{judged}, and no test has followed the wear in time"
+    hours = f"{judged}: {number(block['hours_ratio'], 2)} times the longest test in hours"
+    if block["wear_ratio"] is None:
+        return hours + (f"; no test wore {block['quantity']}" if block["quantity"] else "")
+    return f"{hours}, and {number(block['wear_ratio'], 2)} times in wear ({block['quantity']})"
+
+
+def break_even(summary: Document) -> str:
+    """Say how fast the untested part may wear; nothing if no part is untested, or there is no margin."""
+    block = summary.get("beyond_tests", {})
+    if (factor := block.get("break_even")) is None:
+        return ""
+    if factor == 0:
+        return "The requirement is missed however slowly the untested part wears"
+    shown = number(_down(factor, max((block["break_even_error"] or 0.0) / factor, 0.01)), 3)
+    allowed = "the model with its error" if "model_error" in summary else "the model"
+    return f"The verdict flips if the untested part wears {shown} times as fast as {allowed}"
+
+
+def wider_priors(block: Document) -> str:
+    changed = [name for name, one in block["inputs"].items() if not one["survives"]]
+    leans = f"; it leans most on {block['leans_on']}" if block["leans_on"] else ""
+    if not changed:
+        return f"The verdict survives each prior being twice as wide{leans}"
+    return f"The verdict changes if the prior of {' or '.join(changed)} is twice as wide{leans * (len(changed) > 1)}"
+
+
+def _trust_lines(summary: Document) -> list[tuple[str, str]]:
+    """Return the lines on what the result leans on besides the tests."""
+    lines = [("Beyond the tests", reach(summary["beyond_tests"]))] if "beyond_tests" in summary else []
+    lines += [("Break-even", break_even(summary))] if break_even(summary) else []
+    lines += [("Priors", wider_priors(summary["wider_priors"]))] if "wider_priors" in summary else []
+    if back_tests := summary.get("calibration", {}).get("back_tests"):
+        rows = sum(one["rows"] for one in back_tests)
+        inside = sum(one["coverage"] * one["rows"] for one in back_tests) / rows
+        worst = number(max(one["rms_score"] or math.inf for one in back_tests), 2)
+        lines.append(("Back-tests", f"{percent(inside)} of later readings lay in the 95 % band; worst score {worst}"))
+    posterior = summary.get("posterior", {})
+    return lines + [
+        (name, f"posterior {weights(one['probabilities'])}")
+        for name, one in posterior.items()
+        if "probabilities" in one
+    ]
+
+
 def key_lines(summary: Document) -> list[tuple[str, str]]:
     """Return the few labelled lines that follow the verdict."""
     lines = []
     requirement, life = summary.get("requirement"), summary.get("life")
+    if serial := summary.get("mission", {}).get("serial"):
+        lines.append(("Unit", f"{serial}, from its own readings"))
     if requirement and requirement["margin"] is not None:
         error = (requirement["margin_error"] or 0.0) / max(1 + requirement["margin"], 1e-300)
         measures = [
@@ -194,8 +249,11 @@ def key_lines(summary: Document) -> list[tuple[str, str]]:
     if not life:
         lines += [(name, _spread(block)) for name, block in list(summary.get("outputs", {}).items())[:8]]
         lines += [
-            (name, f"posterior {_spread(block)}") for name, block in list(summary.get("posterior", {}).items())[:8]
+            (name, f"posterior {_spread(block)}")
+            for name, block in list(summary.get("posterior", {}).items())[:8]
+            if "probabilities" not in block
         ]
+    lines += _trust_lines(summary)
     if (target := main_target(summary)) and (shares := _leading_inputs(summary["sobol"][target])):
         lines.append(("Driven by", f"{shares} of the variance of {target}"))
     if sentence := advice(summary):

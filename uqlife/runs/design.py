@@ -9,7 +9,7 @@ import numpy as np
 
 from uqlife.arrays import Array
 from uqlife.errors import Caveat
-from uqlife.model import Axis
+from uqlife.model import Axis, columns_of
 from uqlife.runs.rounding import rounded
 from uqlife.runs.store import Columns, RunStore
 from uqlife.sampling import sobol_points, stream
@@ -28,13 +28,14 @@ _ON_A_LEVEL = 0.6  # the share of runs made exactly at a level, where missions c
 def span(study: Definition, name: str) -> Axis:
     """Return the range that an input, a condition or a state can take. It may be a single value."""
     (low, high), law = study.extent(name), study.inputs.uncertain.get(name)
+    if categories := study.categories(name):
+        return Axis(name, low, high, categories=categories)
     return Axis(name, low, high, law.family.logarithmic if law else low > 0 and high > _WIDE_RATIO * low)
 
 
 def spans(study: Definition) -> list[Axis]:
     """Return the range of each number that the model takes."""
-    texts = [name for name, fixed in study.inputs.fixed.items() if isinstance(fixed.value, str)]
-    return [span(study, name) for name in study.arguments if name not in texts]
+    return [span(study, name) for name in study.arguments if name not in study.fixed_texts]
 
 
 def axes(study: Definition) -> list[Axis]:
@@ -43,7 +44,7 @@ def axes(study: Definition) -> list[Axis]:
 
 
 def run_count(study: Definition) -> int:
-    width = len(axes(study))
+    width = len(columns_of(axes(study)))
     return (study.surrogate.runs or _EXTRA_RUNS + _RUNS_PER_AXIS * width) if width else 1
 
 
@@ -60,7 +61,9 @@ class Design:
         count = min(map(len, columns.values()), default=1)
         start = study.nominal_start()
         lists = {name: columns.get(name, [start[name]] * count) for name in study.arguments}
-        return cls(axes, [{name: column[row] for name, column in lists.items()} for row in range(count)])
+        return cls(
+            axes, [study.as_given({name: column[row] for name, column in lists.items()}) for row in range(count)]
+        )
 
 
 def space_filling(study: Definition, count: int, store: RunStore | None = None) -> Design:
@@ -91,6 +94,8 @@ def recipe(study: Definition, purpose: str) -> str:
         return [term.scale, term.offset, term.name and of_input(term.name)]
 
     def of_input(name: str) -> Any:
+        if categories := study.categories(name):
+            return [name, categories]
         if law := inputs.uncertain.get(name):
             return [name, law.dist, {key: of_term(term) for key, term in law.parameters.items()}, law.sample]
         return [name, inputs.fixed[name].value, inputs.fixed[name].range] if name in inputs.fixed else [name]
@@ -114,7 +119,7 @@ def _sobol_design(study: Definition, count: int) -> Columns:
     columns = {
         axis.name: _into_the_tails(study.inputs, axis, shares[axis.name])
         if axis.name in study.inputs.uncertain
-        else axis.value(shares[axis.name])
+        else axis.spread(shares[axis.name])
         for axis in varying
     }
     columns = {axis.name: np.array(rounded(axis, columns[axis.name])) for axis in varying}
@@ -163,6 +168,8 @@ def _sets(table: Mapping[str, Conditions], name: str) -> bool:
 
 def _into_the_tails(inputs: Inputs, axis: Axis, share: Array) -> Array:
     """Follow the input's own law near its median, and bend outwards to reach the ends of the axis."""
+    if axis.categories:  # a test may make the least likely one the only one
+        return axis.spread(share)
     own = axis.coordinate(inputs.marginal(axis.name, share))
     median = axis.coordinate(inputs.marginal(axis.name, np.array([0.5])))[0]
     straight = np.interp(share, [0, 0.5, 1], [0, median, 1])

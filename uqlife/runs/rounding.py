@@ -19,7 +19,9 @@ _SAME = 2e-8
 
 
 def rounded(axis: Axis, values: Array) -> list[float]:
-    """Round to about 1e-9 of the axis."""
+    """Round to about 1e-9 of the axis, or to the nearest of its categories."""
+    if axis.categories:
+        return axis.numbers[np.abs(values[:, None] - axis.numbers).argmin(axis=1)].tolist()
     length = math.log(axis.high / axis.low) if axis.logarithmic else axis.high - axis.low
     decimals = _DIGITS - math.floor(math.log10(length) + _NUDGE)
     if axis.logarithmic:
@@ -31,6 +33,7 @@ def rounded_otherwise(wanted: Mapping[str, Point], stored: Mapping[str, Point], 
     """Return, by key, the stored run that differs from a wanted one only in how its values on the axes were rounded."""
     from scipy.spatial import KDTree
 
+    axes = [axis for axis in axes if not axis.categories]
     names = {axis.name for axis in axes}
 
     def by_other_arguments(points: Mapping[str, Point]) -> dict[str, list[str]]:

@@ -20,7 +20,8 @@ def nominal_point(study: Definition, level: str | None, environment: str | None,
     level = choose(level or study.first_point[0], study.levels, "level")
     environment = choose(environment or study.first_point[1], study.environments, "environment")
     nominal = study.inputs.nominal()
-    start, changed = study.at_start(nominal, level, environment), {}
+    start = study.at_start(nominal, level, environment)
+    changed: dict[str, float | str] = {}
     for name, value in settings.items():
         try:
             if name not in start:
@@ -28,11 +29,16 @@ def nominal_point(study: Definition, level: str | None, environment: str | None,
             choices = getattr(study.interface.arguments.get(name), "choices", ())
             if choices and value not in choices:
                 raise InputError(f"must be one of {', '.join(choices)}")
-            changed[name] = str(value) if isinstance(start[name], str) else parse_quantity(value).to(study.units[name])
+            if name in study.texts:
+                changed[name] = study.place_of(name, value)
+            else:
+                changed[name] = (
+                    str(value) if isinstance(start[name], str) else parse_quantity(value).to(study.units[name])
+                )
         except InputError as error:
             raise InputError(f"{name}: {error}") from None
     start = study.at_start(nominal | changed, level, environment) | changed
-    return {name: start[name] for name in study.arguments}
+    return study.as_given({name: start[name] for name in study.arguments})
 
 
 def run_once(bound: BoundStudy, point: Point, keep_in: Path | None = None) -> tuple[BoundStudy, Run]:

@@ -60,8 +60,8 @@ def screen(study: Definition, trajectories: int, store: RunStore, run: Callable[
         return {axis.name: share.tolist() for axis, share in zip(varying, np.vstack(paths).T, strict=True)}
 
     def values(axis: Axis, share: Array) -> list[float]:
-        if axis.name not in study.inputs.uncertain:
-            return rounded(axis, axis.value(share))
+        if axis.categories or axis.name not in study.inputs.uncertain:
+            return rounded(axis, axis.spread(share))
         return rounded(axis, study.inputs.marginal(axis.name, _TAIL + (1 - 2 * _TAIL) * share))
 
     shares = read_or_draw(store, recipe(study, "morris"), trajectories * (len(varying) + 1), draw)

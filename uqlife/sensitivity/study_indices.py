@@ -102,7 +102,7 @@ def sobol_indices(exact: LifeModel, *, brief: bool = False) -> SobolIndices:
     wanted, caveats = _varying_targets(life_model)
     if not wanted:
         return SobolIndices(caveats)
-    groups = _with_discrepancy_together(inputs, distribution.groups)
+    groups = _with_internal_together(inputs, distribution.groups)
     labels = [_label(inputs, group) for group in groups]
     dependent = [name for group in groups if len(group) > 1 for name in group if name in inputs.declared]
     second_order = study.sensitivity.second_order and not brief and len(groups) > 1
@@ -156,7 +156,7 @@ def sobol_indices(exact: LifeModel, *, brief: bool = False) -> SobolIndices:
 
 def seconds_of_indices(life_model: LifeModel) -> float:
     """Return about how long one set of indices takes."""
-    factors = len(life_model.study.inputs.uncertain)
+    factors = len(_with_internal_together(life_model.study.inputs, life_model.distribution.groups))
     rows = REPLICATES * (factors + 2) * (life_model.study.sensitivity.samples or 2**_MOST_BITS)
     return 1e-6 * min(_BUDGET, rows * _row_cost(life_model)) if factors else 0.0
 
@@ -179,13 +179,19 @@ def _columns(inputs: Inputs, groups: Iterable[Sequence[str]]) -> list[list[int]]
     return [[inputs.names.index(name) for name in group] for group in groups]
 
 
-def _with_discrepancy_together(inputs: Inputs, groups: list[list[str]]) -> list[list[str]]:
-    terms = [name for group in groups if group[0] not in inputs.declared for name in group]
-    return [group for group in groups if group[0] in inputs.declared] + ([terms] if terms else [])
+def _with_internal_together(inputs: Inputs, groups: list[list[str]]) -> list[list[str]]:
+    """The terms of the discrepancies are one factor. So are those of the model error that no test ties to an input."""
+    declared = [group for group in groups if set(group) & set(inputs.declared)]
+    terms: dict[str, list[str]] = {}
+    for group in (group for group in groups if group not in declared):
+        terms.setdefault(_label(inputs, group), []).extend(group)
+    return declared + list(terms.values())
 
 
 def _label(inputs: Inputs, group: Sequence[str]) -> str:
-    return "+".join(dict.fromkeys(name if name in inputs.declared else "discrepancy" for name in group))
+    return "+".join(
+        dict.fromkeys(name if name in inputs.declared else inputs.uncertain[name].part_of for name in group)
+    )
 
 
 def _targets(

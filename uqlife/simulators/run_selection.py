@@ -1,6 +1,6 @@
 """Chooses the rows of a table of runs that are of the study's case, so that unlike runs are never pooled."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 
 import numpy as np
 
@@ -42,6 +42,24 @@ def select(table: Table, column: int, name: str, value: float | str, unit: str |
         )
     table.keep(same, f"{name} is not {wanted}")
     return True
+
+
+def places_of(table: Table, column: int, texts: Sequence[str]) -> Array:
+    """Return each row's place among the texts; NaN for a row that has another."""
+    places = {fold(text): place for place, text in enumerate(texts)} | {text: place for place, text in enumerate(texts)}
+    written = [text.removeprefix("'") for text in table.texts(column)]
+    return np.array([places.get(text, places.get(fold(text), np.nan)) for text in written], dtype=float)
+
+
+def select_texts(table: Table, column: int, name: str, texts: Sequence[str]) -> None:
+    """Keep the rows that have one of the texts that an input or a condition takes."""
+    known = ~np.isnan(places_of(table, column, texts))
+    if not known.any():
+        raise InputError(
+            f"{table.path}: the study has {name} = {_listed(list(texts))}, but column {table.header[column]!r} holds "
+            f"only {_listed(table.peek(column))}"
+        )
+    table.keep(known, f"{name} is none of {_listed(list(texts))}")
 
 
 def _listed(texts: list[str]) -> str:

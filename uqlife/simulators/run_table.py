@@ -16,7 +16,14 @@ from uqlife.files import read_bytes
 from uqlife.model import Axis
 from uqlife.simulators.base import FinishedRuns, Run, Simulator
 from uqlife.simulators.identity import digest
-from uqlife.simulators.run_selection import SAME_VALUE, refuse_several_interfaces, refuse_unlike_rows, select
+from uqlife.simulators.run_selection import (
+    SAME_VALUE,
+    places_of,
+    refuse_several_interfaces,
+    refuse_unlike_rows,
+    select,
+    select_texts,
+)
 from uqlife.study import schema
 from uqlife.study.definition import Argument, Definition, Interface
 from uqlife.study.fields import Decimal, StatedColumn
@@ -159,10 +166,20 @@ class TableSimulator(Simulator):
             if not (is_cheap and name in arguments):  # an axis of the costly runs is one of the cheap ones too
                 select(table, column, name, value, study.units.get(name), axes=varying if name in arguments else None)
             used.add(column)
+        texts = [name for name in arguments if name in study.texts]
+        for name in texts:
+            if name not in self._columns:
+                raise table.missing(name)
+            select_texts(table, self._columns[name], name, study.texts[name])
         refuse_several_interfaces(table, used)
         outputs = {name: self._output(table, name, study.units.get(name), used) for name in self._spec.outputs}
-        texts = [name for name, fixed in study.inputs.fixed.items() if isinstance(fixed.value, str)]
-        inputs = {name: self._input(table, name, study.units.get(name)) for name in arguments if name not in texts}
+        inputs = {
+            name: places_of(table, self._columns[name], study.texts[name])
+            if name in texts
+            else self._input(table, name, study.units.get(name))
+            for name in arguments
+            if name not in study.fixed_texts
+        }
         return _Selected(table, inputs, outputs, used)
 
     def _fixed_values(self, study: Definition) -> dict[str, float | str]:
@@ -202,6 +219,10 @@ class TableSimulator(Simulator):
     def _axis(self, study: Definition, name: str, column: Array) -> Axis | None:
         low, high, (wanted_low, wanted_high) = float(column.min()), float(column.max()), study.extent(name)
         law = study.inputs.uncertain.get(name)
+        if texts := study.texts.get(name):
+            if lacking := [text for place, text in enumerate(texts) if place not in column]:
+                raise InputError(f"{self._path}: no run that succeeded has {name} = {lacking[0]!r}")
+            return Axis(name, low, high, categories=texts) if low < high else None
         if low == high and not np.allclose([wanted_low, wanted_high], low, rtol=SAME_VALUE, atol=0):
             raise InputError(
                 f"{self._path}: {name} is {low:g} in every run, so the table cannot say what happens from "

@@ -52,7 +52,7 @@ class UmbridgeSimulator(Simulator):
     def simulator(self, study: Definition, arguments: Sequence[str]) -> "UmbridgeSimulator":
         table = self.table
         self.order = table.inputs or [name for name in dict.fromkeys([*study.units, *arguments]) if name in arguments]
-        if texts := [name for name in self.order if isinstance(getattr(study.inputs.fixed.get(name), "value", 0), str)]:
+        if texts := [name for name in self.order if name in (*study.fixed_texts, *study.texts)]:
             raise InputError(
                 f"{study.source}: inputs.{texts[0]}: UM-Bridge takes only numbers; put text in model.config"
             )

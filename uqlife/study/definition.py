@@ -1,18 +1,21 @@
 """A study once it has been checked: every name resolved, every quantity a float in a known unit."""
 
 import hashlib
-from collections.abc import Mapping
-from dataclasses import MISSING, Field, dataclass, field, fields, is_dataclass
+from collections.abc import Collection, Mapping
+from dataclasses import MISSING, Field, dataclass, field, fields, is_dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from uqlife.arrays import Array, Index
-from uqlife.errors import Caveat
+from uqlife.errors import Caveat, InputError, suggest
 from uqlife.study import schema
 from uqlife.study.discrepancy import Discrepancy
 from uqlife.study.fields import Section
 from uqlife.study.inputs import Inputs, Term
+from uqlife.study.model_error import Drift
 from uqlife.study.noise import Noise
 from uqlife.tables.record import FileRecord
 
@@ -93,6 +96,7 @@ class ThrottleProfile:
     flow: str = "flow"  # the names that give propellant flow and thrust
     thrust: str = "thrust"
     propellant: str = "xenon"
+    serial: str | None = None  # of the tested unit that flies it; None for a new one
 
     @cached_property
     def duration(self) -> float:
@@ -132,6 +136,17 @@ class WearTest:
     outcomes: Mapping[str, Outcome]  # by serial
     along: str | None
     hold_out_after: float | None
+    bias: Mapping[str, Noise] = field(default_factory=dict)  # one unknown error that all readings of a quantity share
+
+    @property
+    def hours_run(self) -> dict[str, float]:
+        """For each serial, the time of its last evidence that enters the calibration."""
+        hours = dict.fromkeys(self.serials, 0.0)
+        for place, serial in enumerate(self.serials):
+            times = self.data.time[self.data.unit == place].tolist() if self.data else []
+            times += [self.outcomes[serial].hours] if serial in self.outcomes else []
+            hours[serial] = max(filter(self.uses, times), default=0.0)
+        return hours
 
     def uses(self, time: Any) -> Any:
         """Return whether evidence from this time enters the calibration, rather than being held out to score it."""
@@ -191,6 +206,9 @@ class Definition:
     outputs: tuple[str, ...] = ()  # those that are analysed
     low_fidelity: LowFidelity | None = None
     discrepancies: Mapping[str, Discrepancy] = field(default_factory=dict)
+    drifts: tuple[Drift, ...] = ()  # of the wear rates, which is the model error
+    # Of each input or condition that varies among texts. Its value is a place among these, until the model is given it.
+    texts: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     caveats: tuple[Caveat, ...] = ()
     files: tuple[FileRecord, ...] = field(default=(), compare=False)
 
@@ -201,7 +219,54 @@ class Definition:
 
     @property
     def is_calibrated(self) -> bool:
-        return bool(self.tests and self.inputs.epistemic)
+        return bool(self.tests and (self.inputs.epistemic or (self.serial and self.inputs.aleatory)))
+
+    @property
+    def serial(self) -> str | None:
+        """That of the tested unit which is assessed; None for a new one."""
+        return self.mission.serial if self.mission else None
+
+    @cached_property
+    def tested_hours(self) -> float:
+        """The length of the longest test, up to its last evidence that is not held out."""
+        return max((hours for test in self.tests for hours in test.hours_run.values()), default=0.0)
+
+    @cached_property
+    def damages(self) -> dict[str, CumulativeDamage]:
+        """The lives that the model gives, each by a name for the share of it that has been used."""
+        return {
+            f"damage of {name}": failure
+            for name, failure in self.failures.items()
+            if isinstance(failure, CumulativeDamage)
+            and failure.life.name not in (*self.inputs.fixed, *self.inputs.uncertain)
+        }
+
+    @property
+    def wearing(self) -> list[str]:
+        """The quantities that wear by a law, which may be wrong."""
+        return [*self.declared_states, *self.damages]
+
+    @cached_property
+    def fed_back(self) -> set[str]:
+        """The states on which some rate may depend."""
+        rates = {term.name for state in self.states.values() for term in (state.rate, state.per_cycle)}
+        return self.model_states | (set(self.states) & rates)
+
+    def units_showing(self, quantities: Collection[str]) -> set[tuple[str, str]]:
+        """Return the tested units whose evidence depends on how these quantities have worn, by serial or by test."""
+        rates = {self.states[name].rate.name for name in quantities if name in self.states}
+        is_coupled, units = bool(self.fed_back & set(quantities)), set()
+        for test in self.tests:
+            is_read = test.data and (is_coupled or set(test.data.values) & {*quantities, *rates})
+            shown = [
+                serial for serial, hours in test.hours_run.items() if hours and (is_read or serial in test.outcomes)
+            ]
+            units |= {(serial, "" if serial else test.name) for serial in shown}
+        return units
+
+    def without_model_error(self) -> "Definition":
+        names = [name for drift in self.drifts for name in drift.names]
+        return replace(self, inputs=self.inputs.without(names), drifts=())
 
     @cached_property
     def declared_states(self) -> list[str]:
@@ -215,6 +280,34 @@ class Definition:
     def model_states(self) -> set[str]:
         """The states on which the model's outputs depend."""
         return set(self.states) & {*self.arguments, *(discrepancy.over for discrepancy in self.discrepancies.values())}
+
+    @cached_property
+    def fixed_texts(self) -> set[str]:
+        """The inputs that are one text throughout."""
+        return {name for name, one in self.inputs.fixed.items() if isinstance(one.value, str)} - set(self.texts)
+
+    def categories(self, name: str) -> tuple[float, ...] | tuple[str, ...]:
+        """Return the only values that an input or a condition may be given; none if any in its range will do."""
+        laws = self.inputs.uncertain
+        if name in self.texts or name in laws:
+            return self.texts.get(name) or laws[name].categories
+        terms = [row[name] for row in [*self.levels.values(), *self.environments.values()] if name in row]
+        drawn = [laws[term.name].categories for term in terms if term.name and term.name in laws]
+        if not drawn or not all(drawn):
+            return ()
+        fixed = {key: one.value for key, one in self.inputs.fixed.items()}
+        values = fixed | {key: np.array(law.categories) for key, law in laws.items()}
+        return tuple(np.unique(np.hstack([term(values) for term in terms])).tolist())
+
+    def as_given(self, values: Mapping[str, Any]) -> dict[str, Any]:
+        """Return the values of one run as the model is given them, with each text in place of its number."""
+        places = {name: values[name] for name in self.texts if not isinstance(values.get(name, ""), str)}
+        return {**values, **{name: self.texts[name][int(place)] for name, place in places.items()}}
+
+    def place_of(self, name: str, text: object) -> float:
+        if text not in self.texts[name]:
+            raise InputError(f"{text!r} is not one of its values; {suggest(str(text), self.texts[name])}")
+        return float(self.texts[name].index(text))
 
     def horizon(self, mission: ThrottleProfile | None) -> float:
         """Return how long a life is followed, in hours."""

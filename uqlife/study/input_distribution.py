@@ -16,12 +16,14 @@ _BITS = 30  # of a probability, from which the way down a k-d tree is read
 
 @dataclass(frozen=True)
 class PosteriorDensity:
-    """The posterior in its sampler's coordinates, which begin with the epistemic inputs' scores."""
+    """The posterior in its sampler's coordinates."""
 
     points: Array  # (replicates, draws, coordinates)
     shared: int  # how many coordinates come before those of the tested units
     terms: Callable[[Array], Array]  # the density is standard normal times the exponential of their sum
     cost: float  # microseconds, at one point
+    names: tuple[str, ...]  # of the inputs that a point sets
+    scores: Callable[[Array], Array]  # theirs, at points of shape (rows, coordinates)
 
 
 @dataclass(frozen=True)
@@ -40,10 +42,14 @@ class InputDistribution:
 
     @classmethod
     def posterior(
-        cls, inputs: Inputs, learnt: tuple[str, ...], density: PosteriorDensity, effective: float
+        cls,
+        inputs: Inputs,
+        learnt: tuple[str, ...],
+        draws: Array,
+        effective: float = np.inf,
+        density: PosteriorDensity | None = None,
     ) -> "InputDistribution":
         """Arrange draws of the learnt inputs' scores as k-d trees, so that evenly spread points pick evenly."""
-        draws = density.points[..., [inputs.names.index(name) for name in learnt]]
         count, width = draws.shape[1:]
         for depth in range(count.bit_length() - 1 if width else 0):
             cells = draws.reshape(-1, count >> depth, width)

@@ -1,7 +1,7 @@
 """The inputs of a study and their joint distribution."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -48,11 +48,19 @@ class Uncertain:
     epistemic: bool
     source: str | None = None
     sample: tuple[float, ...] = ()  # sorted values of an empirical law
-    internal: bool = False  # a term of a discrepancy, which the user did not declare
+    internal: bool = False  # the user did not declare it
+    part_of: str = "discrepancy"  # what an internal one belongs to
+    categories: tuple[float, ...] | tuple[str, ...] = ()  # the values of a categorical law
+    probabilities: tuple[float, ...] = ()  # of each
+    of_unit: bool = False  # it differs between units, and has become epistemic as one tested unit is assessed
 
     @property
     def family(self) -> Family:
         return FAMILIES[self.dist]
+
+    @property
+    def texts(self) -> tuple[str, ...]:
+        return tuple(value for value in self.categories if isinstance(value, str))
 
     @property
     def parents(self) -> list[str]:
@@ -61,7 +69,8 @@ class Uncertain:
 
     def quantile(self, score: Array, values: Values) -> Array:
         parameters = {name: term(values) for name, term in self.parameters.items()}
-        return self.family.quantile(score, {**parameters, "values": self.sample})
+        given = {"values": self.sample, "categories": self.categories, "probabilities": self.probabilities}
+        return self.family.quantile(score, {**parameters, **given})
 
 
 @dataclass(frozen=True)
@@ -77,8 +86,9 @@ class Inputs:
 
     @cached_property
     def epistemic(self) -> list[str]:
-        names = [name for name, law in self.uncertain.items() if law.epistemic]
-        return sorted(names, key=lambda name: (not self.uncertain[name].internal, name))
+        laws = self.uncertain
+        names = [name for name, law in laws.items() if law.epistemic]
+        return sorted(names, key=lambda name: (laws[name].of_unit, not laws[name].internal, name))
 
     @cached_property
     def aleatory(self) -> list[str]:
@@ -111,6 +121,12 @@ class Inputs:
             group.update(dict.fromkeys(merged, merged))
         ordered = (tuple(name for name in self.uncertain if name in members) for members in group.values())
         return [list(members) for members in dict.fromkeys(ordered)]
+
+    def with_laws(self, laws: Mapping[str, Uncertain]) -> "Inputs":
+        return replace(self, uncertain={**self.uncertain, **laws})
+
+    def without(self, names: Collection[str]) -> "Inputs":
+        return replace(self, uncertain={name: law for name, law in self.uncertain.items() if name not in names})
 
     def values(self, scores: Array) -> dict[str, Any]:
         """Return every input from scores of shape (samples, uncertain inputs)."""
@@ -147,7 +163,12 @@ class Inputs:
         if term.name is None:
             return term.offset, term.offset
         if term.name in self.uncertain:
-            ends = self.marginal(term.name, np.array([0.0, 1.0]))
+            law = self.uncertain[term.name]
+            ends = (
+                law.quantile(np.array([-np.inf, np.inf]), {})
+                if law.categories
+                else self.marginal(term.name, np.array([0.0, 1.0]))
+            )
         else:
             fixed = self.fixed[term.name]
             ends = np.array(fixed.range or (fixed.value, fixed.value))

@@ -51,6 +51,7 @@ class StudyFile(Section):
     calibration: dict[str, Any] = {}
     sensitivity: dict[str, Any] = {}
     discrepancy: dict[str, Any] = {}
+    model_error: dict[str, Any] | None = None
     tests: Entries = []
     candidates: Entries = []
     cluster: dict[str, Any] | None = None
@@ -132,6 +133,7 @@ class MissionTable(ProfileTable):
     after: Literal["repeat", "last"] = "repeat"
     columns: dict[Literal["level", "duration", "cycles"], StatedColumn] = {}
     elapsed: Hours | None = None
+    serial: str | Whole | None = None
     flow: str = "flow"
     thrust: str = "thrust"
     propellant: Literal["xenon", "krypton", "argon", "iodine"] = "xenon"
@@ -149,6 +151,7 @@ class WearTestTable(ProfileTable):
     data: str | None = None
     columns: dict[str, DataColumn] = {}
     noise: dict[str, Any] = {}
+    bias: dict[str, Any] = {}
     along: str | None = None
     hold_out_after: Amount | None = None
     survived: Any = False  # true, some serials, or hours by serial
@@ -170,6 +173,14 @@ class DiscrepancyTable(Section):
     length: Amount
     std: Amount | None = None
     relative: float | None = Field(default=None, gt=0, le=2)
+
+
+class ModelErrorTable(Section):
+    """The defaults were chosen on public wear data; see docs/validation.md."""
+
+    size: float = Field(default=0.3, gt=0, le=2)
+    floor: float = Field(default=0.15, gt=0, le=2)
+    states: Annotated[list[str], Field(min_length=1)] | None = None
 
 
 class RegisteredMode(Section):
@@ -219,8 +230,12 @@ class Analysis(Section):
     horizon: Hours | None = None
     tolerance: float | None = Field(default=None, ge=1e-12, le=1e-2)
     exact: bool = False
+    wider_priors: bool = True
 
 
 class CalibrationTable(Section):
     steps: Whole = Field(default=4096, ge=8, le=1_000_000)
     runs: Whole = Field(default=0, ge=0, le=1000)
+    # Checks stay out of a study's fingerprint, so that they move no further run and repeat no calibration.
+    check_runs: Whole | None = Field(default=None, ge=0, le=100, exclude=True)
+    back_tests: bool = Field(default=True, exclude=True)

@@ -150,8 +150,8 @@ class AdaptiveIntegrator:
             self.slope.take(rows, axis=0),
             self.size[rows],
         )
-        drift = self.equations.drift(slope)
-        to_limit = np.where(drift < 0, self.margins.take(rows, axis=0) / -drift, np.inf)
+        margin_rate = self.equations.margin_rates(slope)
+        to_limit = np.where(margin_rate < 0, self.margins.take(rows, axis=0) / -margin_rate, np.inf)
         soonest = _least(to_limit)
         # A rate that is singular or undefined at the limit is never stepped across; this ends such a life.
         arrived = soonest <= _LOCATION * self.tolerance * time
@@ -179,7 +179,7 @@ class AdaptiveIntegrator:
         ratio, margins = self._error_ratio(rows, x, step.end, step.error), step.margins[-1]
         tiny = size <= _SMALLEST_STEP * np.maximum(time, 1e-3)
         broken = ~np.isfinite(ratio) | _any(np.isnan(margins))
-        share, at_share = self._first_exceedance(rows, here, step, drift, ~broken & (ratio <= 1))
+        share, at_share = self._first_exceedance(rows, here, step, margin_rate, ~broken & (ratio <= 1))
         crossed = np.isfinite(share)
         grazed = (
             _any(step.margins.min(axis=0) <= 0) & ~crossed & (size > _SHORTEST_GRAZE * time) if watched else np.False_
@@ -230,17 +230,17 @@ class AdaptiveIntegrator:
         """Return which rows go on to the limit that they are about to meet. A stiff rate may settle short of it."""
         slope, place = self.slope[rows], (np.arange(len(rows)), column)
         later = self._derivative(self._conditions(rows), rows)(self.x[rows] + _ALMOST * soonest[:, None] * slope)[0]
-        return ~(self.equations.drift(later)[place] > _SUSTAINED * self.equations.drift(slope)[place])
+        return ~(self.equations.margin_rates(later)[place] > _SUSTAINED * self.equations.margin_rates(slope)[place])
 
     def _first_exceedance(
-        self, rows: Index, here: Samples, step: Step, drift: Array, accurate: Mask
+        self, rows: Index, here: Samples, step: Step, margin_rate: Array, accurate: Mask
     ) -> tuple[Array, Array]:
         """Return a share of each step by which a limit has been met, or infinity; and the margins there."""
         equations, margins = self.equations, step.margins[-1]
         share = np.where(_any(margins <= 0), 1.0, np.inf)
         may_turn = equations.from_model
         if equations.width > 1:  # one state alone moves one way within a segment
-            may_turn = may_turn | ((drift < 0) & (equations.drift(step.end_slope) > 0))
+            may_turn = may_turn | ((margin_rate < 0) & (equations.margin_rates(step.end_slope) > 0))
         if not may_turn.any():
             return share, margins
         before = self.margins.take(rows, axis=0)
@@ -297,8 +297,8 @@ class AdaptiveIntegrator:
             np.clip(_AVERAGED_SAFETY * ratio ** (-1 / 3), *_AVERAGED_CHANGE), nan=_AVERAGED_CHANGE[0]
         )
         # Stop short of where the pace so far would reach a limit.
-        drift = self.equations.drift(found.end - self.x[rows])
-        reach = _least(np.where(drift < 0, found.margins / -drift, np.inf))
+        margin_rate = self.equations.margin_rates(found.end - self.x[rows])
+        reach = _least(np.where(margin_rate < 0, found.margins / -margin_rate, np.inf))
         factor = np.where(good, np.minimum(factor, _AVERAGED_SAFETY * reach), np.minimum(factor, 0.5))
         self.span[rows] = span * np.fmin(factor, _AVERAGED_SAFETY / travelled)
         moved = rows[good]

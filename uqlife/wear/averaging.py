@@ -79,7 +79,9 @@ def averaged_step(
 
     margins = np.concatenate([np.minimum.reduceat(opening.margins, starts)[None], step.margins])
     least, most = margins.min(axis=0), margins.max(axis=0)
-    worst = margins[0] + total(exposure, np.minimum(np.minimum(equations.drift(rates), equations.drift(latest)), 0))
+    worst = margins[0] + total(
+        exposure, np.minimum(np.minimum(equations.margin_rates(rates), equations.margin_rates(latest)), 0)
+    )
     clearance = np.where(equations.from_model, CLEARANCE, _STATE_CLEARANCE)
     safe = ((least > clearance * (most - least)) & (worst > 0)).all(axis=1)
     return AveragedStep(step.end, np.abs(step.error) + neglected / 12, safe, least)

@@ -1,5 +1,6 @@
 """Wear whose rates do not change as the unit wears. It is piecewise linear in time, and is solved exactly."""
 
+import itertools
 from collections.abc import Collection
 
 import numpy as np
@@ -32,6 +33,7 @@ def follow_constant_rates(
     count = len(timeline.levels)
     at_levels = [equations.rates(equations.at_level(samples, timeline, level, pinned), x) for level in range(count)]
     rates = [*(one.hourly for one in at_levels), *(one.per_cycle for one in at_levels)][: timeline.channels]
+    warps = {drift.drift.quantities[0]: drift.warp(samples) for drift in equations.drifts}
     if len(times):
         exposure = timeline.exposure(times)
         # A level that has not yet run adds nothing, even if the model gave no number for it.
@@ -39,19 +41,26 @@ def follow_constant_rates(
             np.where(used[:, None] > 0, used[:, None] * rate[:, None], 0)
             for used, rate in zip(exposure.T, rates, strict=True)
         )
-        history.states = x[:, None] + sum(parts)
+        worn = np.zeros(history.states.shape) + sum(parts)
+        for name, warp in warps.items():
+            of_model = worn[:, :, equations.wearing[name]]
+            of_model[:] = warp.true(of_model.reshape(len(x), -1)).reshape(of_model.shape)
+        history.states = x[:, None] + worn
     if equations.failures:
+        for name, warp in warps.items():
+            for one, part in itertools.product(at_levels, equations.margins_of[name]):
+                one.margins[:, part] = warp.of_model(one.margins[:, part])
         # Rows come last from here on, as numpy is slow to reduce along a short last axis.
         margins = np.stack([one.margins.T for one in at_levels])
-        drift = np.stack([equations.drift(rate).T for rate in rates])
-        drift[~np.isfinite(drift)] = 0.0  # a NaN margin marks those rows
-        _bisect(equations, history, timeline, start, end, margins, drift)
+        margin_rate = np.stack([equations.margin_rates(rate).T for rate in rates])
+        margin_rate[~np.isfinite(margin_rate)] = 0.0  # a NaN margin marks those rows
+        _bisect(equations, history, timeline, start, end, margins, margin_rate)
         if stretching and len(timeline.level) <= _MOST_STRETCHED:
-            history.critical_factor = _critical_factors(timeline, stretching, margins, drift)
+            history.critical_factor = _critical_factors(timeline, stretching, margins, margin_rate)
     return history
 
 
-def _critical_factors(timeline: Timeline, duration: float, new: Array, drift: Array) -> Array | None:
+def _critical_factors(timeline: Timeline, duration: float, new: Array, margin_rate: Array) -> Array | None:
     """Return the factor on every segment at which each unit just fails; None if wear can also undo a failure.
 
     A margin is least at an end of a segment, where the wear so far is in proportion to that factor.
@@ -59,7 +68,7 @@ def _critical_factors(timeline: Timeline, duration: float, new: Array, drift: Ar
     edges = np.minimum(timeline.edges, duration)
     factors, worn = np.full(new.shape[2], np.inf), np.zeros(new.shape[1:])
     for level, exposure in zip(timeline.level, timeline.exposure(edges[1:]), strict=True):
-        before, worn = worn, np.einsum("k,kmr->mr", exposure, drift)
+        before, worn = worn, np.einsum("k,kmr->mr", exposure, margin_rate)
         margin, at_once = new[level], ~(new[level] > 0)
         if (at_once & (before > 0)).any():
             return None
@@ -69,9 +78,15 @@ def _critical_factors(timeline: Timeline, duration: float, new: Array, drift: Ar
 
 
 def _bisect(
-    equations: WearEquations, history: History, timeline: Timeline, start: Array, end: float, new: Array, drift: Array
+    equations: WearEquations,
+    history: History,
+    timeline: Timeline,
+    start: Array,
+    end: float,
+    new: Array,
+    margin_rate: Array,
 ) -> None:
-    """``new`` holds a new unit's margins, (levels, margins, rows); ``drift`` their change per unit of exposure."""
+    """``new`` holds a new unit's margins, (levels, margins, rows); ``margin_rate`` their change with exposure."""
     rows, stop = np.arange(len(start)), timeline.segment_ending(np.array([end]))[0] + 1
     at_end = timeline.exposure(np.array([end])).T
     segment, exposure = np.zeros(len(rows), dtype=np.intp), np.zeros((timeline.channels, len(rows)))
@@ -80,7 +95,7 @@ def _bisect(
         segment = np.minimum(segment, stop - 1)
     span, doubt = stop - segment, segment.copy()  # a failure may lie before the segment ``doubt``
     worn, least = np.zeros(new.shape[1:]), np.full(new.shape[1:], np.inf)
-    falls, alike = np.minimum(drift, 0), bool((new == new[0]).all())
+    falls, alike = np.minimum(margin_rate, 0), bool((new == new[0]).all())
     while rows.size:
         reached = np.where(segment + span >= stop, at_end, timeline.exposure_before(segment + span).T)
         inside = np.maximum(reached - exposure, 0)
@@ -89,7 +104,7 @@ def _bisect(
             present = inside[: len(new)] > 1e-12 * inside[: len(new)].sum(axis=0)
             present[timeline.level_of(segment), np.arange(len(rows))] = True
             now = worn + np.where(present[:, None], new, np.inf).min(axis=0)
-        worst, change = now + np.einsum("kr,kmr->mr", inside, falls), np.einsum("kr,kmr->mr", inside, drift)
+        worst, change = now + np.einsum("kr,kmr->mr", inside, falls), np.einsum("kr,kmr->mr", inside, margin_rate)
         # Within one segment hours and cycles pass together, so the bound is exact, and a unit that is not safe fails.
         worst = np.where(span == 1, now + np.minimum(change, 0), worst)
         safe = (worst > 0).all(axis=0)
@@ -112,7 +127,7 @@ def _bisect(
         going = ~ends & (segment < stop)
         if not going.all():
             history.least[rows[~going]] = equations.by_failure(least[:, ~going].T)
-            kept = (rows, segment, span, doubt, exposure, worn, least, new, drift, falls)
-            rows, segment, span, doubt, exposure, worn, least, new, drift, falls = (
+            kept = (rows, segment, span, doubt, exposure, worn, least, new, margin_rate, falls)
+            rows, segment, span, doubt, exposure, worn, least, new, margin_rate, falls = (
                 a.compress(going, axis=-1) for a in kept
             )

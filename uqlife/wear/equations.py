@@ -14,6 +14,7 @@ from uqlife.errors import InputError
 from uqlife.model import Model, Samples
 from uqlife.study.definition import CumulativeDamage, Definition, Failure, Limit
 from uqlife.study.inputs import Term
+from uqlife.wear.drift import DriftColumns
 from uqlife.wear.narrow_features import Travel, narrow_features
 from uqlife.wear.timeline import Timeline
 
@@ -25,6 +26,8 @@ _SHORTEST_LIFE = 1e-12  # hours or cycles; keeps the rate of damage finite
 # chases its wiggles; but no tolerance is so loose that it shows in a life's third digit.
 _FUNCTION_TOLERANCE = 1e-6
 _SURFACE_ERROR_DIVISOR, _SURFACE_TOLERANCES = 5, (1e-4, 1e-3)
+_DRIFT_TOLERANCE = 1e-4  # a rate that may be wrong by tenths gains nothing from a finer one, and its walk has corners
+_ORIGIN = "states when new"  # under which samples hold them, for a drift
 
 
 @dataclass(frozen=True)
@@ -70,9 +73,16 @@ class WearEquations:
         watches_region = InFailedRegion() in self.failures
         self.margins_need_model = bool(self.limited_outputs) or watches_region
         fed_back = {term.name for term in rates} | (study.model_states if self.outputs or watches_region else set())
-        self.constant = not fed_back & set(study.states)  # rates and outputs do not change as the unit wears
+        drifting = {name for drift in study.drifts for name in drift.quantities}
+        if drifting:  # the exact solver moves a limit for one state's drift, and cannot for two
+            compared = [f for f in self.failures if isinstance(f, Limit) and f.limit.name in study.states]
+            fed_back |= {name for limit in compared for name in (limit.quantity, limit.limit.name)}
+            fed_back |= drifting & study.fed_back
+        self.constant = not fed_back & set(study.states)  # the model's rates and outputs do not change with wear
+        tolerance = tolerance or _DRIFT_TOLERANCE * bool(drifting)
         self.tolerance = study.analysis.tolerance or max(tolerance, _default_tolerance(model.error(self.outputs)))
         self._lay_out()
+        self.drifts = self._drift_columns()
         every = np.arange(self.width)
         self.fed_back = np.concatenate([every[:0], *(every[at] for n, at in self.columns.items() if n in fed_back)])
 
@@ -111,8 +121,34 @@ class WearEquations:
         self.width = columns[-1].stop if columns else 0
         # Each failure with its columns among the margins, and those of its damage among the states.
         self._parts = list(zip(self.failures, _slices(margins), columns[len(study.states) :], strict=True))
+        # The columns of each quantity that wears, and those of the margins that it alone brings down.
+        self.wearing = {name: self.columns[name] for name in study.declared_states}
+        self.margins_of: dict[str, list[slice]] = {name: [] for name in study.wearing}
+        for failure, part, damage in self._parts:
+            if isinstance(failure, Limit) and failure.quantity in self.wearing:
+                self.margins_of[failure.quantity].append(part)
+            for name in [name for name, one in study.damages.items() if one is failure]:
+                self.wearing[name], self.margins_of[name] = damage, [part]
         self.mode_of = np.repeat(np.arange(len(margins)), margins)
         self.from_model = np.repeat([self._needs_model(failure) for failure in self.failures], margins).astype(bool)
+
+    def _drift_columns(self) -> list[DriftColumns]:
+        laid, every = [], np.arange(self.width)
+        for drift in self.study.drifts:
+            if drift.quantities[0] in self.wearing:  # a damage is followed only with its failure
+                parts = [every[self.wearing[name]] for name in drift.quantities]
+                reference = np.repeat(drift.reference, list(map(len, parts)))
+                laid.append(DriftColumns(drift, np.concatenate(parts), reference))
+        return laid
+
+    def with_walks(self, samples: Samples) -> Samples:
+        """Return the samples as `rates` needs them: with each drift's whole walk in place of its steps."""
+        if not self.drifts:
+            return samples
+        steps = {name for drift in self.study.drifts for name in drift.names}
+        values = {name: value for name, value in samples.values.items() if name not in steps}
+        values |= {one.key: one.drift.log_factors(samples.values, samples.rows) for one in self.drifts}
+        return Samples(values | {_ORIGIN: self.initial(samples)}, samples.rows, samples.error_draw)
 
     def _needs_model(self, failure: Failure | InFailedRegion) -> bool:
         if isinstance(failure, Limit):
@@ -186,6 +222,10 @@ class WearEquations:
                 life = _columns(failure.life(known.values))
                 (per_cycle if failure.in_cycles else hourly)[:, damage] = 1 / np.maximum(life, _SHORTEST_LIFE)
                 margins[:, part] = np.where(life <= 0, -1.0, margins[:, part])
+        for drift in () if self.constant else self.drifts:
+            factor = drift.factor(samples, x - samples.values[_ORIGIN])
+            hourly[:, drift.columns] *= factor
+            per_cycle[:, drift.columns] *= factor
         if not np.isfinite(hourly.sum() + per_cycle.sum()):
             no_rate, failed = ~np.isfinite(hourly + per_cycle).all(axis=1), (margins <= 0).any(axis=1)
             margins[no_rate & ~failed] = np.nan
@@ -206,20 +246,20 @@ class WearEquations:
                 margins[:, part] = 0.5 - _columns(self.model.in_failed_region(known))
         return margins
 
-    def drift(self, rates: Array) -> Array:
+    def margin_rates(self, rates: Array) -> Array:
         """Return how fast the margins change for these rates of the states, with the outputs held still."""
-        drift = np.zeros((*rates.shape[:-1], len(self.mode_of)))
+        margin_rate = np.zeros((*rates.shape[:-1], len(self.mode_of)))
         for failure, part, damage in self._parts:
             if isinstance(failure, CumulativeDamage):
-                drift[..., part] = -rates[..., damage]
+                margin_rate[..., part] = -rates[..., damage]
             elif isinstance(failure, Limit):
                 if failure.quantity in self.columns:
-                    drift[..., part] -= failure.sign * rates[..., self.columns[failure.quantity]]
+                    margin_rate[..., part] -= failure.sign * rates[..., self.columns[failure.quantity]]
                 if failure.limit.name in self.columns:
-                    drift[..., part] += (
+                    margin_rate[..., part] += (
                         failure.sign * failure.limit.scale * rates[..., self.columns[failure.limit.name]]
                     )
-        return drift
+        return margin_rate
 
     def by_failure(self, margins: Array) -> Array:
         """Return each failure's least margin: that of a profile's worst point."""
@@ -243,7 +283,20 @@ class WearEquations:
     ) -> Samples:
         """Return everything known of rows that are in states ``x`` at ``times``."""
         level = timeline.level_of(timeline.segment_ending(times))
-        return self.evaluate(self.at_level(samples, timeline, level, pinned), x, outputs)
+        known = self.evaluate(self.at_level(samples, timeline, level, pinned), x, outputs)
+        return self._with_true_rates(known, x, outputs) if self.drifts else known
+
+    def _with_true_rates(self, known: Samples, x: Array, outputs: Collection[str]) -> Samples:
+        """An output that is a state's rate is observed with that rate's drift."""
+        true = {}
+        for drift in self.drifts:
+            states = [self.study.states[name] for name in drift.drift.quantities if name in self.study.states]
+            if names := {term.name for one in states for term in (one.rate, one.per_cycle)} & set(outputs):
+                walked = self.with_walks(known)
+                factor = drift.factor(walked, x - walked.values[_ORIGIN])
+                for name in filter(None, names):
+                    true[name] = known.values[name] * (factor if known.values[name].ndim == 2 else factor[:, 0])
+        return known.with_values(true)
 
 
 def _default_tolerance(model_error: float) -> float:

@@ -32,6 +32,7 @@ def follow(
     end = min(end, FOREVER / 2)
     start = np.zeros(samples.rows) if start is None else start
     times = np.empty(0) if times is None else times
+    samples = equations.with_walks(samples)
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
         if equations.constant:
             return follow_constant_rates(equations, samples, timeline, start, end, times, pinned, stretching)

@@ -7,12 +7,14 @@ from uqlife.report.section import ReportSection
 # Each is a module of this package that defines SECTION. They stand in the order of the page.
 _NAMES = (
     "reliability",
+    "beyond_tests",
     "mission",
     "wear",
     "failure_modes",
     "life",
     "sensitivity",
     "calibration",
+    "calibration_checks",
     "outputs",
     "surfaces",
     "inputs",

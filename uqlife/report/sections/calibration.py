@@ -3,32 +3,39 @@
 from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from uqlife.calibration.predictive_checks import Comparison, Score
+from uqlife.calibration.posterior import InputPosterior
+from uqlife.calibration.predictive_checks import Comparison
 from uqlife.report.dataset import DatasetBuilder, by_role
 from uqlife.report.json_values import Document, statistics_keys
+from uqlife.report.predictions import add_comparison, draw_comparison, score_keys
 from uqlife.report.section import ReportSection
+from uqlife.report.sections.inputs import by_category
 from uqlife.report.study_results import StudyResults
-from uqlife.report.style import BLUE, ORANGE, RED, label, panels, plain_ticks, shared_legend, short
-
-
-def _score_keys(score: Score | None) -> Document:
-    if score is None:
-        return {"rows": 0}
-    return {"rows": score.rows, "coverage": score.coverage, "rms_error": score.rms_error, "rms_score": score.rms_score}
+from uqlife.report.style import BLUE, ORANGE, label, panels, shared_legend, short
+from uqlife.study.inputs import Uncertain
 
 
 def _comparison_keys(comparison: Comparison) -> Document:
-    keys = _score_keys(comparison.fitted) | {
+    keys = score_keys(comparison.fitted) | {
         "autocorrelation": comparison.autocorrelation,
         "baseline_rows": comparison.baseline_rows,
     }
     if comparison.inferred_noise:
         keys["noise"] = statistics_keys(comparison.inferred_noise)
+    if comparison.bias:
+        keys["bias"] = statistics_keys(comparison.bias)
     if comparison.held_out:
-        keys["held_out"] = _score_keys(comparison.held_out)
+        keys["held_out"] = score_keys(comparison.held_out)
     return keys
+
+
+def _input_keys(law: Uncertain, posterior: InputPosterior) -> Document:
+    keys = {"unit": None} if law.texts else statistics_keys(posterior.statistics)
+    keys |= {"probabilities": by_category(law, posterior.probabilities)} if law.categories else {}
+    return keys | {"ess": posterior.ess, "rhat": posterior.rhat, "informed": posterior.informed}
 
 
 def _keys(results: StudyResults) -> Document:
@@ -40,8 +47,7 @@ def _keys(results: StudyResults) -> Document:
     diagnostics = posterior.diagnostics
     return {
         "posterior": {
-            name: statistics_keys(one.statistics) | {"ess": one.ess, "rhat": one.rhat, "informed": one.informed}
-            for name, one in posterior.inputs.items()
+            name: _input_keys(results.study.inputs.uncertain[name], one) for name, one in posterior.inputs.items()
         },
         "calibration": {
             "walkers": diagnostics.walkers,
@@ -62,14 +68,15 @@ def _arrays(results: StudyResults, data: DatasetBuilder) -> None:
         data.add("posterior", name, "draw", marginal.draws)
         data.add("prior_input", name, "draw", study.inputs.marginal(name, shares))
     for place, one in enumerate(posterior.predictive_checks, 1):
-        series, number, rows = one.series, str(place), f"row_{place}"
-        unit, band = study.units.get(series.quantity) or "1", [one.low, one.median, one.high]
-        unit_of_abscissa = "h" if one.against == "time" else study.units.get(one.against)
-        data.add("measured", number, rows, series.value, unit, test=series.test.name, of=series.quantity)
-        data.add("predicted", number, ("band", rows), band, unit, comment="2.5, 50 and 97.5 %")
-        data.add("measured_at", number, rows, one.abscissa, unit_of_abscissa, of=one.against)
-        data.add("measured_unit", number, rows, series.unit)
-        data.add("held_out", number, rows, ~series.used)
+        add_comparison(data, study, one, place)
+
+
+def _draw_weights(axes: Axes, name: str, before: Document, after: Document) -> None:
+    places = np.arange(len(after))
+    axes.bar(places, list(after.values()), 0.6, color=BLUE, alpha=0.6, label="posterior")
+    axes.hlines(list(before.values()), places - 0.4, places + 0.4, color=ORANGE, ls="--", label="prior")
+    axes.set_xticks(places, [short(value, 14) for value in after], rotation=30 * (len(after) > 3))
+    axes.set(xlabel=short(name), ylabel="Probability")
 
 
 def _draw_posterior(summary: Document, data: Any) -> Figure | None:
@@ -78,6 +85,9 @@ def _draw_posterior(summary: Document, data: Any) -> Figure | None:
         return None
     figure, all_axes = panels(len(draws), height=2.2)
     for axes, (name, after) in zip(all_axes, draws.items(), strict=False):
+        if weights := summary["posterior"][name].get("probabilities"):
+            _draw_weights(axes, name, summary["inputs"][name]["probabilities"], weights)
+            continue
         before = priors[name].values
         low, high = np.quantile(after.values, [0.001, 0.999])
         wide = min(low, np.quantile(before, 0.002)), max(high, np.quantile(before, 0.998))
@@ -100,52 +110,8 @@ def _draw_tests(summary: Document, data: Any) -> Figure | None:
     if not measured:
         return None
     figure, all_axes = panels(len(measured), height=2.7, across=2)
-    for axes, (number, values) in zip(all_axes, measured.items(), strict=False):
-        at, band, units, held = (
-            by_role(data, role)[number] for role in ("measured_at", "predicted", "measured_unit", "held_out")
-        )
-        x, (low, median, high), many = at.values, band.values, at.size > 500
-        for unit in np.unique(units.values):
-            rows = np.flatnonzero(units.values == unit)
-            rows = rows[np.argsort(x[rows], kind="stable")]
-            if len(rows) > 3 and (np.diff(x[rows]) > 0).all():
-                axes.fill_between(
-                    x[rows],
-                    low[rows],
-                    high[rows],
-                    color=BLUE,
-                    alpha=0.2,
-                    lw=0,
-                    label="predicted, 95 %",
-                    rasterized=many,
-                )
-                axes.plot(x[rows], median[rows], color=BLUE, lw=1, rasterized=many)
-            else:
-                axes.vlines(
-                    x[rows],
-                    low[rows],
-                    high[rows],
-                    color=BLUE,
-                    alpha=0.3,
-                    lw=9,
-                    label="predicted, 95 %",
-                    rasterized=many,
-                )
-                axes.plot(x[rows], median[rows], "_", color=BLUE, ms=9, rasterized=many)
-        for kept, marker, colour, text in (
-            (~held.values, "o", "black", "measured"),
-            (held.values, "s", RED, "held out"),
-        ):
-            if kept.any():
-                axes.plot(x[kept], values.values[kept], marker, ms=3.5, color=colour, label=text, rasterized=many)
-        axes.set(
-            title=short(values.attrs["test"]),
-            ylabel=label(values.attrs["of"], values.attrs["units"]),
-            xlabel=label(at.attrs["of"], at.attrs["units"]),
-        )
-        if np.ptp(x) == 0:
-            axes.set_xticks(x[:1])
-        plain_ticks(axes.xaxis)
+    for axes, number in zip(all_axes, measured, strict=False):
+        draw_comparison(axes, data, number)
     shared_legend(figure)
     return figure
 
@@ -153,12 +119,14 @@ def _draw_tests(summary: Document, data: Any) -> Figure | None:
 _HTML = """
 {% if "posterior" in s %}
 <h2>Calibration</h2>
-{{ figure("posterior", "The epistemic inputs before and after the wear tests.") }}
+{{ figure("posterior", "The inputs that the wear tests update, before and after.") }}
 <table>
 {{ head("Input", "Unit", "Prior, 5–95 %", "Posterior, 5–95 %", "Median", "Informed", "ESS", "R-hat") }}
 {% for name, d in s.posterior.items() %}
-{{ row(name, d.unit or "", between(s.inputs[name]), between(d), stat(d, "p50"), d.informed, cell(d.ess, 2), "–" if
-    d.rhat is none else "%.3f" | format(d.rhat)) }}
+{% set shown = [s.inputs[name].probabilities | weights, d.probabilities | weights, ""] if "probabilities" in d else
+    [between(s.inputs[name]), between(d), stat(d, "p50")] %}
+{{ row(name, d.unit or "", shown[0], shown[1], shown[2], d.informed, cell(d.ess, 2), "–" if d.rhat is none else
+    "%.3f" | format(d.rhat)) }}
 {% endfor %}
 </table>
 {{ figure("tests", "Measurements, and the band in which the calibrated model expects them, noise included.") }}
@@ -173,6 +141,10 @@ _HTML = """
     cell(q.held_out.rms_error, 3), "") }}{% endif %}
 {% endfor %}{% endfor %}
 </table>
+{% for test, quantities in s.calibration.tests.items() %}{% for name, q in quantities.items() if "bias" in q %}
+<p>The bias of {{ name }} in “{{ test }}” adds {{ cell(q.bias.p05, 2) }} to {{ q.bias.p95 | amount(q.bias.unit, 2) }}
+to a typical reading (5 to 95 %).</p>
+{% endfor %}{% endfor %}
 {% endif %}
 {% endif %}
 """

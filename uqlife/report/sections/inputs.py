@@ -6,8 +6,14 @@ import numpy as np
 
 from uqlife.report.section import ReportSection
 from uqlife.study.definition import Definition
+from uqlife.study.inputs import Uncertain
 
 _MEAN_POINTS = 4096  # quantiles, whose average is an input's mean to about four digits
+
+
+def by_category(law: Uncertain, probabilities: Any) -> dict[str, float]:
+    names = [value if isinstance(value, str) else f"{value:.12g}" for value in law.categories]
+    return dict(zip(names, map(float, probabilities), strict=True))
 
 
 def describe_inputs(study: Definition) -> dict[str, Any]:
@@ -19,17 +25,22 @@ def describe_inputs(study: Definition) -> dict[str, Any]:
             fixed = study.inputs.fixed[name]
             described[name] = {"kind": "fixed", "value": fixed.value, "unit": unit, "source": fixed.source}
         elif law := study.inputs.uncertain.get(name):
+            categories = {"probabilities": by_category(law, law.probabilities)} if law.categories else {}
             low, high = study.inputs.marginal(name, np.array([0.05, 0.95]))
-            described[name] = {
-                "kind": "epistemic" if law.epistemic else "aleatory",
-                "dist": law.dist,
-                "parameters": {key: term.name or term.offset for key, term in law.parameters.items()},
-                "mean": study.inputs.marginal(name, shares).mean(),
-                "p05": low,
-                "p95": high,
-                "unit": unit,
-                "source": law.source,
-            }
+            described[name] = (
+                {
+                    "kind": "epistemic" if law.epistemic else "aleatory",
+                    "dist": law.dist,
+                    "parameters": {key: term.name or term.offset for key, term in law.parameters.items()},
+                    "mean": study.inputs.marginal(name, shares).mean(),
+                    "p05": low,
+                    "p95": high,
+                    "unit": unit,
+                    "source": law.source,
+                }
+                | categories
+                | (dict.fromkeys(("mean", "p05", "p95")) if law.texts else {})
+            )
     return described
 
 
@@ -40,6 +51,8 @@ _HTML = """
 {% for name, i in s.inputs.items() %}
 {% if i.kind == "fixed" %}
 {{ row(name, i.kind, i.value if i.value is string else cell(i.value, 8), "", i.unit or "", i.source or "") }}
+{% elif "probabilities" in i %}
+{{ row(name, i.kind, i.probabilities | weights, "", i.unit or "", i.source or "") }}
 {% else %}
 {% set law %}{{ i.dist }}{% for key, value in i.parameters.items() %}, {{ key }} {{ value if value is string else
     cell(value, 8) }}{% endfor %}{% endset %}

@@ -25,6 +25,7 @@ def describe_mission(mission: ThrottleProfile) -> dict[str, Any]:
         "cycles": sum(segment.cycles for segment in mission.segments),
         "environment": mission.environment,
         "after": mission.after,
+        "serial": mission.serial,
         "levels": {level: duration for level, duration in hours.items() if level},
     }
 
@@ -84,6 +85,7 @@ _HTML = """
 propellant. {% endif %}
 {% if s.mission.segments > 1 %}Past its end {{ "it repeats" if s.mission.after == "repeat" else
     "its last segment goes on" }}. {% endif %}
+{% if s.mission.get("serial") %}It is flown, from new, by the tested unit “{{ s.mission.serial }}”. {% endif %}
 {% if "string" in s %}It is flown by {{ s.string.active }} at a time of {{ s.string.units }} thrusters, with {{
     s.string.lost }} lost on day zero.{% endif %}</p>
 {{ figure("mission", "The throttle profile.") }}

@@ -34,7 +34,9 @@ def _arrays(results: StudyResults, data: DatasetBuilder) -> None:
         data.add("run_output", name, dims, fit.observed)
         data.add("run_predicted", name, dims, predicted, comment="by a surface fitted without that run")
     for axis in surface.axes:
-        data.add("run_input", axis.name, "run", [run.inputs[axis.name] for run in surface.runs.good[:fitted]])
+        data.add(
+            "run_input", axis.name, "run", [axis.number(run.inputs[axis.name]) for run in surface.runs.good[:fitted]]
+        )
 
 
 def _draw_surrogates(summary: Document, data: Any) -> Figure | None:

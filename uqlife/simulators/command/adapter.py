@@ -99,7 +99,11 @@ class CommandSimulator(Simulator):
             for name, fixed in study.inputs.fixed.items()
             if fixed.whole and name in arguments and name not in study.condition_names
         }
-        texts = [name for name, fixed in study.inputs.fixed.items() if isinstance(fixed.value, str)]
+        numbers = {name: study.categories(name) for name in arguments if name not in study.texts}
+        self._whole |= {
+            name for name, values in numbers.items() if values and all(float(v).is_integer() for v in values)
+        }
+        texts = {*study.fixed_texts, *study.texts}
         self._extents = {name: study.extent(name) for name in arguments if name in study.units and name not in texts}
         # How outputs are read is kept apart from what is run, so that mending a reader repeats no run.
         request = None if self._is_json else [table.format, self._order, table.outputs]

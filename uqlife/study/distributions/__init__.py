@@ -9,6 +9,17 @@ from importlib import import_module
 from uqlife.study.distributions.family import Family
 
 # Each is a module of this package that defines FAMILY. They stand in the order in which Dakota lists variables.
-_NAMES = ("normal", "lognormal", "uniform", "loguniform", "triangular", "beta", "gumbel", "weibull", "empirical")
+_NAMES = (
+    "normal",
+    "lognormal",
+    "uniform",
+    "loguniform",
+    "triangular",
+    "beta",
+    "gumbel",
+    "weibull",
+    "empirical",
+    "categorical",
+)
 
 FAMILIES: dict[str, Family] = {name: import_module(f"{__name__}.{name}").FAMILY for name in _NAMES}

@@ -2,10 +2,12 @@
 
 from dataclasses import dataclass
 from importlib import import_module
-from typing import Any
+from typing import Any, Literal
 
-from pydantic import create_model
+import numpy as np
+from pydantic import Field, create_model
 
+from uqlife.arrays import Array
 from uqlife.study.fields import Section
 from uqlife.study.noise.law import NoiseLaw
 
@@ -15,7 +17,9 @@ _NAMES = ("absolute", "relative", "factor", "student")
 LAWS: dict[str, NoiseLaw] = {name: import_module(f"{__name__}.{name}").LAW for name in _NAMES}
 
 _KEYS: Any = {name: (law.stated_as | None, None) for name, law in LAWS.items() if law.stated_as}
-NoiseTable = create_model("NoiseTable", __base__=Section, **_KEYS, column=(str | None, None))
+_KEYS["relative"] = (_KEYS["relative"][0] | Literal[True], None)  # true goes with a column
+_KEYS |= {"column": (str | None, None), "sigmas": (float, Field(default=1.0, ge=1, le=6))}
+NoiseTable = create_model("NoiseTable", __base__=Section, **_KEYS)
 
 
 @dataclass(frozen=True)
@@ -26,3 +30,11 @@ class Noise:
     @property
     def law(self) -> NoiseLaw:
         return LAWS[self.kind]
+
+    def added(self, values: Array, scores: Array) -> Array:
+        """Return the values with the errors at these standard normal scores."""
+        law, scaled = self.law, self.law.to_scale(values)
+        return law.from_scale(scaled + self.size * law.magnitude(scaled) * law.from_score(scores))
+
+    def of_rows(self, rows: Any) -> "Noise":
+        return Noise(self.kind, self.size[rows]) if np.ndim(self.size) else self

@@ -58,8 +58,10 @@ def check_whole(scope: Scope, study: Definition, top: schema.StudyFile) -> None:
             )
     if study.analysis.nested and study.analysis.nested[0] * study.analysis.nested[1] > MAX_NESTED:
         problems.add("analysis.nested", f"asks for more than the limit of {MAX_NESTED:,} missions in all")
-    if not study.inputs.epistemic and (
-        study.tests or study.candidates or (study.requirement and study.requirement.confidence)
+    if (
+        not study.inputs.epistemic
+        and not study.serial
+        and (study.tests or study.candidates or (study.requirement and study.requirement.confidence))
     ):
         problems.warn(
             "no_epistemic_inputs",
@@ -99,7 +101,9 @@ def _check_surface(scope: Scope, study: Definition) -> None:
         problems.add("inputs", f"a response surface spans at most {MAX_AXES} inputs; fix those that matter least")
     if problems.found:
         return
-    axes = sum(low < high for low, high in (study.extent(name) for name in study.arguments if name not in scope.texts))
+    axes = sum(
+        low < high for low, high in (study.extent(name) for name in study.arguments if name not in study.fixed_texts)
+    )
     if surrogate.runs and surrogate.runs <= axes + 1:
         problems.add("surrogate.runs", f"needs at least {axes + 2} for {axes} axes; ten for each is usual")
     for place, test in enumerate(study.tests):

@@ -10,27 +10,32 @@ from uqlife.errors import InputError, suggest
 from uqlife.study import schema
 from uqlife.study.definition import Measurements
 from uqlife.study.inputs import Inputs
+from uqlife.study.noise import Noise
+from uqlife.study.reading.noise import SpreadColumn
 from uqlife.study.reading.scope import Scope
 from uqlife.tables.cells import fold, split_header
 from uqlife.tables.clock import DATE_HEADERS, is_clock, read_times
 from uqlife.tables.column import Column
 from uqlife.tables.table import Table
-from uqlife.tables.unit_words import same_unit
 from uqlife.units import conversion
 
 MAX_ROWS = 20_000  # the sampler predicts each for every walker at every step
 MAX_UNITS = 200  # each adds its aleatory inputs to the sampler's parameters
 _SIGNIFICANT_DIGITS = 12  # beyond which a reading converted to another unit and back holds only round-off
 
+ErrorKey = tuple[str, str]  # "noise" or "bias", and the quantity
+
 
 def read_data(
-    scope: Scope, test: schema.WearTestTable, inputs: Inputs, spread_headers: Mapping[str, str]
-) -> tuple[Measurements, tuple[str, ...]]:
-    """Return the rows that hold a measurement, and the serials of the units."""
+    scope: Scope, test: schema.WearTestTable, inputs: Inputs, stated_columns: Mapping[ErrorKey, SpreadColumn]
+) -> tuple[Measurements, tuple[str, ...], dict[ErrorKey, Noise]]:
+    """Return the rows that hold a measurement, the serials of the units, and the errors that columns give."""
     settable = [name for name in [*inputs.fixed, *scope.conditions] if name not in scope.texts]
     outputs, position = scope.interface.outputs, test.along or "point"
     # Until a Python model has run, any name that the study uses without declaring may be one of its outputs.
-    guessed = [name for name in [*sorted(scope.used), *test.noise, *test.columns] if name not in scope.declared]
+    guessed = [
+        name for name in [*sorted(scope.used), *test.noise, *test.bias, *test.columns] if name not in scope.declared
+    ]
     roles = ["time", "serial", position]
     measurable = [
         name for name in dict.fromkeys([*scope.states, *(outputs or guessed)]) if name not in roles + settable
@@ -43,9 +48,9 @@ def read_data(
             raise InputError(f"columns.{name} takes no 'start' or 'format', which are for the dates of 'time'")
     wanted = [test.columns.get(name, Column(name)).name for name in known]
     table = Table.read(scope.folder / (test.data or ""), wanted, test.decimal, most_rows=MAX_ROWS)
-    spread_columns = {name: _spread_column(table, name, header) for name, header in spread_headers.items()}
+    spread_columns = {key: stated.find(table, " of ".join(key)) for key, stated in stated_columns.items()}
     found = table.match(known, test.columns, spread_columns.values(), scope.units | {"time": "h"})
-    for name in test.noise:
+    for name in (*test.noise, *test.bias):
         if (
             name in measurable
             and name not in found
@@ -85,9 +90,9 @@ def read_data(
     scope.used |= set(measured)
     values = {name: column(name) for name in measured}
     settings = {name: table.filled(found[name], scope.units.get(name)) for name in settable if name in found}
-    spreads = {
-        name: _spreads(table, spread_columns[name], found[name], values[name], scope.units.get(name))
-        for name in spread_headers
+    by_row = {
+        (role, name): stated.read(table, spread_columns[role, name], found[name], values[name], scope.units.get(name))
+        for (role, name), stated in stated_columns.items()
         if name in values
     }
     place = column(position) if position in found else None
@@ -95,9 +100,9 @@ def read_data(
     scope.finish_file(table, test.data or "")
     # One order for the rows, whatever order the file has, so that it changes no number.
     order = np.lexsort([*values.values(), *([] if place is None else [place]), *settings.values(), time, unit])
-    settings, values, spreads = (
-        {name: one[order] for name, one in part.items()} for part in (settings, values, spreads)
-    )
+    settings, values = ({name: one[order] for name, one in part.items()} for part in (settings, values))
+    errors = {key: Noise(law, sizes[order]) for key, (law, sizes) in by_row.items()}
+    spreads = {name: error.size for (role, name), error in errors.items() if role == "noise"}
     lines, place = table.lines[order].tolist(), None if place is None else place[order]
     rounding = {
         name: _rounding(
@@ -106,7 +111,7 @@ def read_data(
         for name in measured
     }
     data = Measurements(table.path, lines, time[order], unit[order], settings, values, spreads, place, rounding)
-    return data, tuple(map(str, serials))
+    return data, tuple(map(str, serials)), errors
 
 
 def serial_of(text: str) -> str:
@@ -120,25 +125,6 @@ def _rounding(values: Array, written_in: str | None, unit: str | None) -> float:
     written = (values[~np.isnan(values)] - offset) / scale
     places = [Decimal(f"{value:.{_SIGNIFICANT_DIGITS}g}").normalize().as_tuple().exponent for value in set(written)]
     return abs(scale) * 10.0 ** min(0, *map(int, places))
-
-
-def _spread_column(table: Table, name: str, header: str) -> int:
-    if table.find(header) is None:
-        raise table.missing(header, how=f"noise.{name}.column")
-    return table.require(f"noise of {name}", Column(header))
-
-
-def _spreads(table: Table, column: int, of_column: int, values: Array, unit: str | None) -> Array:
-    spreads = table.numbers(column, unit, spread=True)
-    written = table.unit(of_column, unit) if unit else None
-    if unit and written and not same_unit(written, unit) and table.is_unit_assumed(column):
-        raise InputError(
-            f"{table.path}: column {table.header[column]!r} may be in {written}, as its readings are, or in {unit}; "
-            "put its unit in brackets after its name"
-        )
-    if (wrong := ~np.isnan(values) & ~(spreads > 0)).any():
-        raise InputError(f"{table.where(int(wrong.argmax()), column)}: needs a standard deviation above zero")
-    return spreads
 
 
 def _serials(table: Table, column: int | None) -> list[str]:

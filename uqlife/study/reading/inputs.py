@@ -9,15 +9,18 @@ import numpy as np
 from uqlife.errors import InputError, nearest, suggest
 from uqlife.study import schema
 from uqlife.study.distributions import FAMILIES
+from uqlife.study.distributions.categorical import CategoricalInput
 from uqlife.study.distributions.empirical import EmpiricalInput
 from uqlife.study.distributions.family import Role, UncertainInput
 from uqlife.study.fields import InputTable, parse_setting
 from uqlife.study.inputs import Fixed, Inputs, Uncertain
 from uqlife.study.reading.problems import join
-from uqlife.study.reading.scope import Scope, read_range
+from uqlife.study.reading.scope import Scope, check_texts, is_text, read_range
 from uqlife.tables.column import Column
 from uqlife.tables.table import Table
-from uqlife.units import Quantity
+from uqlife.units import Quantity, parse_quantity
+
+_ROUNDED_PROBABILITIES = 0.011  # by which their sum may miss 1, as three of 0.33 do
 
 
 def read_inputs(scope: Scope, raw: Mapping[str, Any], correlations: list[Any]) -> Inputs:
@@ -37,6 +40,8 @@ def read_inputs(scope: Scope, raw: Mapping[str, Any], correlations: list[Any]) -
                 fixed[name] = _fixed(scope, name, table, raw[name])
             elif isinstance(table, EmpiricalInput):
                 uncertain[name] = _empirical(scope, name, table)
+            elif isinstance(table, CategoricalInput):
+                uncertain[name] = _categorical(scope, name, table)
             elif isinstance(table, UncertainInput):
                 uncertain[name] = _uncertain(scope, name, table, Inputs(fixed, dict(uncertain)))
             scope.broken -= {*fixed, *uncertain}
@@ -106,6 +111,35 @@ def _empirical(scope: Scope, name: str, table: EmpiricalInput) -> Uncertain:
     return Uncertain("empirical", {}, table.kind == "epistemic", table.source, tuple(np.sort(values)))
 
 
+def _categorical(scope: Scope, name: str, table: CategoricalInput) -> Uncertain:
+    shares = np.array(table.probabilities or [1 / len(table.values)] * len(table.values))
+    if len(shares) != len(table.values) or abs(shares.sum() - 1) > _ROUNDED_PROBABILITIES:
+        raise InputError(
+            f"probabilities needs one for each value, and a sum of 1; got {len(shares)}, of sum {shares.sum():g}"
+        )
+    taken = scope.interface.arguments.get(name)
+    values: Any
+    if (taken and taken.choices) or all(is_text(value) for value in table.values):
+        values, order = [str(value).strip() for value in table.values], np.arange(len(shares))
+        check_texts(taken, values)
+        if table.unit:
+            raise InputError("holds text, which takes no unit")
+        scope.texts.add(name)
+    elif any(map(is_text, table.values)):
+        raise InputError("needs values that are all text or all numbers")
+    else:
+        quantities = list(map(parse_quantity, table.values))
+        unit = scope.settle_unit(name, table.unit, *(quantity.unit for quantity in quantities))
+        values = [quantity.to(unit) for quantity in quantities]
+        order = np.argsort(values)
+    if len(set(values)) < len(values):
+        raise InputError("needs each value only once")
+    categories, probabilities = tuple(values[place] for place in order), tuple((shares / shares.sum())[order].tolist())
+    return Uncertain(
+        "categorical", {}, table.kind == "epistemic", table.source, categories=categories, probabilities=probabilities
+    )
+
+
 def _uncertain(scope: Scope, name: str, table: UncertainInput, earlier: Inputs) -> Uncertain:
     family = FAMILIES[table.dist]
     given: dict[str, Quantity | str] = {key: value for key in family.roles if (value := getattr(table, key))}
@@ -154,6 +188,8 @@ def _ranks(scope: Scope, uncertain: Mapping[str, Uncertain], raw: list[Any]) -> 
             for name in (first, second):
                 if name not in uncertain:
                     raise InputError(f"{name!r} is not an uncertain input; {suggest(name, uncertain)}")
+            if texts := [name for name in (first, second) if len(uncertain[name].texts) > 2]:
+                raise InputError(f"{texts[0]!r} has values in no order, so it has no rank")
             if first == second or (first, second) in ranks:
                 raise InputError("needs two different inputs, and each pair only once")
             if uncertain[first].epistemic != uncertain[second].epistemic:

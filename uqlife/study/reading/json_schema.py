@@ -85,8 +85,16 @@ def study_schema(models: Mapping[str, type[schema.ModelTable]]) -> dict[str, Any
         calibration=_table(schema.CalibrationTable),
         sensitivity=_table(schema.SensitivityTable),
         discrepancy=_named(_table(schema.DiscrepancyTable)),
+        model_error=_table(schema.ModelErrorTable),
         tests=_listed(
-            _table(schema.WearTestTable, segments=segments, noise=noises, survived=survived, failed_at=failed_at)
+            _table(
+                schema.WearTestTable,
+                segments=segments,
+                noise=noises,
+                bias=noises,
+                survived=survived,
+                failed_at=failed_at,
+            )
         ),
         candidates=_listed(_table(schema.CandidateTable, segments=segments, measure=noises)),
         cluster=_table(schema.Cluster),

@@ -5,12 +5,12 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from uqlife.errors import InputError, suggest
-from uqlife.study.definition import Conditions, Interface
+from uqlife.study.definition import Argument, Conditions, Interface
 from uqlife.study.inputs import Term
 from uqlife.study.reading.problems import Problems
 from uqlife.tables.record import FileRecord
 from uqlife.tables.table import Table
-from uqlife.units import Quantity, conversion
+from uqlife.units import Quantity, conversion, parse_quantity
 
 MAX_NAMES = 200  # inputs and states; Sobol indices take a sample for each
 
@@ -26,7 +26,8 @@ class Scope:
     states: list[str] = field(default_factory=list)
     levels: Mapping[str, Conditions] = field(default_factory=dict)
     environments: Mapping[str, Conditions] = field(default_factory=dict)
-    texts: set[str] = field(default_factory=set)  # fixed inputs that are not numbers
+    texts: set[str] = field(default_factory=set)  # inputs and conditions that are not numbers
+    condition_texts: dict[str, list[str]] = field(default_factory=dict)  # for which such a condition's numbers stand
     broken: set[str] = field(default_factory=set)  # declared with a mistake, which is reported only once
     used: set[str] = field(default_factory=set)
     files: list[FileRecord] = field(default_factory=list)
@@ -97,6 +98,25 @@ class Scope:
 
     def unit_of(self, setting: Quantity | str | None) -> str | None:
         return setting.unit if isinstance(setting, Quantity) else self.units.get(setting or "")
+
+
+def is_text(raw: object) -> bool:
+    """A value that starts like a number is text unless a unit follows, as the alloy "316L" is."""
+    try:
+        parse_quantity(raw)
+    except InputError:
+        return isinstance(raw, str)
+    return False
+
+
+def check_texts(taken: Argument | None, texts: Collection[str]) -> None:
+    """Refuse text that a declared model does not take."""
+    for text in texts if taken else ():
+        assert taken
+        if taken.choices and text not in taken.choices:
+            raise InputError(f"{text!r} is not a choice; {suggest(text, taken.choices)}")
+        if taken.unit or isinstance(taken.default, float):
+            raise InputError(f"needs a number; got {text!r}")
 
 
 def read_range(ends: list[Quantity] | None, unit: str | None) -> tuple[float, float] | None:

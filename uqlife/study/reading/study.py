@@ -18,8 +18,10 @@ from uqlife.study.reading.inputs import read_inputs
 from uqlife.study.reading.limits import check_run_count
 from uqlife.study.reading.mission import read_mission
 from uqlife.study.reading.model import ModelKinds, match_arguments, read_low_fidelity, read_model, with_defaults
+from uqlife.study.reading.model_error import with_model_error
 from uqlife.study.reading.problems import Problems, join
 from uqlife.study.reading.scope import MAX_NAMES, Scope
+from uqlife.study.reading.serial import with_tested_unit
 from uqlife.study.reading.tests import read_candidate, read_test
 from uqlife.study.reading.wear import read_conditions, read_failures, read_states
 
@@ -72,6 +74,8 @@ def read_study(raw: Mapping[str, Any], source: str, name: str, folder: Path, mod
         inputs=inputs,
         levels=scope.levels,
         environments=scope.environments,
+        texts={name: law.texts for name, law in inputs.uncertain.items() if law.texts}
+        | {name: tuple(texts) for name, texts in scope.condition_texts.items()},
         states=read_states(scope, top.states),
         failures=read_failures(scope, top.failures),
         mission=None if top.mission is None else read_mission(scope, top.mission, "mission"),
@@ -121,6 +125,12 @@ def read_study(raw: Mapping[str, Any], source: str, name: str, folder: Path, mod
             f"The model's output {', '.join(map(repr, shadowed))} is left out, as the study declares that name.",
         )
         study = replace(study, outputs=tuple(name for name in study.outputs if name not in shadowed))
+    if (error_table := optional(schema.ModelErrorTable, top.model_error, "model_error")) and not problems.found:
+        with problems.at("model_error"):
+            study = with_model_error(study, error_table)
+    if study.serial is not None and not problems.found:
+        with problems.at("mission.serial"):
+            study = with_tested_unit(study, problems)
     check_whole(scope, study, top)
     check_run_count(problems, study)
     problems.raise_any()
@@ -157,7 +167,5 @@ def _with_discrepancy(scope: Scope, study: Definition, output: str, table: schem
         raise InputError(f"needs a length and a size above zero, and {table.over} must vary")
     discrepancy = Discrepancy.expand(output, over, (min(reach), max(reach)), length, std, table.std is None)
     normal = Uncertain("normal", {"mean": Term(), "std": Term(offset=1.0)}, epistemic=True, internal=True)
-    inputs = replace(
-        study.inputs, uncertain={**study.inputs.uncertain, **dict.fromkeys(discrepancy.coefficients, normal)}
-    )
+    inputs = study.inputs.with_laws(dict.fromkeys(discrepancy.coefficients, normal))
     return replace(study, inputs=inputs, states=states, discrepancies={**study.discrepancies, output: discrepancy})

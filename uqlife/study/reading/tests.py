@@ -10,14 +10,15 @@ from uqlife.errors import InputError, suggest
 from uqlife.study import schema
 from uqlife.study.definition import Candidate, Measurements, Outcome, Segment, ThrottleProfile, WearTest
 from uqlife.study.inputs import Inputs
-from uqlife.study.noise import LAWS, Noise, NoiseTable
-from uqlife.study.reading.data import read_data
+from uqlife.study.noise import Noise
+from uqlife.study.reading.data import ErrorKey, read_data
 from uqlife.study.reading.mission import choose, read_history
+from uqlife.study.reading.noise import SpreadColumn, read_errors
 from uqlife.study.reading.outcomes import read_outcomes
 from uqlife.study.reading.problems import join
 from uqlife.study.reading.scope import Scope
-from uqlife.units import converts, parse_quantity
 
+_ERRORS = ("noise", "bias")  # the keys of a test that give errors of measurement
 _FEWEST_TO_INFER_NOISE = 3  # rows; with two, a line through them leaves no scatter to see
 _ROUND_OFF = 1e-9  # relative, between a time in the data and a sum of segments' durations
 
@@ -28,7 +29,11 @@ def read_test(scope: Scope, raw: Any, place: int, inputs: Inputs) -> WearTest | 
     if table is None:
         return None
     environment, segments = read_history(scope, table, key)
-    noise = _noises(scope, table.noise, join(key, "noise"))
+    errors = {
+        (role, name): error
+        for role in _ERRORS
+        for name, error in read_errors(scope, getattr(table, role), join(key, role)).items()
+    }
     data: Measurements | None = None
     serials: tuple[str, ...] = ("",)
     with scope.problems.at(join(key, "along")):
@@ -36,9 +41,9 @@ def read_test(scope: Scope, raw: Any, place: int, inputs: Inputs) -> WearTest | 
             scope.require(table.along)
     if table.data is not None:
         with scope.problems.at(join(key, "data")):
-            data, serials = read_data(
-                scope, table, inputs, {name: one.size for name, one in noise.items() if one.kind == "column"}
-            )
+            columns = {place: error for place, error in errors.items() if isinstance(error, SpreadColumn)}
+            data, serials, from_columns = read_data(scope, table, inputs, columns)
+            errors |= from_columns
     if len(scope.problems.found) > before:
         return None
     outcomes = read_outcomes(scope, table, key, serials, sum(segment.duration for segment in segments))
@@ -46,16 +51,7 @@ def read_test(scope: Scope, raw: Any, place: int, inputs: Inputs) -> WearTest | 
         return None
     if data is None and outcomes:
         serials = tuple(outcomes)
-    for name, one in noise.items():
-        if data is None or name not in data.values:
-            scope.problems.add(
-                join(key, "noise", name),
-                f"the data hold no such measurement; {suggest(name, data.values if data else ())}",
-            )
-        elif one.kind == "column":
-            noise[name] = Noise("absolute", data.spreads[name])
-        elif fault := one.law.fault(data.values[name][(data.time > 0) | (not data.time.any())]):  # baselines aside
-            scope.problems.add(join(key, "noise", name), fault)
+    checked = _checked_errors(scope, key, data, errors)
     with scope.problems.at(key):
         profile = ThrottleProfile(_history(scope, table, segments, data, outcomes), environment, "last")
         data = data and _without_echoes(scope, data, profile)
@@ -65,43 +61,32 @@ def read_test(scope: Scope, raw: Any, place: int, inputs: Inputs) -> WearTest | 
             profile,
             serials,
             data,
-            noise,
+            checked["noise"],
             outcomes,
             table.along,
             hold_out,
+            checked["bias"],
         )
         _check_evidence(scope, test)
         return test
     return None
 
 
-def _noises(scope: Scope, raw: Mapping[str, Any], key: str) -> dict[str, Noise]:
-    noises = {}
-    for name, entry in raw.items():
-        with scope.problems.at(join(key, name)):
-            if not isinstance(entry, Mapping):
-                noises[name] = _plain_noise(entry, scope.units.get(name))
-            elif table := scope.problems.parse(NoiseTable, entry, join(key, name)):
-                if len(table.model_fields_set) != 1:
-                    *keys, last = map(repr, NoiseTable.model_fields)
-                    raise InputError(f"needs a standard deviation, or one of {', '.join(keys)} and {last}")
-                (kind,) = table.model_fields_set
-                stated = getattr(table, kind)  # for a column, its header, until the data have been read
-                noises[name] = Noise(
-                    kind, stated if kind == "column" else LAWS[kind].size(stated, scope.units.get(name))
-                )
-    return noises
-
-
-def _plain_noise(raw: Any, unit: str | None) -> Noise:
-    spread = parse_quantity(raw)
-    if spread.value <= 0:
-        raise InputError("needs a standard deviation above zero")
-    if spread.unit != "%":
-        return Noise("absolute", spread.to(unit, spread=True))
-    if unit is not None and converts("%", unit):
-        raise InputError("a percentage of a pure number is ambiguous; give a bare number, or { relative = ... }")
-    return Noise("relative", spread.value / 100)
+def _checked_errors(
+    scope: Scope, key: str, data: Measurements | None, errors: Mapping[ErrorKey, Noise | SpreadColumn]
+) -> dict[str, dict[str, Noise]]:
+    """Return the noises and the biases, each by quantity."""
+    checked: dict[str, dict[str, Noise]] = {role: {} for role in _ERRORS}
+    for (role, name), error in errors.items():
+        with scope.problems.at(join(key, role, name)):
+            if data is None or name not in data.values or isinstance(error, SpreadColumn):
+                raise InputError(f"the data hold no such measurement; {suggest(name, data.values if data else ())}")
+            if fault := error.law.fault(data.values[name][(data.time > 0) | (not data.time.any())]):  # baselines aside
+                raise InputError(fault)
+            if role == "bias" and error.size is None:
+                raise InputError("needs a size, as readings that all share an error cannot show how large it is")
+            checked[role][name] = error
+    return checked
 
 
 def _history(
@@ -175,9 +160,10 @@ def read_candidate(scope: Scope, raw: Any, place: int, inputs: Inputs) -> Candid
     table = scope.problems.parse(schema.CandidateTable, raw, key)
     if table is None:
         return None
-    measure = _noises(scope, table.measure, join(key, "measure"))
+    errors = read_errors(scope, table.measure, join(key, "measure"))
+    measure = {name: error for name, error in errors.items() if isinstance(error, Noise) and error.size}
     with scope.problems.at(key):
-        if any(noise.kind == "column" or noise.size is None for noise in measure.values()):
+        if len(measure) < len(errors):
             raise InputError("has no data, so a precision cannot come from a column or be inferred")
         profile = None
         if set(table.measure) & set(scope.inputs):

@@ -4,13 +4,14 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
-from uqlife.errors import InputError
+from uqlife.errors import NEARLY_SAME, InputError, nearest
 from uqlife.study import schema
 from uqlife.study.definition import Conditions, CumulativeDamage, Limit, State
+from uqlife.study.distributions.categorical import MAX_CATEGORIES
 from uqlife.study.fields import parse_setting
 from uqlife.study.inputs import Inputs, Term
 from uqlife.study.reading.problems import join
-from uqlife.study.reading.scope import Scope, read_range
+from uqlife.study.reading.scope import Scope, check_texts, read_range
 from uqlife.units import Quantity, converts, per
 
 
@@ -34,14 +35,57 @@ def read_conditions(scope: Scope, section: str, raw: Mapping[str, Any], inputs: 
     rows: dict[str, dict[str, Term]] = {row: {} for row in raw}
     for name, by_row in settings.items():
         with scope.problems.at(join(section, next(iter(by_row), ""), name)):
-            unit = _condition_unit(scope, name, list(by_row.values()))
-            for row, setting in by_row.items():
-                with scope.problems.at(join(section, row, name)):
-                    rows[row][name] = scope.term(setting, unit, scope.inputs, "a number or an input")
+            if _holds_text(scope, name, list(by_row.values())):
+                written = dict.fromkeys(rows if name in inputs.fixed else (), name)
+                written |= {row: str(raw[row][name]).strip() for row in by_row}
+                for row, term in _text_terms(scope, name, written, inputs).items():
+                    rows[row][name] = term
+            else:
+                unit = _condition_unit(scope, name, list(by_row.values()))
+                for row, setting in by_row.items():
+                    with scope.problems.at(join(section, row, name)):
+                        rows[row][name] = scope.term(setting, unit, scope.inputs, "a number or an input")
         for row, entry in raw.items():
             if isinstance(entry, Mapping) and name not in entry and name not in scope.inputs:
                 scope.problems.add(join(section, row), f"does not set {name!r}, as other {section} do")
     return dict(rows)
+
+
+def _holds_text(scope: Scope, name: str, settings: list[Quantity | str]) -> bool:
+    """A word that names no input is text, unless it is so like an input's name that it is a slip of the pen."""
+    numbers = [other for other in scope.inputs if other not in scope.texts and other != name]
+    taken = scope.interface.arguments.get(name)
+    if name in scope.texts or (taken and taken.choices):
+        return True
+    if name in scope.inputs or not (scope.interface.takes_any or taken) or (taken and taken.unit):
+        return False
+    return bool(settings) and all(
+        isinstance(one, str) and not nearest(one, numbers, cutoff=NEARLY_SAME) for one in settings
+    )
+
+
+def _text_terms(scope: Scope, name: str, by_row: Mapping[str, str], inputs: Inputs) -> dict[str, Term]:
+    """Return each row's place among the condition's texts. A row may also name an input that holds text."""
+    laws = {one: inputs.uncertain[one].texts for one in sorted(set(by_row.values()) & set(inputs.uncertain))}
+    if numbers := [one for one in by_row.values() if one in scope.inputs and one not in scope.texts]:
+        raise InputError(f"holds text, and {numbers[0]!r} is a number")
+    words = {
+        one: str(inputs.fixed[one].value) if one in inputs.fixed else one for one in by_row.values() if one not in laws
+    }
+    texts: list[str] = []
+    terms = {}
+    for one, values in laws.items():
+        terms[one] = Term(one, offset=float(len(texts)))
+        texts += values
+    texts += sorted(set(words.values()) - set(texts))
+    terms |= {one: Term(offset=float(texts.index(word))) for one, word in words.items()}
+    check_texts(scope.interface.arguments.get(name), texts)
+    if len(texts) > MAX_CATEGORIES:
+        raise InputError(f"takes {len(texts)} different texts, and the limit is {MAX_CATEGORIES}")
+    scope.used |= set(by_row.values()) & set(scope.inputs)
+    scope.texts.add(name)
+    scope.condition_texts[name] = texts
+    return {row: terms[one] for row, one in by_row.items()}
 
 
 def _condition_unit(scope: Scope, name: str, settings: list[Quantity | str]) -> str | None:
