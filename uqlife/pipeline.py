@@ -14,7 +14,6 @@ from uqlife.calibration.back_tests import back_test_caveats, back_tests
 from uqlife.calibration.calibrate import calibrate
 from uqlife.calibration.checks import CalibrationChecks
 from uqlife.calibration.posterior import Posterior
-from uqlife.calibration.reference_wear import with_reference_wear
 from uqlife.calibration.surface_check import SurfaceCheck, check_run_count, check_surface
 from uqlife.emulation.fitting import FittedModel, fit_model
 from uqlife.emulation.training import TrainingSet, plan_design, run_design, run_further
@@ -33,6 +32,7 @@ from uqlife.sampling import stream
 from uqlife.sensitivity.analysis import analyse_sensitivity, usual_seconds
 from uqlife.simulators.binding import BoundStudy
 from uqlife.study.input_distribution import InputDistribution
+from uqlife.wear.ageing import with_reference_age
 from uqlife.workers import Workers
 
 
@@ -74,7 +74,7 @@ def run_study(bound: BoundStudy, campaign: Campaign, workers: Workers) -> Result
 def fit(training: TrainingSet, folder: Path, workers: Workers) -> FittedModel:
     """Return the model, with its study completed by what only the model can tell."""
     fitted = fit_model(training, folder, workers)
-    return replace(fitted, study=with_reference_wear(fitted.study, fitted.model))
+    return replace(fitted, study=with_reference_age(fitted.study, fitted.model))
 
 
 def refine(training: TrainingSet, campaign: Campaign, workers: Workers) -> TrainingSet:

@@ -9,10 +9,10 @@ import numpy as np
 
 from uqlife.calibration.calibrate import sample_posterior
 from uqlife.calibration.predictive_checks import Comparison
-from uqlife.calibration.reference_wear import with_reference_wear
 from uqlife.errors import Caveat, InputError
 from uqlife.model import Model
 from uqlife.study.definition import Definition, WearTest
+from uqlife.wear.ageing import with_reference_age
 from uqlife.workers import Workers
 
 _SHARES = (1 / 3, 2 / 3)  # of each test's time, which are fitted
@@ -55,7 +55,7 @@ def _back_test(study: Definition, model: Model, folder: Path | None, share: floa
     early = replace(study, tests=tests, calibration=study.calibration.model_copy(update={"steps": _STEPS}))
     path = folder and folder / f"chains-back-test-{100 * share:.0f}.npz"
     try:
-        posterior = sample_posterior(with_reference_wear(early, model), model, Workers(), path)
+        posterior = sample_posterior(with_reference_age(early, model), model, Workers(), path)
     except InputError:  # what is left of some test is too little to infer its noise
         return []
     scored = {test.name for test in study.tests if _has_enough(test, share)}

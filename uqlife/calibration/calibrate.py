@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from uqlife.arrays import Array, Mask
+from uqlife.calibration.chart import Chart
 from uqlife.calibration.likelihood import Likelihood
 from uqlife.calibration.mcmc import USUAL_STEPS, Chains, sample, temper
 from uqlife.calibration.observations import Observations
@@ -30,6 +31,7 @@ _PILOT_WALKERS, _PILOT_WALKERS_PER_PARAMETER = 128, 8
 # An ensemble is as large as makes a step take this many microseconds, which hides Python's overhead; but the mixture
 # behind the proposals needs several walkers for each parameter.
 _STEP_COST, _WALKERS, _WALKERS_PER_PARAMETER = 2500, (128, 512), 12
+_MORE_FOR_A_WALK = 2  # times as many, where they are cheap: its posterior needs a mixture of many components
 _DEPENDS_ON = (
     "seed",
     "inputs",
@@ -109,8 +111,9 @@ class _Sampler:
         """Go on from ``chains``, if there are any."""
         study, density = likelihood.observations.study, Reparametrisation(likelihood)
         cost = self.density_cost(density)
-        count = max(np.clip(_STEP_COST / cost, *_WALKERS), _WALKERS_PER_PARAMETER * density.shared)
-        walkers = Walkers(density, int(2 ** np.ceil(np.log2(count))), cost, self.workers)
+        each = _WALKERS_PER_PARAMETER * (_MORE_FOR_A_WALK if Chart.of(study).walks and cost < _COSTLY else 1)
+        count = max(np.clip(_STEP_COST / cost, *_WALKERS), each * density.shared)
+        walkers = Walkers(density, int(2 ** np.ceil(np.log2(count))), cost, self.workers, Chart.of(study))
         for chains in sample(walkers, study.seed, study.calibration.steps, chains):  # noqa: B020
             self.file.save(likelihood, chains)
         assert chains
@@ -135,7 +138,11 @@ class _Sampler:
     def _pilot(self, likelihood: Likelihood, rng: np.random.Generator) -> tuple[Array, Array]:
         density = Reparametrisation(likelihood)
         count = max(_PILOT_WALKERS, _PILOT_WALKERS_PER_PARAMETER * density.shared)
-        states = temper(Walkers(density, count, self.density_cost(density), self.workers), 1, rng)
+        states = temper(
+            Walkers(density, count, self.density_cost(density), self.workers, Chart.of(likelihood.observations.study)),
+            1,
+            rng,
+        )
         return density.unpack(states.points[0, -1])[:2]
 
 

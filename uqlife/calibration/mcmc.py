@@ -100,7 +100,10 @@ def temper(walkers: Walkers, ensembles: int, rng: np.random.Generator) -> States
         rise = min(_rise(one, 1 - beta) for one in relative)
         beta = 1.0 if rise == 1 - beta else beta + rise
         chosen: Index = np.stack([_resampled(np.exp(rise * one), len(one), rng) for one in relative])
-        guides = [Guide.of(cloud[rows, : walkers.guided], rng) for cloud, rows in zip(points, chosen, strict=True)]
+        guides = [
+            Guide.of(cloud[rows, : walkers.guided], walkers.chart, rng)
+            for cloud, rows in zip(points, chosen, strict=True)
+        ]
         place = (np.arange(ensembles)[:, None, None], chosen[:, None, :count])
         share = _fresh_share(acceptance)
         steps = int(np.clip(_FRESH_PER_STAGE / (share * acceptance + 1e-9), *_STEPS_PER_STAGE))
@@ -115,7 +118,7 @@ def temper(walkers: Walkers, ensembles: int, rng: np.random.Generator) -> States
 def _round(walkers: Walkers, earlier: States, steps: int, rng: np.random.Generator) -> Array:
     """Return the points of ``steps`` more steps, whose proposals are fitted to the ``earlier`` states."""
     guided, thin = walkers.guided, max(1, steps // KEPT)
-    guides = [Guide.of(points[..., :guided].reshape(-1, guided), rng) for points in earlier.points]
+    guides = [Guide.of(points[..., :guided].reshape(-1, guided), walkers.chart, rng) for points in earlier.points]
     walkers.workers.expect(steps * walkers.step_seconds(ENSEMBLES))
     states, acceptance, parts = earlier, _FIRST_ACCEPTANCE, []
     kept, at_once = min(KEPT, steps), max(1, _STEPS_AT_ONCE // thin)

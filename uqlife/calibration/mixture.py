@@ -9,6 +9,7 @@ import numpy as np
 from scipy.special import gammaln
 
 from uqlife.arrays import Array, Index
+from uqlife.calibration.chart import Chart
 
 # The degrees of freedom of each component, and their shares. The first is nearly normal. The second frees walkers from
 # the far tails that an inferred noise gives.
@@ -115,11 +116,15 @@ def _chosen(chances: Array, rng: np.random.Generator) -> Index:
 
 @dataclass(frozen=True)
 class Guide:
-    """Earlier states of one ensemble's shared parameters, and the mixture fitted to them."""
+    """Earlier states of one ensemble's shared parameters, and the mixture fitted to them, both on a chart."""
 
     cloud: Array
     mixture: Mixture
+    chart: Chart
+    reach: Array  # the largest size of each score at the mixture's centres
 
     @classmethod
-    def of(cls, cloud: Array, rng: np.random.Generator) -> "Guide":
-        return cls(cloud, Mixture.fit(cloud, rng))
+    def of(cls, scores: Array, chart: Chart, rng: np.random.Generator) -> "Guide":
+        cloud = chart.forward(scores)
+        mixture = Mixture.fit(cloud, rng)
+        return cls(cloud, mixture, chart, np.abs(chart.inverse(mixture.centres)).max(axis=0))

@@ -40,8 +40,8 @@ class SharedStep(emcee.moves.MHMove):
                 trial[rows, :shared], factors[rows], self.fresh[rows] = self._trial(guide, points[rows, :shared])
         return trial, factors + (np.sum(points**2, axis=1) - np.sum(trial**2, axis=1)) / 2
 
-    def _trial(self, guide: Guide, points: Array) -> tuple[Array, Array, Any]:
-        rng, (count, width) = self._rng, points.shape
+    def _trial(self, guide: Guide, scores: Array) -> tuple[Array, Array, Any]:
+        rng, (count, width), points = self._rng, scores.shape, guide.chart.forward(scores)
         fresh = rng.random(count) < self._fresh_share
         trial, factors = guide.mixture.step(points, np.where(fresh, 1.0, rng.choice(_LOCAL_LENGTHS, count)), rng)
         walks = np.flatnonzero(~fresh & (rng.random(count) < _WALK_SHARE))
@@ -50,9 +50,10 @@ class SharedStep(emcee.moves.MHMove):
         lengths = rng.choice([*np.multiply(_WALK_LENGTHS, _OPTIMAL_SCALE / np.sqrt(2 * width)), 1.0], (len(walks), 1))
         trial[walks], factors[walks] = points[walks] + lengths * (first - second), 0.0
         # A walker stays where it is rather than ask the model about inputs that no prior or other walker comes near.
-        wild = (np.abs(trial) > _FURTHEST + np.abs(guide.mixture.centres).max(axis=0)).any(axis=1)
-        trial[wild], factors[wild] = points[wild], -np.inf
-        return trial, factors, fresh
+        trial = guide.chart.inverse(trial)
+        wild = ~(np.abs(trial) <= _FURTHEST + guide.reach).all(axis=1)
+        trial[wild], factors[wild] = scores[wild], -np.inf
+        return trial, factors + guide.chart.log_stretch(scores) - guide.chart.log_stretch(trial), fresh
 
 
 class UnitStep(emcee.moves.Move):

@@ -25,7 +25,9 @@ class Observations:
         """``left_out`` marks observations that are not to be used, among those of the same study with all of them."""
         # Steps of the model error that no test can reach are left out of `study`, and so of the sampler.
         self.all_inputs = study.inputs
-        self.study = study = replace(study, inputs=study.inputs.without(_out_of_reach(study)))
+        self.study = study = replace(
+            study, inputs=study.inputs.without([name for drift in study.drifts for name in drift.untested])
+        )
         self._tests = [PredictedTest(study, model, test) for test in study.tests]
         # A serial is the same hardware in every test; a unit without one belongs to its test.
         numbers: dict[str | int, int] = {}
@@ -137,17 +139,6 @@ class Observations:
             samples = self.samples(epistemic[point, None], aleatory[point, None, self._units[place][unit], None])
             visits.append(test.visit(samples, unit, rng))
         return visits
-
-
-def _out_of_reach(study: Definition) -> list[str]:
-    """Whether a unit fails depends on the whole walk up to its limit; a reading, only on that up to its own wear."""
-    names, has_outcomes = [], any(test.outcomes for test in study.tests)
-    for drift in study.drifts:
-        if not study.units_showing(drift.quantities):
-            names += drift.names
-        elif not has_outcomes:
-            names += drift.untested_steps
-    return names
 
 
 def _slices(series: list[Series]) -> list[slice]:

@@ -41,6 +41,7 @@ class PredictedTest:
         self.rough_wear = WearEquations(study, model, tolerance=_tolerance_for(test))
         data = test.data
         self._settings = dict(data.settings) if data else {}
+        self._unit_settings = test.unit_settings
         if data is None:
             return
         self._outputs = [name for name in data.values if name not in study.states]
@@ -52,16 +53,13 @@ class PredictedTest:
         cases = np.column_stack([data.unit, time, *data.settings.values()])
         _, self._case_rows, self._case = np.unique(cases, axis=0, return_index=True, return_inverse=True)
         self._case_time = time[self._case_rows]
-        self._first_rows = np.unique(data.unit, return_index=True)[1]
         self._place = self._places()
         if model.emulated:
             self._check_trained(model)
 
     def predict(self, samples: Samples, points: int, held_out: bool) -> list[Array]:
         test, units = self.test, len(self.test.serials)
-        samples = samples.with_values(
-            {name: np.tile(column[self._first_rows], points) for name, column in self._settings.items()}
-        )
+        samples = samples.with_values({name: np.tile(column, points) for name, column in self._unit_settings.items()})
         columns = self._measured(samples, points, held_out) if test.data else []
         for failed, places in by_outcome(test).items():
             time = max(outcome.hours for outcome in test.outcomes.values() if outcome.failed == failed)

@@ -1,12 +1,13 @@
 """Advances the walkers of several ensembles with emcee, in blocks that can be shared between cores."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from uqlife.arrays import Array
+from uqlife.calibration.chart import Chart
 from uqlife.calibration.likelihood import IMPOSSIBLE
 from uqlife.calibration.mixture import Guide
 from uqlife.workers import Workers
@@ -90,6 +91,7 @@ class Walkers:
     count: int  # in each ensemble
     cost: float  # microseconds, of the density at one point
     workers: Workers
+    chart: Chart = field(default_factory=Chart)
 
     @property
     def guided(self) -> int:

@@ -37,6 +37,7 @@ _INNER_IF_FAR_OFF = 32  # where the mean risk alone misses a requirement; the bo
 _SURFACE_ONLY_OUTER = 128  # outer points where only the surface's error is unknown, which moves the risk little
 _FEWEST_OUTER = 128  # which leave each replicate about one point beyond a 95 % bound
 _MOST_OUTER = 2**17  # a 95 % point then has thousands of points beyond it
+_POINTS_PER_DRAW = 2  # outer points, for each independent draw of a posterior
 _COUNTING_ERROR = 0.3  # missions: the standard deviation of rounding to a whole number
 # Stated errors, by which an estimate must pass or miss a requirement. That is three standard errors, which chance
 # gives one time in a hundred.
@@ -250,7 +251,9 @@ class RiskEstimator:
             estimate = self.bound(requirement.factor, sample)
             seconds = 1e-6 * growth / before * sample.size * self.life_model.cost
             settled = estimate.clears(self.allowed) or estimate.misses(self.allowed)
-            if (settled and estimate.is_precise) or seconds > NESTED_SECONDS:
+            # More outer points cannot lessen the error that comes of a posterior's few draws.
+            draws_used_up = REPLICATES * sample.shape[1] >= _POINTS_PER_DRAW * self.life_model.distribution.effective
+            if (settled and (estimate.is_precise or draws_used_up)) or seconds > NESTED_SECONDS:
                 break
             sample = self._draw_nested(self._served_factors, growth, aimed=sample.weights.size > 1)
         return sample

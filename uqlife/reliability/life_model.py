@@ -24,6 +24,7 @@ _PILOT = 32  # missions on which the work of one is counted
 # Rough microseconds of numpy's own work: for one evaluation of the rates, and more for each
 # state and margin; for one pass of the exact solver's bisection, doubled by this many terms; and for each input.
 _PER_EVALUATION, _PER_COLUMN, _PER_PASS, _TERMS_PER_PASS, _PER_INPUT = 0.1, 0.03, 0.2, 25, 0.03
+_PER_DRIFT = 0.5  # and for the walk of each drift
 
 Variant = TypeVar("Variant", bound="LifeModel")
 
@@ -121,7 +122,7 @@ class LifeModel:
         bisection = passes * (1 + columns * self.timeline.channels / _TERMS_PER_PASS)
         used = {equations, pilot._first_equations}
         integration = (_PER_EVALUATION + _PER_COLUMN * columns) * sum(one.rate_evaluations for one in used) / _PILOT
-        handling = integration + _PER_PASS * bisection + _PER_INPUT * self.width
+        handling = integration + _PER_PASS * bisection + _PER_INPUT * self.width + _PER_DRIFT * len(equations.drifts)
         return float(handling + sum(one.model_cost for one in used) / _PILOT)
 
     def as_a(self, variant: type[Variant]) -> Variant:

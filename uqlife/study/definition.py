@@ -139,6 +139,14 @@ class WearTest:
     bias: Mapping[str, Noise] = field(default_factory=dict)  # one unknown error that all readings of a quantity share
 
     @property
+    def unit_settings(self) -> dict[str, Array]:
+        """The conditions and fixed inputs that the data set, for each serial."""
+        if self.data is None:
+            return {}
+        first_rows = np.unique(self.data.unit, return_index=True)[1]
+        return {name: column[first_rows] for name, column in self.data.settings.items()}
+
+    @property
     def hours_run(self) -> dict[str, float]:
         """For each serial, the time of its last evidence that enters the calibration."""
         hours = dict.fromkeys(self.serials, 0.0)

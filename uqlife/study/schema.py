@@ -179,7 +179,7 @@ class ModelErrorTable(Section):
     """The defaults were chosen on public wear data; see docs/validation.md."""
 
     size: float = Field(default=0.3, gt=0, le=2)
-    floor: float = Field(default=0.15, gt=0, le=2)
+    floor: float = Field(default=0.2, gt=0, le=2)
     states: Annotated[list[str], Field(min_length=1)] | None = None
 
 

@@ -171,8 +171,9 @@ class AdaptiveIntegrator:
             )
             size = np.minimum(size, longest * max(1.0, self.tolerance / _TIGHT_TOLERANCE) ** (1 / dormand_prince.ORDER))
         size = np.minimum(size, 1 / self.equations.share_of_travel(x, slope))
+        to_knot = np.min([edge - time, *(drift.time_to_knot(x, slope) for drift in self.equations.drifts)], axis=0)
+        shortened, size = size >= to_knot, np.minimum(size, to_knot)
         lands = size >= edge - time
-        size = np.where(lands, edge - time, size)
 
         here = self._conditions(rows)
         step, order = self._attempt(rows, here, x, slope, size[:, None], implicit)
@@ -188,11 +189,11 @@ class AdaptiveIntegrator:
         unstable = tiny & (ratio > 1) & (step.stiffness[:, 0] > _STIFF) & (self.stiff_steps[rows] < _STIFF_STEPS)
         good = ~broken & (((ratio <= 1) & ~grazed) | (tiny & ~unstable))
         if implicit:
-            self.stiff_steps[rows[good & ~tiny & ~lands & (step.stiffness[:, 0] < _NOT_STIFF)]] = 0
+            self.stiff_steps[rows[good & ~tiny & ~shortened & (step.stiffness[:, 0] < _NOT_STIFF)]] = 0
         else:
             self.stiff_steps[rows] += (good | unstable) & (step.stiffness[:, 0] > _STIFF)
         factor = np.where(broken | grazed, _RETREAT, np.clip(_SAFETY * ratio ** (-1 / order), *_STEP_CHANGE))
-        self.size[rows] = np.where(good & lands, np.maximum(size * factor, planned), size * factor)
+        self.size[rows] = np.where(good & shortened, np.maximum(size * factor, planned), size * factor)
         self._stop(rows[broken & tiny], np.nan)
         self.steps[rows] += 1
         if self.steps.max() > _MOST_STEPS:

@@ -34,10 +34,7 @@ def wear_in_tests(equations: WearEquations, samples: Samples) -> dict[str, float
 
 def _in_test(equations: WearEquations, samples: Samples, test: WearTest) -> dict[str, float]:
     """Each sampled unit runs in the place of each tested one that differs in its hours or its settings."""
-    settings = {}
-    if test.data:
-        first_rows = np.unique(test.data.unit, return_index=True)[1]
-        settings = {name: column[first_rows] for name, column in test.data.settings.items()}
+    settings = test.unit_settings
     hours, *columns = np.unique(np.column_stack([list(test.hours_run.values()), *settings.values()]), axis=0).T
     every = samples.take(np.tile(np.arange(samples.rows), len(hours)))
     every = every.with_values({name: np.repeat(one, samples.rows) for name, one in zip(settings, columns, strict=True)})

@@ -7,10 +7,12 @@ import numpy as np
 
 from uqlife.arrays import Array
 from uqlife.model import Samples
+from uqlife.wear.drift import DriftColumns
 from uqlife.wear.equations import NO_FAILURE, History, WearEquations
 from uqlife.wear.timeline import Timeline
 
 _MOST_STRETCHED = 32  # segments; with more, following the doubtful units again for each factor is quicker
+_NO_AGEING = 1e-20  # per hour, on levels that do not wear a median unit
 _SPAN_GROWTH = 4  # after a false alarm, so that the rest of a long mission takes few more passes
 
 
@@ -33,7 +35,9 @@ def follow_constant_rates(
     count = len(timeline.levels)
     at_levels = [equations.rates(equations.at_level(samples, timeline, level, pinned), x) for level in range(count)]
     rates = [*(one.hourly for one in at_levels), *(one.per_cycle for one in at_levels)][: timeline.channels]
-    warps = {drift.drift.quantities[0]: drift.warp(samples) for drift in equations.drifts}
+    warps = {
+        one.drift.quantities[0]: one.warp(samples, _wear_per_age(one, timeline, rates)) for one in equations.drifts
+    }
     if len(times):
         exposure = timeline.exposure(times)
         # A level that has not yet run adds nothing, even if the model gave no number for it.
@@ -43,8 +47,7 @@ def follow_constant_rates(
         )
         worn = np.zeros(history.states.shape) + sum(parts)
         for name, warp in warps.items():
-            of_model = worn[:, :, equations.wearing[name]]
-            of_model[:] = warp.true(of_model.reshape(len(x), -1)).reshape(of_model.shape)
+            worn[:, :, equations.wearing[name]] = warp.true(worn[:, :, equations.wearing[name]])
         history.states = x[:, None] + worn
     if equations.failures:
         for name, warp in warps.items():
@@ -58,6 +61,16 @@ def follow_constant_rates(
         if stretching and len(timeline.level) <= _MOST_STRETCHED:
             history.critical_factor = _critical_factors(timeline, stretching, margins, margin_rate)
     return history
+
+
+def _wear_per_age(drift: DriftColumns, timeline: Timeline, rates: list[Array]) -> Array:
+    """A unit whose levels differ otherwise than a median unit's do ages as its own rates say, on the same average."""
+    weights = np.repeat([1.0, timeline.cycle_rate.mean()], len(timeline.levels))
+    wear, age = (
+        sum(weight * np.nan_to_num(np.abs(rate[:, part])) for weight, rate in zip(weights, rates, strict=False))
+        for part in (drift.parts[0], [drift.age])
+    )
+    return wear / np.maximum(age, _NO_AGEING)
 
 
 def _critical_factors(timeline: Timeline, duration: float, new: Array, margin_rate: Array) -> Array | None:

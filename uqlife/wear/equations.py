@@ -26,8 +26,7 @@ _SHORTEST_LIFE = 1e-12  # hours or cycles; keeps the rate of damage finite
 # chases its wiggles; but no tolerance is so loose that it shows in a life's third digit.
 _FUNCTION_TOLERANCE = 1e-6
 _SURFACE_ERROR_DIVISOR, _SURFACE_TOLERANCES = 5, (1e-4, 1e-3)
-_DRIFT_TOLERANCE = 1e-4  # a rate that may be wrong by tenths gains nothing from a finer one, and its walk has corners
-_ORIGIN = "states when new"  # under which samples hold them, for a drift
+_DRIFT_TOLERANCE = 1e-4  # a rate that may be wrong by tenths gains nothing from a finer one
 
 
 @dataclass(frozen=True)
@@ -55,7 +54,10 @@ class History:
 
 
 class WearEquations:
-    """States are packed side by side, a profile taking one column per point. Each cumulative damage is one more."""
+    """States are packed side by side, a profile taking one column per point. Each cumulative damage is one more.
+
+    So is the age that each drift of the model error runs over.
+    """
 
     def __init__(
         self, study: Definition, model: Model, failures: Iterable[Failure | InFailedRegion] = (), tolerance: float = 0.0
@@ -64,6 +66,8 @@ class WearEquations:
         self.study, self.model, self.failures = study, model, tuple(failures)
         # Work done so far, from which costs are estimated: the model's microseconds, and evaluations of a row's rates.
         self.model_cost, self.rate_evaluations = 0.0, 0
+        self.exact = self  # the equations on the model itself, if `on` gives these another
+        self.ageing_tables: dict[Any, Any] = {}  # by levels and environment
         rates = [term for state in study.states.values() for term in (state.rate, state.per_cycle)]
         rates += [failure.life for failure in self.failures if isinstance(failure, CumulativeDamage)]
         limits = [term for f in self.failures if isinstance(f, Limit) for term in (Term(f.quantity), f.limit)]
@@ -82,7 +86,6 @@ class WearEquations:
         tolerance = tolerance or _DRIFT_TOLERANCE * bool(drifting)
         self.tolerance = study.analysis.tolerance or max(tolerance, _default_tolerance(model.error(self.outputs)))
         self._lay_out()
-        self.drifts = self._drift_columns()
         every = np.arange(self.width)
         self.fed_back = np.concatenate([every[:0], *(every[at] for n, at in self.columns.items() if n in fed_back)])
 
@@ -129,26 +132,16 @@ class WearEquations:
                 self.margins_of[failure.quantity].append(part)
             for name in [name for name, one in study.damages.items() if one is failure]:
                 self.wearing[name], self.margins_of[name] = damage, [part]
+        followed = [
+            drift for drift in study.drifts if drift.quantities[0] in self.wearing
+        ]  # a damage, with its failure
+        self.drifts = [
+            DriftColumns(drift, tuple(self.wearing[name] for name in drift.quantities), age)
+            for age, drift in enumerate(followed, self.width)
+        ]
+        self.width += len(self.drifts)
         self.mode_of = np.repeat(np.arange(len(margins)), margins)
         self.from_model = np.repeat([self._needs_model(failure) for failure in self.failures], margins).astype(bool)
-
-    def _drift_columns(self) -> list[DriftColumns]:
-        laid, every = [], np.arange(self.width)
-        for drift in self.study.drifts:
-            if drift.quantities[0] in self.wearing:  # a damage is followed only with its failure
-                parts = [every[self.wearing[name]] for name in drift.quantities]
-                reference = np.repeat(drift.reference, list(map(len, parts)))
-                laid.append(DriftColumns(drift, np.concatenate(parts), reference))
-        return laid
-
-    def with_walks(self, samples: Samples) -> Samples:
-        """Return the samples as `rates` needs them: with each drift's whole walk in place of its steps."""
-        if not self.drifts:
-            return samples
-        steps = {name for drift in self.study.drifts for name in drift.names}
-        values = {name: value for name, value in samples.values.items() if name not in steps}
-        values |= {one.key: one.drift.log_factors(samples.values, samples.rows) for one in self.drifts}
-        return Samples(values | {_ORIGIN: self.initial(samples)}, samples.rows, samples.error_draw)
 
     def _needs_model(self, failure: Failure | InFailedRegion) -> bool:
         if isinstance(failure, Limit):
@@ -178,6 +171,10 @@ class WearEquations:
         self, samples: Samples, timeline: Timeline, level: Index | int, pinned: Collection[str] = ()
     ) -> Samples:
         """Add the conditions of one level, or of each row's. Those ``pinned`` are in ``samples`` already."""
+        if ageing := {name: samples.values.get(f"{name} by level") for one in self.drifts for name in one.ageing}:
+            samples = samples.with_values(
+                {name: _of_level(table, level) for name, table in ageing.items() if table is not None}
+            )
         values, rows = samples.values, [self.study.conditions(name, timeline.environment) for name in timeline.levels]
         if isinstance(level, int) or len(rows) == 1:
             terms = rows[level if isinstance(level, int) else 0]
@@ -207,7 +204,8 @@ class WearEquations:
                 found[name] = discrepancy.added(found[name], known.values)
         return known.with_values(found)
 
-    def rates(self, samples: Samples, x: Array) -> Rates:
+    def rates(self, samples: Samples, x: Array, *, drifting: bool = True) -> Rates:
+        """With model error, and ``drifting``, the samples must have been given their walks."""
         known = self.evaluate(samples, x, self.outputs)
         self.rate_evaluations += len(x)
         hourly, per_cycle = np.zeros((2, *x.shape))
@@ -222,10 +220,12 @@ class WearEquations:
                 life = _columns(failure.life(known.values))
                 (per_cycle if failure.in_cycles else hourly)[:, damage] = 1 / np.maximum(life, _SHORTEST_LIFE)
                 margins[:, part] = np.where(life <= 0, -1.0, margins[:, part])
-        for drift in () if self.constant else self.drifts:
-            factor = drift.factor(samples, x - samples.values[_ORIGIN])
-            hourly[:, drift.columns] *= factor
-            per_cycle[:, drift.columns] *= factor
+        for drift in self.drifts if drifting else ():
+            hourly[:, drift.age], per_cycle[:, drift.age] = (samples.values[name] for name in drift.ageing)
+            factor = 1.0 if self.constant else drift.factor(samples, x)  # the exact solver moves the limits instead
+            for part in drift.parts:
+                hourly[:, part] *= factor
+                per_cycle[:, part] *= factor
         if not np.isfinite(hourly.sum() + per_cycle.sum()):
             no_rate, failed = ~np.isfinite(hourly + per_cycle).all(axis=1), (margins <= 0).any(axis=1)
             margins[no_rate & ~failed] = np.nan
@@ -292,11 +292,16 @@ class WearEquations:
         for drift in self.drifts:
             states = [self.study.states[name] for name in drift.drift.quantities if name in self.study.states]
             if names := {term.name for one in states for term in (one.rate, one.per_cycle)} & set(outputs):
-                walked = self.with_walks(known)
-                factor = drift.factor(walked, x - walked.values[_ORIGIN])
+                walk = drift.drift.log_factors(known.values, known.rows)
+                factor = drift.factor(known.with_values({drift.walk: walk}), x)
                 for name in filter(None, names):
                     true[name] = known.values[name] * (factor if known.values[name].ndim == 2 else factor[:, 0])
         return known.with_values(true)
+
+
+def _of_level(table: tuple[float, ...] | Array, level: Index | int) -> Any:
+    """A table is by level, for all rows alike; or has the shape (rows, levels)."""
+    return np.array(table)[level] if isinstance(table, tuple) else table[np.arange(len(table)), level]
 
 
 def _default_tolerance(model_error: float) -> float:

@@ -7,6 +7,7 @@ import numpy as np
 from uqlife.arrays import Array
 from uqlife.model import Samples
 from uqlife.wear.adaptive_step import AdaptiveIntegrator
+from uqlife.wear.ageing import with_walks
 from uqlife.wear.constant_rate import follow_constant_rates
 from uqlife.wear.equations import History, WearEquations
 from uqlife.wear.timeline import FOREVER, Timeline
@@ -32,8 +33,8 @@ def follow(
     end = min(end, FOREVER / 2)
     start = np.zeros(samples.rows) if start is None else start
     times = np.empty(0) if times is None else times
-    samples = equations.with_walks(samples)
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+        samples = with_walks(equations, samples, timeline, pinned)
         if equations.constant:
             return follow_constant_rates(equations, samples, timeline, start, end, times, pinned, stretching)
         return AdaptiveIntegrator(equations, samples, timeline, start, end, times, pinned).run()

@@ -60,10 +60,9 @@ def _keys(results: StudyResults) -> Document:
     drifts = [
         {
             "quantities": drift.quantities,
-            "reference_wear": drift.reference,
             "floor": study.inputs.uncertain[drift.size].parameters["low"].offset,
             "size": size(drift.size),
-            "unit_size": size(drift.unit_size) if drift.by_unit else None,
+            "unit_size": size(drift.unit_size) if drift.tested_units > 1 else None,
         }
         for drift in study.drifts
     ]
@@ -78,7 +77,7 @@ _HTML = """
 {% endif %}
 {% if "model_error" in s %}
 <p>The true wear rate is allowed to drift from the model's. The size of a drift is the standard deviation of the change
-in the rate's logarithm each time the wear doubles, so 0.3 is about 30 %.</p>
+in the rate's logarithm each time the age doubles, so 0.3 is about 30 %.</p>
 <table>
 {{ head("Drift of", "Shared by", "Size, median", "5 to 95 %", "Floor", "From") }}
 {% for one in s.model_error.drifts %}{% for key, who in (("size", "all units"), ("unit_size", "each unit alone")) if

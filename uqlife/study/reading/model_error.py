@@ -26,6 +26,6 @@ def with_model_error(study: Definition, table: schema.ModelErrorTable) -> Defini
     # States that act on the rates are one mechanism, and have one walk. Any other has its own.
     coupled = tuple(name for name in wearing if name in study.fed_back)
     groups = [*filter(None, [coupled]), *((name,) for name in wearing if name not in coupled)]
-    drifts = tuple(Drift(group, by_unit=len(study.units_showing(group)) > 1) for group in groups)
+    drifts = tuple(Drift(group, len(study.units_showing(group))) for group in groups)
     laws = {name: law for drift in drifts for name, law in drift.inputs(size, floor).items()}
     return replace(study, inputs=study.inputs.with_laws(laws), drifts=drifts)
