@@ -12,7 +12,7 @@ from timing import heading, row
 import uqlife
 
 ALLOWED = 0.02
-SMALL = {"analysis": {"samples": 4096, "nested": [64, 256]}}
+SMALL = {"analysis": {"samples": 4096, "nested": [64, 256], "wider_priors": False}}
 
 
 def lognormal(sigma, kind="aleatory"):
@@ -87,7 +87,7 @@ def sound_values(seed: int, out: Path) -> set[str]:
 
 
 PARTS = {
-    "tests": (sound_test, 300, ("outlier", "residuals_correlated", "prior_data_conflict")),
+    "tests": (sound_test, 300, ("outlier", "residuals_correlated", "prior_data_conflict", "noise_overstated")),
     "runs": (sound_table, 100, ("sparse_runs", "noisy_simulator")),
     "values": (sound_values, 100, ("few_values", "no_aleatory_inputs")),
 }

@@ -18,7 +18,7 @@ settings.register_profile(
 )
 settings.load_profile("quick")
 
-SMALL = {"analysis": {"samples": 4096, "nested": [128, 64]}, "sensitivity": {"samples": 128}}
+SMALL = {"analysis": {"samples": 4096, "nested": [128, 64], "wider_priors": False}, "sensitivity": {"samples": 128}}
 
 
 @pytest.fixture

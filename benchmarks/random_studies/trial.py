@@ -9,7 +9,7 @@ from scipy.optimize import brentq
 from random_studies.case import Case, as_study
 from random_studies.oracle import Oracle
 
-SIZES = {"samples": 8192, "nested": [128, 256]}
+SIZES = {"samples": 8192, "nested": [128, 256], "wider_priors": False}
 ORACLE_ERROR = 0.002  # relative, of a risk; halving its grids moves none by as much
 # Warnings that say why an estimate may be further out than its error.
 EXPLANATIONS = {"estimates_disagree", "not_converged", "posterior_tail"}

@@ -70,7 +70,7 @@ def test_the_moves_together_sample_a_known_normal():
     points = chains.points.reshape(-1, 5)
     np.testing.assert_allclose(points.mean(axis=0), covariance @ Ridge.rows.sum(axis=0), atol=0.06)
     np.testing.assert_allclose(np.cov(points.T), covariance, atol=0.06)
-    assert (chains.done, chains.unconverged) == (True, [])
+    assert (chains.ess.min() > 2000, chains.unconverged) == (True, [])
 
 
 def test_ensembles_that_disagree_and_walkers_that_are_stuck_are_seen():

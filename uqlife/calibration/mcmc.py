@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,12 +13,21 @@ from uqlife.calibration.walkers import States, Walkers
 from uqlife.errors import RunError
 from uqlife.sampling import normal_points, stream
 
+
+class _Aim(NamedTuple):
+    ess: float
+    ess_per_walker: float
+    rhat: float
+
+
 ENSEMBLES = 2  # independent ones, so that R-hat compares more than walkers that feed on each other
 KEPT = 64  # states of each walker kept from a round
 # Sampling stops at the aim, with R-hat as Vehtari and others (2021) advise; it has failed below the least.
 # Walkers that have not moved still count about one sample each, so both also ask for several for each walker.
 ENOUGH, _ENOUGH_PER_WALKER, _WORST_RHAT = 1000, 2, 1.05
-_AIM, _AIM_PER_WALKER, _RHAT = 2000, 5, 1.01
+_AIM = _Aim(2000, 5, 1.01)
+# With model error chains mix more slowly, and most of a life's spread comes from steps that no chain holds.
+_AIM_WITH_A_WALK = _Aim(1500, 2.5, 1.02)
 # The first round is half as long where a step takes over this many seconds. Elsewhere tempering has cost as much
 # already, and the longer round more than doubles the draws.
 _SLOW_STEP = 0.012
@@ -50,10 +60,9 @@ class Chains:
         enough = max(ENOUGH, _ENOUGH_PER_WALKER * self.points.shape[0] * self.points.shape[2])
         return np.flatnonzero(~((self.ess >= enough) & (self.rhat <= _WORST_RHAT))).tolist()
 
-    @property
-    def done(self) -> bool:
-        aim = max(_AIM, _AIM_PER_WALKER * self.points.shape[0] * self.points.shape[2])
-        return bool(np.all((self.ess >= aim) & (self.rhat <= _RHAT)))
+    def reach(self, aim: _Aim) -> bool:
+        ess = max(aim.ess, aim.ess_per_walker * self.points.shape[0] * self.points.shape[2])
+        return bool(np.all((self.ess >= ess) & (self.rhat <= aim.rhat)))
 
 
 def _first_round(walkers: Walkers) -> int:
@@ -133,8 +142,8 @@ def _round(walkers: Walkers, earlier: States, steps: int, rng: np.random.Generat
 
 def sample(walkers: Walkers, seed: int, budget: int, resume: Chains | None = None) -> Iterator[Chains]:
     """Yield the chains after each round, until they are long enough or ``budget`` steps are spent."""
-    chains = resume
-    while chains is None or not (chains.done or 2 * chains.steps > budget):
+    chains, aim = resume, _AIM_WITH_A_WALK if walkers.chart.walks else _AIM
+    while chains is None or not (chains.reach(aim) or 2 * chains.steps > budget):
         rng = stream(seed, "chain", chains.steps if chains else 0)
         if chains:
             steps, latest = chains.steps, walkers.at(chains.points[:, -1:])
