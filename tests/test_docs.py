@@ -20,6 +20,7 @@ PAGES = sorted([ROOT / "README.md", *ROOT.glob("docs/*.md"), *ROOT.glob("studies
 SMALLER = """
 sed -i 's/^runs = .*/runs = 24\\nkind = "pce"/' cover/study.toml
 sed -i 's/^\\[analysis\\]/[sensitivity]\\nsamples = 64\\n&\\nsamples = 1024\\nnested = [64, 32]/' cover/study.toml
+printf '[calibration]\\nsteps = 16\\n' >> cover/study.toml
 """
 
 

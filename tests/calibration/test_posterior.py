@@ -52,7 +52,7 @@ def test_precise_tests_fix_each_unit_and_not_the_fleet(fit, write, codes, units)
     precision = 1 / 0.5**2 + units / 0.2**2
     assert_matches(np.log(result.data["posterior_k"]), np.log(own).sum() / 0.2**2 / precision, precision**-0.5)
     assert result.summary["posterior"]["k"]["ess"] > 1000
-    assert codes(result) == set()
+    assert codes(result) <= {"noise_overstated"}  # the readings have no noise at all
 
 
 def test_twenty_precise_units_teach_the_fleets_mean_and_spread(fit, write, codes):
@@ -280,7 +280,11 @@ def test_surrogate_error_widens_the_posterior_and_more_runs_narrow_it(study, wri
         inputs = {"k": {"dist": "uniform", "low": 0, "high": 0.75, "kind": "epistemic"}}
         return (
             study(
-                model, inputs, tests=tests, surrogate={"runs": 5, "kind": "gp"}, calibration={"steps": 64} | calibration
+                model,
+                inputs,
+                tests=tests,
+                surrogate={"runs": 5, "kind": "gp"},
+                calibration={"steps": 64, "check_runs": 0} | calibration,
             )
             .run(tmp_path / "out", jobs=1)
             .summary

@@ -59,6 +59,8 @@ def test_no_run_is_repeated_or_altered(stored, name, monkeypatch):
     folder = stored(name)
     before, total = rows(folder), uqlife.run_status(folder / "results")["total"]
     study = uqlife.load_study(folder)
+    if "calibration" in study.tables:  # the runs that check a surface are new since, and repeat none
+        study = study.replace(calibration=study.tables["calibration"] | {"check_runs": 0})
     for _ in ("migrating", "migrated"):
         whole = study.run if "calibration" in study.tables else lambda out: study.fit(out).result()
         runs = whole(folder / "results").summary["runs"]

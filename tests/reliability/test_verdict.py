@@ -67,7 +67,7 @@ def test_a_nested_sample_that_lacks_a_mode_is_caught(two_modes, monkeypatch):
 
     monkeypatch.setattr(estimates.RiskEstimator, "_inner_regions", one_mode_only)
     result = two_modes(5.8, 152, requirement={"reliability": 1 - 1e-7, "confidence": 0.9})
-    assert judged(result) == ("not_demonstrated", ["estimates_disagree"])
+    assert judged(result) == ("not_demonstrated", ["estimates_disagree", "no_model_error"])
 
 
 def test_a_small_remaining_risk_beside_a_large_one_that_is_past(two_modes):

@@ -38,7 +38,7 @@ def result(tmp_path_factory):
         failures={HOSTILE: {"quantity": "depth", "above": 3}},
         mission={"segments": [{"level": HOSTILE, "duration": 5000}, {"level": "low", "duration": 5000}]},
         missions={HOSTILE: {"segments": [{"level": "low", "duration": 20000}]}},
-        requirement={"reliability": 0.9, "confidence": 0.9},
+        requirement={"reliability": 0.9, "confidence": 0.9, "waive": {"no_model_error": "the law is exact"}},
         tests=[{"name": HOSTILE, "level": "low", "data": "wear.csv", "noise": {"depth": "1 um"}}],
         candidates=[{"name": HOSTILE, "measure": {"k": 0.1}}],
         modes=[{"name": HOSTILE, "cause": HOSTILE}],

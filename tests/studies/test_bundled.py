@@ -21,7 +21,7 @@ def test_nstar_accel_grid(shrunk, tmp_path):
     assert summary["life"]["p50"] > summary["prior"]["life"]["p50"]  # the tests average below the prior's rate
     assert summary["posterior"]["flatness"]["informed"] == "no"  # a rate says nothing of the mass at failure
     assert len(summary["next_test"]["candidates"]) >= 3
-    assert [one["code"] for one in summary["warnings"]] == ["posterior_tail"]  # its mean risk is tiny
+    assert [one["code"] for one in summary["warnings"]] == ["posterior_tail", "no_model_error"]
 
 
 def test_lips200e(shrunk, tmp_path):
@@ -53,7 +53,8 @@ def test_cathode(shrunk, tmp_path):
 
 
 def test_deck_solver(shrunk, tmp_path):
-    result = shrunk("deck-solver", surrogate={"runs": 30, "kind": "pce"}).fit(tmp_path).calibrate().result()
+    study = shrunk("deck-solver", surrogate={"runs": 30, "kind": "pce"}).replace(model_error=None)
+    result = study.fit(tmp_path).calibrate().result()
     # The synthetic unit had a sputter factor of 1.1 and a flux of 10.3, of which the data fix only the product.
     assert result.summary["posterior"]["sputter_factor"]["p50"] == pytest.approx(1.1 * 10.3 / 10, rel=0.02)
     assert result.summary["surrogates"]["rate_profile"]["q2"] > 0.9

@@ -19,6 +19,8 @@ REFERENCE = (1200 * PACE["high"] + 2000 * PACE["low"]) / 32  # there is no test
 LAWS = {
     "constant": lambda k, v: {"rate": 1e-3 * k * v, "start": 4e-3 * k},
     "idle feedback": lambda k, v, depth: {"rate": 1e-3 * k * v + 0 * depth, "start": 4e-3 * k},
+    # A second state that does not drift with the first keeps the integrator in real time.
+    "two states": lambda k, v, depth: {"rate": 1e-3 * k * v + 0 * depth, "start": 4e-3 * k},
     "feedback": lambda k, v, depth: {"rate": 1e-3 * k * v * (1 + depth / 3), "start": 4e-3 * k * (1 + depth / 3)},
 }
 
@@ -44,7 +46,11 @@ def equations_of(folder, function, **tables):
 
 @pytest.fixture(scope="module")
 def by_law(tmp_path_factory):
-    return {name: equations_of(tmp_path_factory.mktemp("drift"), law) for name, law in LAWS.items()}
+    states = {"states": {"depth": {"rate": "rate", "per_cycle": "start"}, "other": {"rate": "start"}}}
+    return {
+        name: equations_of(tmp_path_factory.mktemp("drift"), law, **states if name == "two states" else {})
+        for name, law in LAWS.items()
+    }
 
 
 def unit(equations, seed):
@@ -99,10 +105,8 @@ def test_a_profile_and_a_used_up_life_each_have_a_walk_of_their_own(tmp_path):
         samples, factor = unit(equations, seed)
         history = follow(equations, samples, Timeline.of(equations.study.mission), 1e6)
         # Both would end at 2,000 h over k. The one that ends has used that much up, and the other less.
-        used = [
-            100 * quad(factor(name), 0, history.life[0] / 100, epsrel=1e-6, limit=200)[0]
-            for name in ("depth", "damage of insert")
-        ]
+        ages = np.linspace(0, history.life[0] / 100, 20001)
+        used = [100 * np.trapezoid(factor(name)(ages), ages) for name in ("depth", "damage of insert")]
         assert max(used) * samples.values["k"][0] == pytest.approx(2000, rel=1e-4)
         assert history.mode[0] == np.argmax(used)
         modes.add(history.mode[0])

@@ -174,7 +174,7 @@ def _life_caveats(life_model: LifeModel, lives: Lives) -> list[Caveat]:
 def _tail_caveats(estimator: RiskEstimator, known: Sequence[Caveat]) -> list[Caveat]:
     """A small risk lives in the tails, where a surface or a posterior may say little though the bulk is well served."""
     life_model, factors, caveats = estimator.life_model, estimator.factors, []
-    if any(estimator.is_beyond_the_draws(estimator.pooled_mean(factor)) for factor in factors):
+    if any(estimator.is_beyond_the_draws(factor) for factor in factors):
         message = (
             "The mean probability of failure comes from further out than the draws of the posterior reach. That tail "
             "was sampled on its own, but can be understated tenfold or more."

@@ -56,7 +56,7 @@ def examine(
     others |= {code: life_model.under(distribution) for code, distribution in earlier.if_true.items()}
     if any(caveat.code == "extrapolation" for caveat in earlier.of_calibration):
         others.pop("extrapolation", None)  # of tested units, which no share of missions measures
-    risks, caveats = estimates.risks(others), []
+    risks, caveats = {code: outcome.risk for code, outcome in estimates.outcomes(others).items()}, []
     if unseen := _unseen_shares(estimator, estimates.as_it_is):
         risk, actual = estimates.risk(what_if.if_values_go_further(life_model, unseen)), estimates.as_it_is
         rises = not risk.is_bound and risk.risk - DECISIVE * risk.error > _NOTABLE_RISE * actual.risk
@@ -98,7 +98,7 @@ def _rests_on_the_tail(estimator: RiskEstimator) -> bool:
     if requirement is None or requirement.confidence:
         return False
     mean = estimator.mean(requirement.factor)
-    beyond = estimator.is_beyond_the_draws(estimator.pooled_mean(requirement.factor))
+    beyond = estimator.is_beyond_the_draws(requirement.factor)
     return beyond and mean.risk <= estimator.allowed < _TAIL_UNDERSTATED[mean.is_bound] * mean.risk
 
 

@@ -45,6 +45,8 @@ DECISIVE = 2
 # A posterior's tail is sampled where the risk is below this many of its independent draws. It is used where fewer draws
 # than that carry the risk, or where it finds more than they do; and is followed down to this share of what they find.
 _FEWEST_DRAWS, _NEGLIGIBLE_TAIL = 50, 1e-3
+# A risk of this many draws needs no tail if its failures are spread over this many, as when they come of a model error.
+_FEWEST_IF_SPREAD, _WELL_SPREAD = 10, 200
 _MISSED_BY_THE_TAIL = 2  # if the draws show this many times its risk, beyond their error, they are believed
 
 
@@ -133,7 +135,9 @@ class RiskEstimator:
     def _mean(self, duration_factor: float) -> Estimate:
         pooled = self.pooled_mean(duration_factor)
         if not self.needs_tail(duration_factor):
-            if self.is_beyond_the_draws(pooled):  # which then tend to miss some of it, unseen by their replicates
+            if self.is_beyond_the_draws(
+                duration_factor
+            ):  # which then tend to miss some of it, unseen by their replicates
                 lacking = mean_risk(self.tail(duration_factor).sample, duration_factor).risk - pooled.risk
                 pooled = replace(pooled, error=max(pooled.error, lacking / DECISIVE))
             return self._with_distillation(pooled, mean_risk, self.pooled(duration_factor), duration_factor)
@@ -164,14 +168,19 @@ class RiskEstimator:
             self._distillation_errors[key] = abs(longer - shorter) / 2
         return replace(estimate, error=float(np.hypot(estimate.error, self._distillation_errors[key])))
 
-    def is_beyond_the_draws(self, estimate: Estimate) -> bool:
+    def is_beyond_the_draws(self, duration_factor: float) -> bool:
         distribution = self.life_model.distribution
-        return bool(distribution.learnt) and estimate.risk * distribution.effective <= _FEWEST_DRAWS
+        if not distribution.learnt:
+            return False
+        draws = self.pooled_mean(duration_factor).risk * distribution.effective
+        if _FEWEST_IF_SPREAD < draws <= _FEWEST_DRAWS:
+            return self.pooled(duration_factor).failing_draws(duration_factor) < _WELL_SPREAD
+        return draws <= _FEWEST_DRAWS
 
     def needs_tail(self, duration_factor: float) -> bool:
         """Return whether the risk lies further out than a posterior's draws can measure."""
         pooled = self.pooled_mean(duration_factor)
-        if not self.is_beyond_the_draws(pooled):
+        if not self.is_beyond_the_draws(duration_factor):
             return False
         if pooled.is_bound:
             return True

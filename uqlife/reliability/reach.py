@@ -1,5 +1,6 @@
 """How far the judged mission goes beyond the longest test, and how wrong the model may be out there."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -9,6 +10,7 @@ from uqlife.model import Samples
 from uqlife.reliability.life_model import LifeModel
 from uqlife.reliability.monte_carlo import MonteCarloSample
 from uqlife.wear.amounts import wear_by, wear_in_tests
+from uqlife.wear.equations import WearEquations
 
 _UNITS = 32  # whose median wear is taken; the same ones run the tests and the mission, so a ratio is far more precise
 _SAME_WEAR = 1.05  # a ratio that those units, and the times at which they are looked at, cannot tell from 1
@@ -75,10 +77,7 @@ def find_reach(life_model: LifeModel) -> Reach | None:
     factor = study.duration_factor
     judged, tested = on_mission(factor), wear_in_tests(thruster.equations, units)
     hours = (factor * thruster.duration, study.tested_hours)
-    # Of quantities that go equally far, one that has a limit says most.
-    worn = sorted(
-        (name for name in judged if judged[name] > 0), key=lambda name: not thruster.equations.margins_of[name]
-    )
+    worn = _leading(thruster.equations, judged)
     if not worn:
         return Reach(*hours, None, None, 0.0, 0.0, factor, factor)
     name = min(worn, key=lambda name: round(tested[name] / judged[name], 3))
@@ -86,3 +85,17 @@ def find_reach(life_model: LifeModel) -> Reach | None:
     if 0 < _SAME_WEAR * tested[name] < judged[name]:
         covered = brentq(lambda one: (on_mission(one)[name] if one else 0.0) - tested[name], 0, factor, rtol=_PRECISION)
     return Reach(*hours, name, study.units.get(name), judged[name], tested[name], covered, factor)
+
+
+def _leading(equations: WearEquations, judged: Mapping[str, float]) -> list[str]:
+    """Return the quantities that wear, those with a limit first.
+
+    Of coupled states without a limit only the one that crosses most of its range counts, as the others may barely move.
+    """
+    study, worn = equations.study, [name for name in judged if judged[name] > 0]
+    limited = [name for name in worn if equations.margins_of[name]]
+    ranges = {name: ends for name in set(worn) & study.fed_back - set(limited) if (ends := study.states[name].range)}
+    shares = {name: judged[name] / (high - low) for name, (low, high) in sorted(ranges.items())}
+    return limited + [
+        name for name in worn if name not in limited and shares.get(name, np.inf) >= max(shares.values(), default=0)
+    ]

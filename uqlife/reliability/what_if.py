@@ -3,14 +3,16 @@
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.special import logit
 
 from uqlife.arrays import Array, Index, Mask
 from uqlife.model import Axis, Model, Samples, Scatter
 from uqlife.reliability.estimates import Estimate, RiskEstimator
 from uqlife.reliability.life_model import LifeModel, Lives
+from uqlife.reliability.rare_events import FLOOR
 from uqlife.reliability.sample_sizes import WHAT_IF_EFFORT, WHAT_IF_MISSIONS, SampleSizes
 from uqlife.runs.design import valid_range
 from uqlife.study import schema
@@ -19,6 +21,16 @@ from uqlife.study.inputs import Term, Uncertain
 
 _POOR_SURFACE_ERROR = 3  # times the stated one; a surface that fits poorly knows its own error poorly too
 _SCATTER = "scatter between runs"  # the name of an input, which no study's can be
+
+
+class Outcome(NamedTuple):
+    risk: Estimate  # that is judged
+    change: float  # of the logarithm of the mean odds of failure, either way; it tells even where a bound is 0 or 1
+
+
+class _Brief(NamedTuple):
+    judged: Estimate
+    log_odds: float
 
 
 class WhatIf:
@@ -35,37 +47,39 @@ class WhatIf:
         return _judged(self._estimator)
 
     @cached_property
-    def _control(self) -> Estimate:
-        return self._briefly(self._estimator.life_model)
-
-    def _briefly(self, life_model: LifeModel) -> Estimate:
-        return _briefly(self._estimator.requirement, self._sizes, life_model)
+    def _control(self) -> _Brief:
+        return _briefly(self._estimator.requirement, self._sizes, self._estimator.life_model)
 
     def risk(self, life_model: LifeModel) -> Estimate:
-        return self._by_ratio(self._briefly(life_model))
+        return self.outcomes({"": life_model})[""].risk
 
-    def risks(self, others: Mapping[str, LifeModel]) -> dict[str, Estimate]:
-        """Return the risk of each, which the cores share between them."""
+    def outcomes(self, others: Mapping[str, LifeModel]) -> dict[str, Outcome]:
+        """The cores share the life models between them."""
         life_models, estimate = list(others.values()), partial(_briefly, self._estimator.requirement, self._sizes)
-        seconds = len(life_models) * self._sizes.usual_seconds(self._estimator.life_model)
-        found = self._estimator.life_model.workers.map(
-            lambda place: estimate(life_models[place]), range(len(others)), seconds
-        )
-        return dict(zip(others, map(self._by_ratio, found), strict=True))
+        own = self._estimator.life_model
+        seconds = len(life_models) * self._sizes.usual_seconds(own)
+        found = own.workers.map(lambda place: estimate(life_models[place]), range(len(others)), seconds)
+        return {
+            name: Outcome(self._by_ratio(one.judged), abs(one.log_odds - self._control.log_odds))
+            for name, one in zip(others, found, strict=True)
+        }
 
     def _by_ratio(self, other: Estimate) -> Estimate:
         """A small sample gives the ratio to the risk as it is, in which its own error largely cancels."""
         actual = self.as_it_is
         if other.is_bound:
             return actual if actual.risk <= other.risk else other
-        if actual.is_bound or self._control.is_bound or not (actual.risk and self._control.risk):
+        control = self._control.judged
+        if actual.is_bound or control.is_bound or not (actual.risk and control.risk):
             return other
-        ratio = other.risk / self._control.risk
+        ratio = other.risk / control.risk
         return Estimate(min(1.0, ratio * actual.risk), min(ratio * actual.error, max(other.error, actual.error)))
 
 
-def _briefly(requirement: schema.Requirement | None, sizes: SampleSizes, life_model: LifeModel) -> Estimate:
-    return _judged(RiskEstimator(life_model, requirement, sizes))
+def _briefly(requirement: schema.Requirement | None, sizes: SampleSizes, life_model: LifeModel) -> _Brief:
+    estimator = RiskEstimator(life_model, requirement, sizes)
+    mean = estimator.pooled_mean(requirement.factor if requirement else 1.0).risk
+    return _Brief(_judged(estimator), float(logit(np.clip(mean, FLOOR, 1 - FLOOR))))
 
 
 def overturns(risk: Estimate, actual: Estimate, allowed: float) -> bool:

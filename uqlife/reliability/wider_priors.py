@@ -12,7 +12,7 @@ import numpy as np
 
 from uqlife.arrays import Array, Values
 from uqlife.reliability.estimates import Estimate, RiskEstimator
-from uqlife.reliability.what_if import WhatIf, overturns
+from uqlife.reliability.what_if import Outcome, WhatIf, overturns
 from uqlife.study.input_distribution import InputDistribution
 from uqlife.study.inputs import REACH, Inputs, Uncertain
 
@@ -21,7 +21,7 @@ _LOW_SCORE = -3.0  # if the value there is above zero and would not stay so, the
 _GRID = np.linspace(-REACH, REACH, 4001)
 _PINNED = 0.02  # of a prior's standard deviation; a posterior so narrow owes nothing to its prior's width
 _AT_THE_EDGE = 2.5  # standard deviations, beyond which it may be narrow because the prior ends there
-_NOTABLE_CHANGE = 1.2  # of the risk, as a factor; a smaller one cannot be told from these estimates' own noise
+_NOTABLE_CHANGE = 1.2  # of the odds, as a factor; a smaller one cannot be told from these estimates' own noise
 
 
 @dataclass(frozen=True)
@@ -54,10 +54,13 @@ def widen_each_prior(estimator: RiskEstimator, estimates: WhatIf) -> WiderPriors
     if not names:
         return None
     widened = {name: with_wider_prior(life_model.distribution, name) for name in names}
-    risks = dict.fromkeys(names, actual)
-    risks |= estimates.risks({name: life_model.under(one) for name, one in widened.items() if one})
+    outcomes = dict.fromkeys(names, Outcome(actual, 0.0))
+    outcomes |= estimates.outcomes({name: life_model.under(one) for name, one in widened.items() if one})
+    risks, changes = (
+        {name: one.risk for name, one in outcomes.items()},
+        {name: one.change for name, one in outcomes.items()},
+    )
     overturning = [name for name, risk in risks.items() if overturns(risk, actual, estimator.allowed)]
-    changes = {name: abs(np.log((risk.risk + 1e-300) / (actual.risk + 1e-300))) for name, risk in risks.items()}
     most = max(overturning or names, key=changes.__getitem__)
     return WiderPriors(risks, overturning, most if overturning or changes[most] > np.log(_NOTABLE_CHANGE) else None)
 

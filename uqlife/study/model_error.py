@@ -25,6 +25,9 @@ _UNIT_STEPS = (0, 1, _TESTED, 3, 5, 9.5)  # of a unit's own walk, which every te
 _RECOVERED = 2.1  # a slowdown ends within a tenth of the test's length, if it does
 KNOTS = np.union1d(_STEPS, [_RECOVERED])  # between which the walk is straight
 _SIZE_DOUBT = 0.7  # the standard deviation of the logarithm of a size, before the tests
+# A rate that changes twentyfold with each doubling follows no law, and one 20,000 times off is only a burden to the
+# integrator. Only searches of far tails meet these limits.
+_LARGEST_SIZE, _FURTHEST = 3.0, 10.0
 _UNIT_SHARE = 0.5  # of the fleet's size: the median size of a unit's own walk, before the tests
 
 
@@ -70,11 +73,13 @@ class Drift:
 
     def inputs(self, size: float, floor: float) -> dict[str, Uncertain]:
         """``size`` is the median standard deviation of one doubling, before it is cut off at the ``floor``."""
-        laws = {self.size: _input("lognormal", True, median=size, sigma=_SIZE_DOUBT, low=floor)}
+        laws = {self.size: _input("lognormal", True, median=size, sigma=_SIZE_DOUBT, low=floor, high=_LARGEST_SIZE)}
         if self.tested_units:
             laws[self._recovery] = _input("uniform", True, low=0.0, high=1.0)
         if self.tested_units > 1:
-            laws[self.unit_size] = _input("lognormal", True, median=_UNIT_SHARE * size, sigma=_SIZE_DOUBT)
+            laws[self.unit_size] = _input(
+                "lognormal", True, median=_UNIT_SHARE * size, sigma=_SIZE_DOUBT, high=_LARGEST_SIZE
+            )
         for of_unit, parent in ((False, self.size), (True, self.unit_size)):
             for name, (start, end) in self._steps(of_unit=of_unit).items():
                 laws[name] = _input("normal", not of_unit, mean=0.0, std=Term(parent, (end - start) ** 0.5))
@@ -98,7 +103,7 @@ class Drift:
         fleet, own = (_walk(self._steps(of_unit=of_unit), values, rows) for of_unit in (False, True))
         slowdown = np.maximum(-fleet[:, np.searchsorted(KNOTS, _TESTED)], 0)
         recovered = np.broadcast_to(values.get(self._recovery, 0.0) * slowdown, rows)
-        return fleet + own + np.outer(recovered, KNOTS >= _RECOVERED)
+        return np.clip(fleet + own + np.outer(recovered, KNOTS >= _RECOVERED), -_FURTHEST, _FURTHEST)
 
 
 def _walk(steps: dict[str, tuple[float, float]], values: Values, rows: int) -> Array:

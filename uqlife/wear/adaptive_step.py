@@ -9,6 +9,7 @@ from uqlife.errors import RunError
 from uqlife.model import Samples
 from uqlife.wear import dormand_prince, rosenbrock
 from uqlife.wear.averaging import averaged_step
+from uqlife.wear.clock import clock_for
 from uqlife.wear.crossings import Crossing, locate, near_zero, search_step
 from uqlife.wear.equations import History, WearEquations
 from uqlife.wear.step import Derivative, Step
@@ -64,7 +65,8 @@ class AdaptiveIntegrator:
     ) -> None:
         self.equations, self.samples, self.timeline, self.pinned = equations, samples, timeline, pinned
         self.end, self.times, self.tolerance = end, times, equations.tolerance
-        self.origin = equations.initial(samples)
+        self.origin, self.clock = equations.initial(samples), clock_for(equations, samples)
+        self.corners = [] if self.clock.applies_drift else equations.drifts  # whose knots a step must not cross
         self.x, self.time, self.segment = self.origin.copy(), start.copy(), timeline.segment_at(start)
         self.history = equations.blank_history(self.x, len(times))
         self.history.states[:, times <= 0] = self.x[:, None]
@@ -74,9 +76,10 @@ class AdaptiveIntegrator:
         self.size, self.steps = np.full(rows, np.inf), np.zeros(rows, dtype=int)
         self.stiff_steps = np.zeros(rows, dtype=int)
         self._crossings: list[Crossing] = []  # located together at the end
-        self.extent = np.zeros(equations.width)  # of each state's declared range
+        self.extent, self.middle = np.zeros((2, equations.width))  # of each state's declared range
         for name, state in equations.study.states.items():
-            self.extent[equations.columns[name]] = state.range[1] - state.range[0] if state.range else 0.0
+            low, high = state.range or (0.0, 0.0)
+            self.extent[equations.columns[name]], self.middle[equations.columns[name]] = high - low, (low + high) / 2
         self.last = int(timeline.segment_ending(np.array([end]))[0])
         self.shortest_span = max(_FEWEST_AVERAGED, 2 * len(timeline.levels))
         fits = len(timeline.level) * timeline.channels * len(timeline.levels) < _MOST_AVERAGING_NUMBERS
@@ -109,7 +112,7 @@ class AdaptiveIntegrator:
         )
 
         def derivative(x: Array) -> tuple[Array, Array]:
-            hourly, per_cycle, margins = self.equations.rates(here, x)
+            hourly, per_cycle, margins = self.equations.rates(here, x, drifting=not self.clock.applies_drift)
             return hourly if cycle_rate is None else hourly + per_cycle * cycle_rate, margins
 
         return derivative
@@ -128,8 +131,9 @@ class AdaptiveIntegrator:
 
     def _enter(self, rows: Index) -> None:
         """Begin a segment. A new level can meet a limit at once."""
-        x = self.x.take(rows, axis=0)
-        slope, margins = self._derivative(self._conditions(rows), rows)(x)
+        x, here = self.x.take(rows, axis=0), self._conditions(rows)
+        self.clock.enter(rows, here, self.timeline.cycle_rate_of(self.segment[rows]))
+        slope, margins = self._derivative(here, rows)(x)
         self.slope[rows], self.margins[rows], self.entering[rows], self.steps[rows] = slope, margins, False, 0
         self._note(rows, x, margins)
         self._stop(rows[_any(np.isnan(margins)) | _any(~np.isfinite(slope))], np.nan)
@@ -159,21 +163,27 @@ class AdaptiveIntegrator:
             near = np.flatnonzero(arrived)
             arrived[near] = self._keeps_on(rows[near], soonest[near], to_limit[near].argmin(axis=1))
         if arrived.any():
-            self._stop(rows[arrived], (time + soonest)[arrived], to_limit[arrived].argmin(axis=1))
+            life = time[arrived] + self.clock.real(rows[arrived], x[arrived], soonest[arrived])
+            self._stop(rows[arrived], life, to_limit[arrived].argmin(axis=1))
             return
         edge = np.minimum(self.timeline.start(self.segment[rows] + 1), self.end)
         size = np.minimum(planned, np.where(np.isinf(planned), _FIRST_REACH, _LATER_REACH) * soonest)
         watched = self.equations.margins_need_model
         if watched:
-            crossing = _least(np.where(self.extent > 0, self.extent / np.abs(slope), np.inf))
+            # Far outside its range a surface no longer changes with a state, and has no peak to step over.
+            felt = (np.abs(x - self.middle) < self.extent) if self.equations.model.emulated else self.extent > 0
+            crossing = _least(np.where(felt, self.extent / np.abs(slope), np.inf))
             longest = np.where(
-                np.isfinite(crossing), crossing / _STEPS_PER_RANGE, np.maximum(time / 2, self.end / _STEPS_TO_END)
+                np.isfinite(crossing),
+                crossing / _STEPS_PER_RANGE,
+                self.clock.of_model(rows, x, np.maximum(time / 2, self.end / _STEPS_TO_END)),
             )
             size = np.minimum(size, longest * max(1.0, self.tolerance / _TIGHT_TOLERANCE) ** (1 / dormand_prince.ORDER))
         size = np.minimum(size, 1 / self.equations.share_of_travel(x, slope))
-        to_knot = np.min([edge - time, *(drift.time_to_knot(x, slope) for drift in self.equations.drifts)], axis=0)
+        to_edge = self.clock.of_model(rows, x, edge - time)
+        to_knot = np.min([to_edge, *(drift.time_to_knot(x, slope) for drift in self.corners)], axis=0)
         shortened, size = size >= to_knot, np.minimum(size, to_knot)
-        lands = size >= edge - time
+        lands = size >= to_edge
 
         here = self._conditions(rows)
         step, order = self._attempt(rows, here, x, slope, size[:, None], implicit)
@@ -202,7 +212,7 @@ class AdaptiveIntegrator:
                 "or switches back and forth; smooth it, or raise analysis.tolerance"
             )
 
-        after = np.where(lands, edge, time + size)
+        after = np.where(lands, edge, np.minimum(time + self.clock.real(rows, x, size), edge))
         self._record(rows, step, np.flatnonzero(good), after)
         if (good & crossed).any():
             ended = np.flatnonzero(good & crossed)
@@ -210,7 +220,7 @@ class AdaptiveIntegrator:
             self.live[rows[ended]] = False
         on = np.flatnonzero(good & ~crossed)
         moved, x, margins = rows[on], step.end.take(on, axis=0), margins.take(on, axis=0)
-        self.x[moved], self.time[moved] = x, after[on]
+        self.x[moved], self.time[moved] = self.clock.aged(moved, x, (after - time)[on]), after[on]
         self.slope[moved], self.margins[moved] = step.end_slope.take(on, axis=0), margins
         self._note(moved, x, margins)
         landed = moved[lands[on]]
@@ -225,7 +235,8 @@ class AdaptiveIntegrator:
         if not implicit:
             return dormand_prince.dormand_prince(derivative, x, slope, size), dormand_prince.ORDER
         worn = x - self.origin.take(rows, axis=0)
-        return rosenbrock.rosenbrock(derivative, x, slope, size, self.equations.fed_back, worn), rosenbrock.ORDER
+        fed_back = np.array([*self.equations.fed_back, *(drift.age for drift in self.corners)], dtype=np.intp)
+        return rosenbrock.rosenbrock(derivative, x, slope, size, fed_back, worn), rosenbrock.ORDER
 
     def _keeps_on(self, rows: Index, soonest: Array, column: Index) -> Mask:
         """Return which rows go on to the limit that they are about to meet. A stiff rate may settle short of it."""
@@ -268,14 +279,16 @@ class AdaptiveIntegrator:
         count = np.searchsorted(self.times, after[good], side="right") - first
         place = np.repeat(good, count)
         which = np.arange(count.sum()) + np.repeat(first - np.cumsum(count) + count, count)
-        share = (self.times[which] - self.time[rows[place]]) / step.size[place, 0]
-        self.history.states[rows[place], which] = step.between(place, share)
+        if place.size:
+            rows, since = rows[place], self.times[which] - self.time[rows[place]]
+            share = self.clock.of_model(rows, step.start[place], since) / step.size[place, 0]
+            self.history.states[rows, which] = self.clock.aged(rows, step.between(place, share), since)
 
     def _locate(self, crossing: Crossing) -> None:
         rows, step, precision = crossing.rows, crossing.step, _LOCATION * self.tolerance
         share, column = locate(self.equations, self._conditions(rows), crossing, self.margins[rows], precision)
         self._note(rows, step.between(np.arange(len(rows)), share), crossing.margins)
-        self._stop(rows, self.time[rows] + share * step.size[:, 0], column)
+        self._stop(rows, self.time[rows] + self.clock.real(rows, step.start, share * step.size[:, 0]), column)
 
     def _average(self, rows: Index) -> None:
         next_time = np.r_[self.times, np.inf][np.searchsorted(self.times, self.time[rows], side="right")]

@@ -60,11 +60,12 @@ def with_reference_age(study: Definition, model: Model) -> Definition:
     if not study.drifts:
         return study
     equations = WearEquations(study, model, study.failures.values())
-    histories = [
-        (test.profile, np.array(list(test.hours_run.values())), test.unit_settings, 1.0) for test in study.tests
+    worn = [
+        _steady_wear(equations, test.profile, np.array(list(test.hours_run.values())), test.unit_settings)
+        for test in study.tests
     ]
-    histories += [(study.mission, np.array([study.mission.duration]), {}, _LEAST_SHARE)] if study.mission else []
-    worn = [[share * one for one in _steady_wear(equations, *history)] for *history, share in histories]
+    if mission := study.mission:
+        worn.append([_LEAST_SHARE * one for one in _steady_wear(equations, mission, np.array([mission.duration]), {})])
     hours = max([study.tested_hours, _LEAST_SHARE * study.mission.duration if study.mission else 0.0])
     drifts = [
         _with_reference(study, one.drift, np.vstack([np.zeros(len(one.parts)), *(each[place] for each in worn)]), hours)

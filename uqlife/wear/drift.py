@@ -99,6 +99,9 @@ class Warp:
     scale: Array
     totals: Array  # the true wear at each knot, in ages
 
+    def take(self, rows: Index) -> "Warp":
+        return Warp(*(table.take(rows, axis=0) for table in vars(self).values()))
+
     def true(self, of_model: Array) -> Array:
         """The wear has the shape (rows, times, columns)."""
         unit = self.wear_per_age[:, None]

@@ -205,7 +205,7 @@ class WearEquations:
         return known.with_values(found)
 
     def rates(self, samples: Samples, x: Array, *, drifting: bool = True) -> Rates:
-        """With model error, and ``drifting``, the samples must have been given their walks."""
+        """With model error the samples must have been given their walks, or ``drifting`` must be false."""
         known = self.evaluate(samples, x, self.outputs)
         self.rate_evaluations += len(x)
         hourly, per_cycle = np.zeros((2, *x.shape))
