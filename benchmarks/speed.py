@@ -57,7 +57,9 @@ def studies(out: Path) -> None:
         before = resource.getrusage(resource.RUSAGE_CHILDREN)
         seconds, _, printed = measured("-m", "uqlife", "run", name, "--out", str(folder), "--json")
         processor = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - sum(before[:2])
-        after_runs = seconds - json.loads((folder / "analysis.json").read_text())["seconds"]["Simulator runs"]
+        stages = json.loads((folder / "analysis.json").read_text())["seconds"]
+        print(name, {stage: round(taken, 1) for stage, taken in stages.items()}, file=sys.stderr)
+        after_runs = seconds - stages["Simulator runs"] - stages["Check runs"]
         summary = json.loads(printed)
         block = summary.get("requirement") or summary["reliability"]
         key = block.get("judged_by", "mean")

@@ -3,6 +3,7 @@
 import os
 import pickle
 import time
+from contextlib import ExitStack
 from functools import partial
 
 import cloudpickle
@@ -79,3 +80,49 @@ def test_progress_follows_the_work_done_and_allows_for_more_than_was_expected():
     done = [done for _, done, _ in seen]
     assert done[:3] == [0, 25, 50]
     assert max(done[:-1]) < done[-1] == 100
+
+
+@pytest.mark.parametrize("helpers", ["processes", "dask"])
+def test_a_whole_study_gives_the_same_numbers_however_it_is_shared_out(study, write, tmp_path, monkeypatch, helpers):
+    from distributed import LocalCluster
+
+    write("model.py", "def wear(k, u, x):\n    return {'rate': 1e-3 * k * u * (1 + x)}")
+    write("wear.csv", "time,x\n200,0.23")
+    lognormal = {"dist": "lognormal", "median": 1, "sigma": 0.2}
+    built = study(
+        {"python": "model.py:wear"},
+        {"k": lognormal | {"kind": "epistemic"}, "u": lognormal},
+        states={"x": {"rate": "rate", "range": [0, 1.1]}},
+        failures={"worn": {"quantity": "x", "above": 1}},
+        mission={"segments": [{"duration": 550}]},
+        requirement={"reliability": 0.5},
+        tests=[{"data": "wear.csv", "noise": {"x": 0.05}}],
+        surrogate={"runs": 16, "kind": "pce"},
+        calibration={"steps": 16},
+    )
+    monkeypatch.setattr("uqlife.reliability.monte_carlo._BLOCK_SECONDS", 1e-3)  # so that a small sample has several
+    alone = built.fit(tmp_path / "alone", jobs=1).calibrate().life().summary
+
+    helped, share = [], Workers._share
+
+    def leave_it_to_a_helper(workers, function, batch):
+        helped.append(batch)
+        deadline = time.monotonic() + 60
+        while len(batch.waiting) == len(batch.items) and time.monotonic() < deadline:
+            time.sleep(0.005)
+        return share(workers, function, batch)
+
+    offer = Workers._offer
+    monkeypatch.setattr(
+        Workers, "_offer", lambda workers, function, items, seconds: offer(workers, function, items, LONG)
+    )
+    monkeypatch.setattr(Workers, "_share", leave_it_to_a_helper)
+    with ExitStack() as stack:
+        execution = {"jobs": 2}
+        if helpers == "dask":
+            cluster = LocalCluster(n_workers=1, threads_per_worker=1, host="127.0.0.1", dashboard_address=None)
+            execution = {"scheduler": stack.enter_context(cluster).scheduler_address}
+        shared = built.fit(tmp_path / "shared", **execution).calibrate().life().summary
+    assert helped
+    for key in ("posterior", "life", "reliability", "requirement"):
+        assert shared[key] == alone[key]

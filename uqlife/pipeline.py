@@ -51,10 +51,10 @@ def run_study(bound: BoundStudy, campaign: Campaign, workers: Workers) -> Result
         fitted = fit(training, folder, workers)
     with stage("Calibration"):
         posterior = _calibrate_if_tested(fitted, campaign, workers)
-    with stage("Checks of the calibration"):
-        checks = check_calibration(
-            fitted, posterior, workers, folder, _check_surface(training, fitted, posterior, campaign)
-        )
+    with stage("Check runs"):
+        surface_check = _check_surface(training, fitted, posterior, campaign)
+    with stage("Back-tests"):
+        checks = check_calibration(fitted, posterior, workers, folder, surface_check)
     with stage("Distillation"):
         thruster = distilled(life_model_of(fitted, posterior, workers))
     prior = life_model_of(fitted, None, workers) if posterior else None

@@ -8,12 +8,12 @@ import numpy as np
 from uqlife.arrays import Array, Mask
 from uqlife.calibration.chart import Chart
 from uqlife.calibration.likelihood import Likelihood
-from uqlife.calibration.mcmc import USUAL_STEPS, Chains, sample, temper
+from uqlife.calibration.mcmc import USUAL_STEPS, Chains, as_a_start, sample, temper
 from uqlife.calibration.observations import Observations
 from uqlife.calibration.posterior import Posterior, outlier_caveat, overstated_noise_caveat, posterior_of
 from uqlife.calibration.reparametrisation import Reparametrisation
 from uqlife.calibration.storage import ChainFile
-from uqlife.calibration.surrogate_likelihood import PredictionSurrogate, around, matches
+from uqlife.calibration.surrogate_likelihood import IS_NEAR, MATCHES, PredictionSurrogate, around, mismatch
 from uqlife.calibration.walkers import Walkers
 from uqlife.emulation.polynomial import training_size
 from uqlife.model import Model
@@ -31,7 +31,9 @@ _PILOT_WALKERS, _PILOT_WALKERS_PER_PARAMETER = 128, 8
 # An ensemble is as large as makes a step take this many microseconds, which hides Python's overhead; but the mixture
 # behind the proposals needs several walkers for each parameter.
 _STEP_COST, _WALKERS, _WALKERS_PER_PARAMETER = 2500, (128, 512), 12
-_MORE_FOR_A_WALK = 2  # times as many, where they are cheap: its posterior needs a mixture of many components
+# A model error's posterior needs a mixture of many components. It gets this many times the walkers, if each takes under
+# so many microseconds.
+_MORE_FOR_A_WALK, _CHEAP_WALKER = 4, 60.0
 _DEPENDS_ON = (
     "seed",
     "inputs",
@@ -90,7 +92,10 @@ def _posterior(observations: Observations, model: Model, workers: Workers, file:
         likelihood, chains = file.load(plain) or (sampler.prepared(plain, with_surrogate=cost > _COSTLY), None)
         density, chains = sampler.sampled(likelihood, chains)
         last = chains.points[:, -1].reshape(-1, density.width)
-        if likelihood.surrogate and not matches(likelihood, *density.unpack(last)[:2]):
+        missed = mismatch(likelihood, *density.unpack(last)[:2]) if likelihood.surrogate else 0.0
+        if MATCHES <= missed < IS_NEAR:
+            density, chains = sampler.sampled(replace(likelihood, surrogate=None), chains, of_another=True)
+        elif missed >= IS_NEAR:
             density, chains = sampler.sampled(sampler.prepared(plain, with_surrogate=False), None)
     return posterior_of(model, density, chains, sampler.density_cost(density))
 
@@ -107,13 +112,17 @@ class _Sampler:
         each = _POLYNOMIAL_COST * density.units if likelihood.surrogate else self.prediction_cost
         return (each + _ROW_COST * len(likelihood.observed)) * density.predictions
 
-    def sampled(self, likelihood: Likelihood, chains: Chains | None) -> tuple[Reparametrisation, Chains]:
-        """Go on from ``chains``, if there are any."""
+    def sampled(
+        self, likelihood: Likelihood, chains: Chains | None, *, of_another: bool = False
+    ) -> tuple[Reparametrisation, Chains]:
+        """Go on from ``chains``, if there are any. Those ``of_another`` likelihood serve only as a start."""
         study, density = likelihood.observations.study, Reparametrisation(likelihood)
         cost = self.density_cost(density)
-        each = _WALKERS_PER_PARAMETER * (_MORE_FOR_A_WALK if Chart.of(study).walks and cost < _COSTLY else 1)
+        each = _WALKERS_PER_PARAMETER * (_MORE_FOR_A_WALK if Chart.of(study).walks and cost < _CHEAP_WALKER else 1)
         count = max(np.clip(_STEP_COST / cost, *_WALKERS), each * density.shared)
         walkers = Walkers(density, int(2 ** np.ceil(np.log2(count))), cost, self.workers, Chart.of(study))
+        if chains and of_another:
+            chains = as_a_start(chains, walkers, study.calibration.steps)
         for chains in sample(walkers, study.seed, study.calibration.steps, chains):  # noqa: B020
             self.file.save(likelihood, chains)
         assert chains
@@ -124,6 +133,7 @@ class _Sampler:
         observations, emulated = likelihood.observations, self.model.emulated
         count, rng = training_size(observations.study.inputs), stream(observations.study.seed, "pilot")
         shared, aleatory = _from_prior(likelihood, count, rng)
+        least, best = IS_NEAR, None
         for _ in range(_REFITS if with_surrogate else 0):
             epistemic = around(shared[:, : likelihood.epistemic], count, rng)
             surrogate = PredictionSurrogate.fit(observations, epistemic, around(aleatory, count, rng))
@@ -131,8 +141,12 @@ class _Sampler:
                 break
             approximated = replace(likelihood, surrogate=surrogate)
             shared, aleatory = self._pilot(approximated, rng)
-            if matches(approximated, shared, aleatory):
-                return approximated.with_surface_error(shared, aleatory) if emulated else approximated
+            if (missed := mismatch(approximated, shared, aleatory)) < least:
+                least, best = missed, (approximated, shared, aleatory)
+            if missed < MATCHES:
+                break
+        if best:
+            return best[0].with_surface_error(*best[1:]) if emulated else best[0]
         return likelihood.with_surface_error(*self._pilot(likelihood, rng)) if emulated else likelihood
 
     def _pilot(self, likelihood: Likelihood, rng: np.random.Generator) -> tuple[Array, Array]:

@@ -43,6 +43,7 @@ USUAL_STEPS = 120  # of tempering and of the first two rounds, from which the ti
 _MOST_STAGES = 300  # each narrows the cloud by a fixed factor, so a reachable posterior needs far fewer
 _SMALLEST_LOG_RISE = -470  # of beta: enough to bring IMPOSSIBLE down to nothing
 _FEWEST_STATES = 24  # of a walker; fewer hide its autocorrelation, and count as one sample at most
+_WARM_UP_STEPS = 16  # from the chains of a nearby posterior; too few states for that round to be the last
 _WARM_UP_DIVISOR = 4  # the first round has none before it, so a quarter of it is dropped
 
 
@@ -138,6 +139,14 @@ def _round(walkers: Walkers, earlier: States, steps: int, rng: np.random.Generat
         )
         parts.append(states.points)
     return np.concatenate(parts, axis=1)
+
+
+def as_a_start(chains: Chains, walkers: Walkers, budget: int) -> Chains | None:
+    """Return the chains of a nearby posterior such that a round of warm-up follows, and at least one more."""
+    if chains.points.shape[3] != walkers.density.width or budget < 4 * _WARM_UP_STEPS:
+        return None
+    points = chains.points.take(np.arange(walkers.count), axis=2, mode="wrap")
+    return Chains(points, _WARM_UP_STEPS, np.zeros(1), np.full(1, np.inf))
 
 
 def sample(walkers: Walkers, seed: int, budget: int, resume: Chains | None = None) -> Iterator[Chains]:

@@ -141,7 +141,7 @@ def _of_assessed_unit(study: Definition, distribution: InputDistribution) -> dic
         return {}
     scores = np.zeros((REPLICATES * DRAWS, len(inputs.names)))
     scores[:, [inputs.names.index(name) for name in distribution.learnt]] = np.concatenate(distribution.draws)
-    values, informed = inputs.values(scores), _informed(scores[:, : len(inputs.epistemic)])
+    values, informed = inputs.values(scores), _informed(np.concatenate(distribution.draws))
     shown = thinned(len(scores), _SHOWN_DRAWS)
     return {
         name: InputPosterior(
@@ -149,7 +149,7 @@ def _of_assessed_unit(study: Definition, distribution: InputDistribution) -> dic
             Statistics.with_errors(values[name], study.units[name]),
             distribution.effective,
             np.nan,
-            informed[inputs.names.index(name)],
+            informed[distribution.learnt.index(name)],
             _probabilities(inputs.uncertain[name], values[name]),
         )
         for name in names

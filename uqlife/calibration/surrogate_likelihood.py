@@ -11,7 +11,9 @@ from uqlife.calibration.observations import Observations
 from uqlife.emulation.polynomial import Polynomial, approximate
 from uqlife.model import Samples
 
-_ALLOWED = 0.15  # standard deviations: a bound on how far the polynomial can shift the posterior
+# In standard deviations, which bound how far a polynomial can shift the posterior. Within the first it takes the
+# model's place. Within the second its chains are still a far better start for the model's than tempering gives.
+MATCHES, IS_NEAR = 0.15, 2.0
 _LEAST_KNOWN = 0.95  # of the training points, for which the model must give a number
 # Training points are spread more widely than the cloud that they follow, and off its span, so that the sampler's
 # own points are interpolated.
@@ -49,11 +51,11 @@ def _by_unit(observations: Observations, epistemic: Array, aleatory: Array) -> l
     return [samples.take(np.arange(place, samples.rows, units)) for place in range(units)]
 
 
-def matches(likelihood: Likelihood, shared: Array, aleatory: Array) -> bool:
-    """Return whether the likelihood's surrogate gives the true residuals at these draws, to well within the noise."""
+def mismatch(likelihood: Likelihood, shared: Array, aleatory: Array) -> float:
+    """Return how far the likelihood's surrogate misses the true residuals at these draws, over all rows together."""
     exact = replace(likelihood, surrogate=None).residuals(shared, aleatory)[0]
     missed = (exact - likelihood.residuals(shared, aleatory)[0])[:, likelihood.used]
-    return bool(np.sqrt(np.mean(np.sum(missed**2, axis=1))) < _ALLOWED)
+    return float(np.nan_to_num(np.sqrt(np.mean(np.sum(missed**2, axis=1))), nan=np.inf))
 
 
 def around(scores: Array, count: int, rng: np.random.Generator) -> Array:

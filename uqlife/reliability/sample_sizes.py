@@ -42,7 +42,7 @@ AIMED_AT_MARGIN = Budget(4, 2**13, 2**23)
 SUBSET_PARTICLES = Budget(0.2, 256, 2048)
 # On a posterior it gives the risk itself, and each replicate needs that many.
 TAIL_PARTICLES = Budget(0.2, 2048, 16384)
-COSTLY_TAIL, _FEWEST_IF_COSTLY = 100, 1024  # microseconds a mission, and the particles that must then do
+COSTLY_TAIL, _FEWEST_IF_COSTLY = 100, 1024  # microseconds a step, and the particles that must then do
 # The surface's share of the variance is quoted to two digits. Its inner points only average the fleet's log life.
 SURFACE_SHARE_OUTER, SURFACE_SHARE_INNER = Budget(0.02, 64, 256), Budget(0.001, 2, 32)
 # Each failure mode's own 1 % life, which needs at least five lives below it.
@@ -94,7 +94,7 @@ class SampleSizes:
         return min(affordable, max(_SMALL_STUDY_IMPORTANCE, 2 ** int(np.log2(4 * self.missions))))
 
     def tail(self, life_model: LifeModel, density_cost: float) -> int:
-        if life_model.model.emulated and life_model.cost > COSTLY_TAIL:
+        if life_model.model.emulated and life_model.cost + density_cost > COSTLY_TAIL:
             return _FEWEST_IF_COSTLY
         return replace(TAIL_PARTICLES, seconds=TAIL_PARTICLES.seconds * self.effort).missions(life_model, density_cost)
 

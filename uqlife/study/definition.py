@@ -24,6 +24,11 @@ Conditions = Mapping[str, Term]
 _HORIZON_MISSIONS = 10  # a life beyond this many has no bearing on a mission, and costs time to follow
 
 
+def serial_of(text: str) -> str:
+    """Return the form in which serials are compared; a spreadsheet may have written 7 as 7.0."""
+    return text.strip().casefold().removesuffix(".0")
+
+
 @dataclass(frozen=True)
 class Argument:
     """One thing that a model takes. Only declared models state more than whether it is required."""
@@ -96,7 +101,7 @@ class ThrottleProfile:
     flow: str = "flow"  # the names that give propellant flow and thrust
     thrust: str = "thrust"
     propellant: str = "xenon"
-    serial: str | None = None  # of the tested unit that flies it; None for a new one
+    serial: str | None = None  # of the tested unit that flies it, as written; None for a new one
 
     @cached_property
     def duration(self) -> float:
@@ -232,7 +237,7 @@ class Definition:
     @property
     def serial(self) -> str | None:
         """That of the tested unit which is assessed; None for a new one."""
-        return self.mission.serial if self.mission else None
+        return serial_of(self.mission.serial) if self.mission and self.mission.serial is not None else None
 
     @cached_property
     def tested_hours(self) -> float:

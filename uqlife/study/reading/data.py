@@ -8,7 +8,7 @@ import numpy as np
 from uqlife.arrays import Array, Mask
 from uqlife.errors import InputError, suggest
 from uqlife.study import schema
-from uqlife.study.definition import Measurements
+from uqlife.study.definition import Measurements, serial_of
 from uqlife.study.inputs import Inputs
 from uqlife.study.noise import Noise
 from uqlife.study.reading.noise import SpreadColumn
@@ -112,11 +112,6 @@ def read_data(
     }
     data = Measurements(table.path, lines, time[order], unit[order], settings, values, spreads, place, rounding)
     return data, tuple(map(str, serials)), errors
-
-
-def serial_of(text: str) -> str:
-    """Return the form in which serials are compared; a spreadsheet may have written 7 as 7.0."""
-    return text.strip().casefold().removesuffix(".0")
 
 
 def _rounding(values: Array, written_in: str | None, unit: str | None) -> float:

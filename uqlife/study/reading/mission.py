@@ -9,7 +9,6 @@ from uqlife.arrays import Array
 from uqlife.errors import InputError, suggest
 from uqlife.study import schema
 from uqlife.study.definition import Segment, ThrottleProfile
-from uqlife.study.reading.data import serial_of
 from uqlife.study.reading.problems import join
 from uqlife.study.reading.scope import Scope
 from uqlife.tables.cells import fold
@@ -45,7 +44,7 @@ def read_mission(scope: Scope, raw: Any, key: str) -> ThrottleProfile | None:
         return None
     if table.serial is not None and key != "mission":
         scope.problems.add(join(key, "serial"), "belongs in [mission]; all missions are flown by the same unit")
-    serial = None if table.serial is None else serial_of(str(table.serial))
+    serial = None if table.serial is None else str(table.serial)
     return ThrottleProfile(
         segments, environment, table.after, table.elapsed, table.flow, table.thrust, table.propellant, serial
     )

@@ -5,9 +5,9 @@ from typing import Any
 
 from uqlife.errors import InputError, suggest
 from uqlife.study import schema
-from uqlife.study.definition import Outcome
+from uqlife.study.definition import Outcome, serial_of
 from uqlife.study.fields import as_list, parse_hours
-from uqlife.study.reading.data import MAX_UNITS, serial_of
+from uqlife.study.reading.data import MAX_UNITS
 from uqlife.study.reading.problems import join
 from uqlife.study.reading.scope import Scope
 

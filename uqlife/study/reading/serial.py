@@ -18,16 +18,17 @@ def with_tested_unit(study: Definition, problems: Problems) -> Definition:
     tests = [test for test in study.tests if serial in test.serials]
     if not serial or not tests:
         known = [one for test in study.tests for one in test.serials if one]
-        raise InputError(f"no test has the serial {serial!r}; {suggest(serial or '', known)}")
+        raise InputError(f"no test has the serial {mission.serial!r}; {suggest(serial or '', known)}")
     if study.string:
         raise InputError("is one thruster, and [string] several; assess one or the other")
     if any(test.outcomes[serial].failed for test in tests if serial in test.outcomes):
-        raise InputError(f"unit {serial!r} has failed in its test, so it has no life left")
+        raise InputError(f"unit {mission.serial!r} has failed in its test, so it has no life left")
     if study.requirement and study.requirement.confidence:
         problems.warn(
             "no_aleatory_inputs",
-            f"Unit {serial!r} is one unit, so what its readings show of it is unknown and does not vary. The bound on "
-            "its reliability may then be only 0 or 1. Leave out requirement.confidence to judge by the mean.",
+            f"Unit {mission.serial!r} is one unit, so what its readings show of it is unknown and does not "
+            "vary. The bound on its reliability may then be only 0 or 1. Leave out requirement.confidence to judge by "
+            "the mean.",
         )
     test = max(tests, key=lambda test: test.hours_run[serial])
     hours = test.hours_run[serial]
@@ -36,8 +37,8 @@ def with_tested_unit(study: Definition, problems: Problems) -> Definition:
     if not _begins_alike(mission, test.profile, min(hours, mission.duration)):
         problems.warn(
             "other_history",
-            f"The mission counts from new, but its first {hours:,.0f} h are not those that unit {serial!r} ran in "
-            f"{test.name!r}, so its wear so far is taken from the mission. Begin the mission with that history.",
+            f"The mission counts from new, but its first {hours:,.0f} h are not those that unit {mission.serial!r} "
+            f"ran in {test.name!r}, so its wear so far is taken from the mission. Begin the mission with that history.",
         )
         return study
     return replace(study, mission=replace(mission, elapsed=mission.elapsed or hours))
