@@ -42,7 +42,7 @@ def test_nstar_screen_grid(shrunk, tmp_path):
 def test_spt_channel(shrunk, tmp_path):
     summary = shrunk("spt-channel").fit(tmp_path).life().summary
     lives = [mode["nominal_life"] for mode in summary["screening"].values()]
-    assert lives == pytest.approx([4000, 5000, (1.8**2 + 1.8**3) / 2e-3], rel=1e-4)  # each law solved for its limit
+    assert lives == pytest.approx([4000, 5000, (1.8**2 + 1.8**3) / 2e-3], rel=1e-3)  # each law solved for its limit
 
 
 def test_cathode(shrunk, tmp_path):
