@@ -19,7 +19,8 @@ ROOT = Path(__file__).parent.parent
 PAGES = sorted([ROOT / "README.md", *ROOT.glob("docs/*.md"), *ROOT.glob("studies/*/README.md")])
 SMALLER = """
 sed -i 's/^runs = .*/runs = 24\\nkind = "pce"/' cover/study.toml
-sed -i 's/^\\[analysis\\]/[sensitivity]\\nsamples = 64\\n&\\nwider_priors = false\\nsamples = 512\\nnested = [64, 32]/' cover/study.toml
+sed -i 's/^\\[analysis\\]/[sensitivity]\\nsamples = 64\\n&/' cover/study.toml
+sed -i 's/^\\[analysis\\]/&\\nwider_priors = false\\nsamples = 512\\nnested = [64, 32]/' cover/study.toml
 printf '[calibration]\\nsteps = 16\\n' >> cover/study.toml
 """
 
