@@ -150,3 +150,9 @@ def test_real_runs_at_the_posterior_find_what_the_design_passed_by(study, readin
 def test_mistakes(study, tables, message):
     with pytest.raises(uqlife.InputError, match=message):
         study(wear, INPUTS, **tables)
+
+
+def test_the_log_life_keeps_its_indices_though_a_few_drifting_units_outlast_the_horizon(fit):
+    found = fit(wear, INPUTS, **WEARS, model_error={})
+    assert 0.01 < found.life().summary["life"]["censored"] < 0.05
+    assert set(found.sensitivity().summary["sobol"]) & {"life", "log_life"} == {"log_life"}

@@ -46,7 +46,7 @@ def probability(value: float | None, error: float | None = None) -> str:
     first = -math.floor(math.log10(min(1 - value, max(value, 1e-5))))
     places = max(3, first + 1)
     if error:
-        places = max(first, min(places, -math.floor(math.log10(error))))
+        places = 1 if error >= _VAGUE else max(first, min(places, -math.floor(math.log10(error))))
     return f"{math.floor(value * 10**places + 1e-7) / 10**places:.{places}f}"
 
 
@@ -187,7 +187,7 @@ def wider_priors(block: Document) -> str:
     changed = [name for name, one in block["inputs"].items() if not one["survives"]]
     leans = f"; it leans most on {block['leans_on']}" if block["leans_on"] else ""
     if not changed:
-        return f"The verdict survives each prior being twice as wide{leans}"
+        return f"The verdict survives each prior being twice as wide{leans or ', and leans on none'}"
     return f"The verdict changes if the prior of {' or '.join(changed)} is twice as wide{leans * (len(changed) > 1)}"
 
 

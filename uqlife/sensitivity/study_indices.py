@@ -32,6 +32,7 @@ _BUDGET = 3e6  # microseconds for one set of indices
 _FEWEST_BITS, _FEWEST_BITS_IF_COSTLY, _COSTLY_POINT = 9, 7, 1e4
 _MOST_BITS, _MOST_BITS_IF_BRIEF = 12, 11
 _MOST_CENSORED = 0.01  # with more, the life's variance is not known, and it gets no indices
+_MOST_CENSORED_IF_DRIFTING = 0.05  # model error gives life a long tail, which adds little to its logarithm's variance
 _MOST_STILLBORN = 0.001  # lives of zero, which have no logarithm
 _RAREST_OUTCOME = 0.005  # failure or survival; a rarer one leaves too few events in the sample
 _MOST_DROPPED = 0.02  # of a sample; leaving out more may bias its indices by more than their interval
@@ -221,8 +222,9 @@ def _varying_targets(life_model: LifeModel) -> tuple[list[_Target], list[Caveat]
     samples = _targets(life_model, study.outputs, scores, 0, None)
     if study.failures:
         lives = life_model.lives(scores, until=life_model.horizon)
-        if life_model.timed and np.isinf(lives.life).mean() <= _MOST_CENSORED:
-            samples[_OfLife.LIFE] = lives.life
+        censored = np.isinf(lives.life).mean()
+        if life_model.timed and censored <= (_MOST_CENSORED_IF_DRIFTING if study.drifts else _MOST_CENSORED):
+            samples |= {_OfLife.LIFE: lives.life} if censored <= _MOST_CENSORED else {}
             if np.mean(lives.life == 0) <= _MOST_STILLBORN and not is_constant(lives.life):
                 samples[_OfLife.LOG_LIFE] = lives.life
         elif life_model.timed:
