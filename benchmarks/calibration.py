@@ -12,6 +12,7 @@ from timing import heading, row, timed
 import uqlife
 from uqlife.emulation.response_surface import run_coordinates
 
+NOISE = 0.3  # of a reading, in the simulation-based calibration
 NAMES = [f"x{place}" for place in range(8)]
 MIXING = np.eye(8) + 0.3 * np.random.default_rng(0).standard_normal((8, 8))
 NOISE = 0.01
@@ -82,40 +83,57 @@ def ranking(out: Path) -> None:
     row(f"{count} candidate tests ranked, with the Sobol indices", f"{seconds:.1f} s", "30 s", seconds < 30)
 
 
+def _exact_ranks(time: np.ndarray, depth: np.ndarray, pace: float, spread: float) -> list[float]:
+    """By sums over grids of the pace, the spread and each unit's own score."""
+    paces, spreads = np.linspace(0.5, 2, 401), np.linspace(0.02, 0.15, 101)
+    paces, spreads, scores = (paces[1:] + paces[:-1]) / 2, (spreads[1:] + spreads[:-1]) / 2, np.linspace(-5, 5, 41)
+    rates, weights = 1e-3 * paces[:, None, None] * np.exp(spreads[:, None] * scores), 1.0
+    for times, depths in zip(time.reshape(3, 2), depth.reshape(3, 2), strict=True):
+        misfit = np.sum((rates[..., None] * times - depths) ** 2, axis=-1) / NOISE**2
+        weights = weights * np.exp(-(misfit + scores**2) / 2).sum(axis=2)
+    return [weights[paces < pace].sum() / weights.sum(), weights[:, spreads < spread].sum() / weights.sum()]
+
+
+def _ranks(out: Path, count: int, gain: float) -> tuple[np.ndarray, np.ndarray]:
+    """Return the truth's ranks in our posteriors and in exact ones. The model's rate is ``gain`` times the truth."""
+    time, serial = np.tile([1000.0, 3000.0], 3), np.repeat(np.arange(3), 2)
+    rng, found, exact = np.random.default_rng(0), [], []
+    for seed in range(count):
+        pace, spread = rng.uniform(0.5, 2), rng.uniform(0.02, 0.15)
+        depth = 1e-3 * pace * np.exp(spread * rng.standard_normal(3))[serial] * time + NOISE * rng.standard_normal(6)
+        np.savetxt(out / "wear.csv", np.column_stack([serial, time, depth]), header="serial time depth")
+        study = uqlife.Study(
+            folder=out,
+            seed=seed,
+            model={"python": lambda pace, unit: {"rate": 1e-3 * gain * pace * unit}, "vectorized": True},
+            inputs={
+                "pace": {"dist": "uniform", "low": 0.5, "high": 2, "kind": "epistemic"},
+                "spread": {"dist": "uniform", "low": 0.02, "high": 0.15, "kind": "epistemic"},
+                "unit": {"dist": "lognormal", "median": 1, "sigma": "spread"},
+            },
+            states={"depth": {"rate": "rate"}},
+            tests=[{"data": "wear.csv", "noise": {"depth": NOISE}}],
+            surrogate={"kind": "none"},
+        )
+        data = study.fit(out / "ranks").calibrate().result().data
+        found.append([(data["posterior_pace"] < pace).mean(), (data["posterior_spread"] < spread).mean()])
+        exact.append(_exact_ranks(time, depth, pace, spread))
+    return np.array(found), np.array(exact)
+
+
 def ranks(out: Path) -> None:
     """Simulation-based calibration: the truth's rank in the posterior is uniform only if the whole chain is right."""
-    time, serial = np.tile([1000.0, 3000.0], 3), np.repeat(np.arange(3), 2)
-    inputs = {
-        "pace": {"dist": "uniform", "low": 0.5, "high": 2, "kind": "epistemic"},
-        "spread": {"dist": "uniform", "low": 0.02, "high": 0.15, "kind": "epistemic"},
-        "unit": {"dist": "lognormal", "median": 1, "sigma": "spread"},
-    }
-    model = {"python": lambda pace, unit: {"rate": 1e-3 * pace * unit}, "vectorized": True}
-    for label, stated in (("the right likelihood", 0.3), ("noise understated tenfold (control)", 0.03)):
-        rng, found = np.random.default_rng(0), []
-        for seed in range(60):
-            pace, spread = rng.uniform(0.5, 2), rng.uniform(0.02, 0.15)
-            depth = 1e-3 * pace * np.exp(spread * rng.standard_normal(3))[serial] * time + 0.3 * rng.standard_normal(6)
-            np.savetxt(out / "wear.csv", np.column_stack([serial, time, depth]), header="serial time depth")
-            tests = [{"data": "wear.csv", "noise": {"depth": stated}}]
-            study = uqlife.Study(
-                folder=out,
-                seed=seed,
-                model=model,
-                inputs=inputs,
-                states={"depth": {"rate": "rate"}},
-                tests=tests,
-                surrogate={"kind": "none"},
-            )
-            data = study.fit(out / "ranks").calibrate().result().data
-            found.append([(data["posterior_pace"] < pace).mean(), (data["posterior_spread"] < spread).mean()])
-        chance, right = stats.kstest(found, "uniform").pvalue.min(), stated == 0.3
-        row(
-            f"uniform ranks in 60 calibrations, {label}",
-            f"p = {chance:.1g}",
-            "above 0.01" if right else "below 0.01",
-            (chance > 0.01) == right,
-        )
+
+    def chance(found: np.ndarray) -> float:
+        return min(1.0, 2 * stats.kstest(found, "uniform").pvalue.min())  # of either input's being so uneven
+
+    found, exact = _ranks(out, 200, gain=1.0)
+    result = f"p = {chance(found):.2g}; by quadrature {chance(exact):.2g}"
+    row("uniform ranks in 200 calibrations", result, "above 0.01", chance(found) > 0.01)
+    furthest = np.abs(found - exact).max()
+    row("the furthest of those ranks from quadrature's", f"{furthest:.3f}", "0.05", furthest < 0.05)
+    control = chance(_ranks(out, 40, gain=1.1)[0])
+    row("the same in 40, with a rate 10 % too high (control)", f"p = {control:.1g}", "below 0.01", control < 0.01)
 
 
 if __name__ == "__main__":

@@ -10,7 +10,7 @@ from random_studies.case import Case, as_study
 from random_studies.oracle import Oracle
 
 SIZES = {"samples": 8192, "nested": [128, 256], "wider_priors": False}
-ORACLE_ERROR = 0.002  # relative, of a risk; halving its grids moves none by as much
+ORACLE_ERROR = 0.002  # relative, of a risk; halving its grids moved 22 of 24 by less, and none by 0.003
 # Warnings that say why an estimate may be further out than its error.
 EXPLANATIONS = {"estimates_disagree", "not_converged", "posterior_tail"}
 

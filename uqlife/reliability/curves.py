@@ -10,6 +10,7 @@ from uqlife.statistics import Statistics
 
 _POINTS = 121  # enough for a smooth line across a page
 _PAST_THE_REQUIREMENT = 1.1  # the curves go on a little, so that its marker is not on the edge
+_PAST_MOST_LIVES = 1.25  # times the 95 % life; the long tail of a model error would squeeze all else to the left
 _MOST_OUTER = 1024  # points of each replicate behind the band; more would not move a line
 
 
@@ -22,7 +23,8 @@ class ReliabilityCurves:
 
 def reliability_curves(estimator: RiskEstimator, *, with_band: bool) -> ReliabilityCurves:
     life_model, life = estimator.life_model, estimator.crude.lives.life
-    late = Statistics.of(np.minimum(life, life_model.horizon), None).percentiles[99]
+    percentiles = Statistics.of(np.minimum(life, life_model.horizon), None).percentiles
+    late = min(percentiles[99], _PAST_MOST_LIVES * percentiles[95])
     judged = _PAST_THE_REQUIREMENT * life_model.study.duration_factor * life_model.duration
     time = np.linspace(0, min(max(late if 0 < late < np.inf else 1.0, judged), life_model.horizon), _POINTS)
     mean = _survival(life[None], np.ones((1, 1)), time)[0]
