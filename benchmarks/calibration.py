@@ -12,7 +12,7 @@ from timing import heading, row, timed
 import uqlife
 from uqlife.emulation.response_surface import run_coordinates
 
-NOISE = 0.3  # of a reading, in the simulation-based calibration
+READING_NOISE = 0.3  # of a reading, in the simulation-based calibration
 NAMES = [f"x{place}" for place in range(8)]
 MIXING = np.eye(8) + 0.3 * np.random.default_rng(0).standard_normal((8, 8))
 NOISE = 0.01
@@ -89,7 +89,7 @@ def _exact_ranks(time: np.ndarray, depth: np.ndarray, pace: float, spread: float
     paces, spreads, scores = (paces[1:] + paces[:-1]) / 2, (spreads[1:] + spreads[:-1]) / 2, np.linspace(-5, 5, 41)
     rates, weights = 1e-3 * paces[:, None, None] * np.exp(spreads[:, None] * scores), 1.0
     for times, depths in zip(time.reshape(3, 2), depth.reshape(3, 2), strict=True):
-        misfit = np.sum((rates[..., None] * times - depths) ** 2, axis=-1) / NOISE**2
+        misfit = np.sum((rates[..., None] * times - depths) ** 2, axis=-1) / READING_NOISE**2
         weights = weights * np.exp(-(misfit + scores**2) / 2).sum(axis=2)
     return [weights[paces < pace].sum() / weights.sum(), weights[:, spreads < spread].sum() / weights.sum()]
 
@@ -100,7 +100,9 @@ def _ranks(out: Path, count: int, gain: float) -> tuple[np.ndarray, np.ndarray]:
     rng, found, exact = np.random.default_rng(0), [], []
     for seed in range(count):
         pace, spread = rng.uniform(0.5, 2), rng.uniform(0.02, 0.15)
-        depth = 1e-3 * pace * np.exp(spread * rng.standard_normal(3))[serial] * time + NOISE * rng.standard_normal(6)
+        depth = 1e-3 * pace * np.exp(spread * rng.standard_normal(3))[
+            serial
+        ] * time + READING_NOISE * rng.standard_normal(6)
         np.savetxt(out / "wear.csv", np.column_stack([serial, time, depth]), header="serial time depth")
         study = uqlife.Study(
             folder=out,
@@ -112,7 +114,7 @@ def _ranks(out: Path, count: int, gain: float) -> tuple[np.ndarray, np.ndarray]:
                 "unit": {"dist": "lognormal", "median": 1, "sigma": "spread"},
             },
             states={"depth": {"rate": "rate"}},
-            tests=[{"data": "wear.csv", "noise": {"depth": NOISE}}],
+            tests=[{"data": "wear.csv", "noise": {"depth": READING_NOISE}}],
             surrogate={"kind": "none"},
         )
         data = study.fit(out / "ranks").calibrate().result().data
