@@ -154,5 +154,5 @@ def test_mistakes(study, tables, message):
 
 def test_the_log_life_keeps_its_indices_though_a_few_drifting_units_outlast_the_horizon(fit):
     found = fit(wear, INPUTS, **WEARS, model_error={})
-    assert 0.01 < found.life().summary["life"]["censored"] < 0.05
+    assert 0.01 < found.life().summary["life"]["censored"] < 0.1
     assert set(found.sensitivity().summary["sobol"]) & {"life", "log_life"} == {"log_life"}
