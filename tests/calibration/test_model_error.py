@@ -2,24 +2,10 @@
 
 import numpy as np
 import pytest
+from steady_wear import INPUTS, WEARS, lognormal, wear
 
 import uqlife
 
-
-def lognormal(sigma, kind="aleatory"):
-    return {"dist": "lognormal", "median": 1, "sigma": sigma, "kind": kind}
-
-
-def wear(k, u):
-    return {"rate": 0.01 * k * u}
-
-
-INPUTS = {"k": lognormal(0.3, "epistemic"), "u": lognormal(0.1)}
-WEARS = {
-    "states": {"depth": {"rate": "rate"}},
-    "failures": {"cover": {"quantity": "depth", "above": 200}},
-    "mission": {"segments": [{"duration": 12000}]},
-}
 TIMES = np.linspace(250, 2000, 8)
 QUICK = {"calibration": {"steps": 64, "back_tests": False}}
 

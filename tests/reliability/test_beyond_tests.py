@@ -3,24 +3,9 @@
 import numpy as np
 import pytest
 from scipy.special import ndtr, ndtri
+from steady_wear import INPUTS, WEARS, lognormal, wear
 
 from uqlife.reliability.wider_priors import with_wider_prior
-
-
-def lognormal(sigma, kind="aleatory"):
-    return {"dist": "lognormal", "median": 1, "sigma": sigma, "kind": kind}
-
-
-def wear(k, u):
-    return {"rate": 0.01 * k * u}
-
-
-INPUTS = {"k": lognormal(0.3, "epistemic"), "u": lognormal(0.1)}
-WEARS = {
-    "states": {"depth": {"rate": "rate"}},
-    "failures": {"cover": {"quantity": "depth", "above": 200}},
-    "mission": {"segments": [{"duration": 12000}]},
-}
 
 
 @pytest.fixture

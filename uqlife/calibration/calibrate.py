@@ -117,10 +117,10 @@ class _Sampler:
     ) -> tuple[Reparametrisation, Chains]:
         """Go on from ``chains``, if there are any. Those ``of_another`` likelihood serve only as a start."""
         study, density = likelihood.observations.study, Reparametrisation(likelihood)
-        cost = self.density_cost(density)
-        each = _WALKERS_PER_PARAMETER * (_MORE_FOR_A_WALK if Chart.of(study).walks and cost < _CHEAP_WALKER else 1)
+        cost, chart = self.density_cost(density), Chart.of(study)
+        each = _WALKERS_PER_PARAMETER * (_MORE_FOR_A_WALK if chart.walks and cost < _CHEAP_WALKER else 1)
         count = max(np.clip(_STEP_COST / cost, *_WALKERS), each * density.shared)
-        walkers = Walkers(density, int(2 ** np.ceil(np.log2(count))), cost, self.workers, Chart.of(study))
+        walkers = Walkers(density, int(2 ** np.ceil(np.log2(count))), cost, self.workers, chart)
         if chains and of_another:
             chains = as_a_start(chains, walkers, study.calibration.steps)
         for chains in sample(walkers, study.seed, study.calibration.steps, chains):  # noqa: B020

@@ -18,9 +18,10 @@ from uqlife.study.definition import Definition
 # A lower fidelity gets this many runs for each costly one, up to a number that a Gaussian process fits in seconds.
 _LOW_FIDELITY_RATIO, _MOST_LOW_FIDELITY_RUNS = 5, 1000
 # The parts of a study, beside its axes, that decide where further runs are placed.
+_OF_THE_POSTERIOR = ("inputs", "states", "failures", "tests", "discrepancies", "calibration")
 _AIMING = {
-    "calibration": ("inputs", "states", "failures", "tests", "discrepancies", "calibration"),
-    "check": ("inputs", "states", "failures", "tests", "discrepancies", "calibration"),
+    "calibration": _OF_THE_POSTERIOR,
+    "check": _OF_THE_POSTERIOR,
     "adaptive": ("inputs", "states", "failures", "mission", "requirement", "tests", "discrepancies", "calibration"),
 }
 

@@ -135,9 +135,8 @@ class RiskEstimator:
     def _mean(self, duration_factor: float) -> Estimate:
         pooled = self.pooled_mean(duration_factor)
         if not self.needs_tail(duration_factor):
-            if self.is_beyond_the_draws(
-                duration_factor
-            ):  # which then tend to miss some of it, unseen by their replicates
+            if self.is_beyond_the_draws(duration_factor):
+                # The draws then tend to miss some of the risk, unseen by their replicates.
                 lacking = mean_risk(self.tail(duration_factor).sample, duration_factor).risk - pooled.risk
                 pooled = replace(pooled, error=max(pooled.error, lacking / DECISIVE))
             return self._with_distillation(pooled, mean_risk, self.pooled(duration_factor), duration_factor)

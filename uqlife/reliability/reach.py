@@ -27,9 +27,7 @@ class Reach:
     unit: str | None
     judged_wear: float
     tested_wear: float
-    tested_factor: (
-        float  # on every segment of the mission, at which it wears as much as the tests; at most the judged one
-    )
+    tested_factor: float  # on every segment, at which the mission wears as much as the tests; at most the judged one
     judged_factor: float
 
     def break_even(self, largest_factor: float, error: float) -> tuple[float, float]:

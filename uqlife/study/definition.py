@@ -2,7 +2,7 @@
 
 import hashlib
 from collections.abc import Collection, Mapping
-from dataclasses import MISSING, Field, dataclass, field, fields, is_dataclass, replace
+from dataclasses import MISSING, Field, dataclass, field, fields, is_dataclass
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -276,10 +276,6 @@ class Definition:
             ]
             units |= {(serial, "" if serial else test.name) for serial in shown}
         return units
-
-    def without_model_error(self) -> "Definition":
-        names = [name for drift in self.drifts for name in drift.names]
-        return replace(self, inputs=self.inputs.without(names), drifts=())
 
     @cached_property
     def declared_states(self) -> list[str]:

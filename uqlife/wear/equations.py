@@ -132,9 +132,8 @@ class WearEquations:
                 self.margins_of[failure.quantity].append(part)
             for name in [name for name, one in study.damages.items() if one is failure]:
                 self.wearing[name], self.margins_of[name] = damage, [part]
-        followed = [
-            drift for drift in study.drifts if drift.quantities[0] in self.wearing
-        ]  # a damage, with its failure
+        # A damage is followed only with its failure.
+        followed = [drift for drift in study.drifts if drift.quantities[0] in self.wearing]
         self.drifts = [
             DriftColumns(drift, tuple(self.wearing[name] for name in drift.quantities), age)
             for age, drift in enumerate(followed, self.width)
