@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from uqlife.api.trial import runs_at_a_time, trial_run
 from uqlife.emulation.training import plan_design, run_design
 from uqlife.errors import InputError
 from uqlife.model import Progress, no_progress
@@ -17,7 +18,6 @@ from uqlife.report.result import Result
 from uqlife.resources import find_study
 from uqlife.runs.campaign import Campaign
 from uqlife.runs.design import run_count, space_filling
-from uqlife.runs.executors import worker_count
 from uqlife.runs.results_folder import Execution, make_runs, open_campaign, open_workers
 from uqlife.runs.single import nominal_point, run_once
 from uqlife.sensitivity.morris import screen
@@ -109,16 +109,9 @@ class Study:
 
     def check(self, *, run: bool = True, out: str | Path | None = None, jobs: int | None = None) -> dict[str, Any]:
         """Echo the inputs, run the model once and estimate the cost. With ``out``, that run is kept for `run`."""
-        bound, once = self._bind(), None
-        study, simulator = bound.study, bound.simulator
-        if run and simulator.makes_runs:
-            if out is None or study.surrogate.kind == "none":
-                bound, once = run_once(bound, nominal_point(study, None, None, {}))
-            else:
-                with open_campaign(Path(out), Execution(), study.cluster, no_progress) as campaign:
-                    bound, runs = make_runs(bound, plan_design(bound, campaign.store), campaign, most=1)
-                once = runs.all[0]
-        return check_document(bound, once, study.cluster.jobs if study.cluster else worker_count(simulator, jobs))
+        bound = self._bind()
+        bound, once = trial_run(bound, None if out is None else Path(out)) if run else (bound, None)
+        return check_document(bound, once, runs_at_a_time(bound, jobs))
 
     def simulate(
         self,

@@ -109,26 +109,6 @@ def design(document: Document) -> str:
     return buffer.getvalue().removesuffix("\n")
 
 
-def status(document: Document) -> str:
-    lines = ["{done} done, {failed} failed, {pending} pending, of {total} runs.".format(**document)]
-    if document["seconds_per_run"] is not None:
-        lines.append(f"A run takes {wall_time(document['seconds_per_run'])} on average.")
-    if document["running"] or document["pending"]:
-        lines.append(
-            "A command is working in this folder."
-            if document["running"]
-            else "Nothing is running; `uqlife run` resumes."
-        )
-    for failure in document["failures"]:
-        inputs = ", ".join(f"{name} = {value}" for name, value in failure["inputs"].items())
-        log = [
-            f"  | {line}" for line in failure["log"].splitlines() if line.strip() and not line.startswith("Traceback (")
-        ][-4:]
-        lines += ["", f"Run {failure['run']}: {failure['reason']}", f"  at {inputs}", *log]
-        lines += [f"  files: {failure['folder']}"] if failure["folder"] else []
-    return "\n".join(lines)
-
-
 def screening(document: Document) -> str:
     parts = [f"Morris screening: {document['trajectories']} trajectories, {document['runs']['new']} new runs."]
     for output, effects in document["morris"].items():

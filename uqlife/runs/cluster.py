@@ -13,7 +13,7 @@ from typing import Any
 from uqlife.errors import InputError, RunError
 from uqlife.runs.executors import Finished, Job, attempt
 from uqlife.simulators.base import Run, Simulator
-from uqlife.study.schema import Cluster
+from uqlife.study.cluster import Cluster
 
 _WINDOW = 2048  # runs handed to the scheduler at a time
 _CONNECT_SECONDS = 20  # a scheduler that is up answers at once

@@ -13,7 +13,7 @@ from uqlife.runs.executors import Executor, LocalExecutor
 from uqlife.runs.helpers import DaskHelpers, LocalHelpers
 from uqlife.runs.store import LOCK, RunStore
 from uqlife.simulators.binding import BoundStudy
-from uqlife.study import schema
+from uqlife.study.cluster import Cluster
 from uqlife.threads import one_thread
 from uqlife.workers import Workers
 
@@ -45,7 +45,7 @@ def open_workers(execution: Execution, progress: Progress) -> Iterator[Workers]:
 
 @contextlib.contextmanager
 def open_campaign(
-    folder: Path, execution: Execution, cluster: schema.Cluster | None, progress: Progress
+    folder: Path, execution: Execution, cluster: Cluster | None, progress: Progress
 ) -> Iterator[Campaign]:
     """Take the folder for this command alone; a second command on it waits, and then finds the runs made."""
     from filelock import FileLock, Timeout

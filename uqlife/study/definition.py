@@ -12,6 +12,7 @@ import numpy as np
 from uqlife.arrays import Array, Index
 from uqlife.errors import Caveat, InputError, suggest
 from uqlife.study import schema
+from uqlife.study.cluster import Cluster
 from uqlife.study.discrepancy import Discrepancy
 from uqlife.study.fields import Section
 from uqlife.study.inputs import Inputs, Term
@@ -214,7 +215,7 @@ class Definition:
     sensitivity: schema.SensitivityTable
     tests: tuple[WearTest, ...]
     candidates: tuple[Candidate, ...]
-    cluster: schema.Cluster | None
+    cluster: Cluster | None
     modes: tuple[schema.RegisteredMode, ...]
     outputs: tuple[str, ...] = ()  # those that are analysed
     low_fidelity: LowFidelity | None = None

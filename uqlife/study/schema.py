@@ -72,18 +72,6 @@ class RunnableModel(ModelTable):
     cores: Whole = Field(default=1, ge=1, le=4096)
 
 
-class Cluster(Section):
-    scheduler: Literal["slurm", "pbs", "lsf"]
-    jobs: Whole = Field(ge=1, le=10_000)
-    walltime: Seconds
-    memory: str = "4 GB"
-    queue: str | None = None
-    account: str | None = None
-    interface: str | None = None
-    setup: list[str] = []
-    directives: list[str] = []
-
-
 class FixedInput(InputTable):
     value: Setting
     range: Range | None = None

@@ -6,6 +6,7 @@ from typing import Any, get_args
 from pydantic.json_schema import GenerateJsonSchema
 
 from uqlife.study import schema
+from uqlife.study.cluster import Cluster
 from uqlife.study.distributions import FAMILIES
 from uqlife.study.fields import Section
 from uqlife.study.noise import NoiseTable
@@ -97,7 +98,7 @@ def study_schema(models: Mapping[str, type[schema.ModelTable]]) -> dict[str, Any
             )
         ),
         candidates=_listed(_table(schema.CandidateTable, segments=segments, measure=noises)),
-        cluster=_table(schema.Cluster),
+        cluster=_table(Cluster),
         modes=_listed(_table(schema.RegisteredMode)),
     )
     definitions = {

@@ -9,6 +9,7 @@ from typing import Any, TypeVar
 from uqlife.errors import InputError
 from uqlife.files import decode, read_bytes
 from uqlife.study import schema
+from uqlife.study.cluster import Cluster
 from uqlife.study.definition import Definition, Interface, State
 from uqlife.study.discrepancy import CLOCK, Discrepancy
 from uqlife.study.fields import Section
@@ -96,7 +97,7 @@ def read_study(raw: Mapping[str, Any], source: str, name: str, folder: Path, mod
         candidates=tuple(
             filter(None, (read_candidate(scope, entry, place, inputs) for place, entry in enumerate(top.candidates)))
         ),
-        cluster=optional(schema.Cluster, top.cluster, "cluster"),
+        cluster=optional(Cluster, top.cluster, "cluster"),
         modes=tuple(
             filter(
                 None,
