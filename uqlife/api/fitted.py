@@ -23,7 +23,7 @@ from uqlife.report.study_results import StudyResults
 from uqlife.report.summary import result_of
 from uqlife.sensitivity.analysis import analyse_sensitivity
 from uqlife.study.definition import Definition
-from uqlife.study.reading.mission import choose
+from uqlife.study.reading.profile_file import choose
 from uqlife.threads import one_thread
 from uqlife.workers import Workers
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -19,6 +19,9 @@ from uqlife.tables.column import Column
 from uqlife.tables.table import Table
 from uqlife.units import parse_quantity
 
+if TYPE_CHECKING:
+    import pandas as pd
+
 MAX_UNITS = 200  # each is fitted alone, in a fraction of a second
 _REPEATS = 1.5  # rows for each distinct time, above which the rows are probably of several units
 _FAR = 10  # times the data's length, beyond which no wear law is known to hold
@@ -26,7 +29,7 @@ MAX_POINTS = 5000  # of one unit
 
 
 def fit_weibull(
-    file: str | Path | None = None,
+    file: "str | Path | pd.DataFrame | None" = None,
     *,
     time: Any = None,
     event: Any = None,
@@ -86,7 +89,7 @@ def plan_test(
 
 
 def extrapolate(
-    file: str | Path | None = None,
+    file: "str | Path | pd.DataFrame | None" = None,
     *,
     limit: float | str,
     time: Any = None,
@@ -172,8 +175,8 @@ def _readings(table: Table, found: dict[str, int], units: dict[str, str | None])
     )
 
 
-def _account(table: Table, file: str | Path | None) -> list[dict[str, Any]]:
-    return [] if file is None else [table.record(Path(file).name).document()]
+def _account(table: Table, file: object) -> list[dict[str, Any]]:
+    return [] if file is None else [table.record(table.path.name).document()]
 
 
 def _in_unit(name: str, value: float | str, unit: str | None) -> float:

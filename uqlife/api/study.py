@@ -23,6 +23,7 @@ from uqlife.runs.single import nominal_point, run_once
 from uqlife.sensitivity.morris import screen
 from uqlife.simulators.binding import BoundStudy, StudyTables
 from uqlife.study.reading.study import read_toml
+from uqlife.tables.frames import is_frame
 from uqlife.threads import one_thread
 
 if TYPE_CHECKING:  # the analyses and the figures are imported when first used, so that one run starts at once
@@ -189,4 +190,6 @@ def _copied(tables: Any) -> Any:
         return [_copied(value) for value in tables]
     if isinstance(tables, np.ndarray | np.generic):
         return tables.tolist()
+    if is_frame(tables):
+        return tables.copy()
     return str(tables) if isinstance(tables, Path) else tables

@@ -76,7 +76,8 @@ def check(document: Document) -> str:
         )
         parts.append("The response surface spans:\n" + columns(ranges))
     if mission := document.get("mission"):
-        parts.append(f"Mission: {amount(mission['duration'], 'h', 6)} in {mission['segments']} segment(s).")
+        dates = f", from {mission['start'][:10]} to {mission['end'][:10]}" if "start" in mission else ""
+        parts.append(f"Mission: {amount(mission['duration'], 'h', 6)} in {mission['segments']} segment(s){dates}.")
     tests = [
         (name, f"{test['units']} unit(s), {test['rows']} row(s)", ", ".join(test["measured"]))
         for name, test in document["tests"].items()

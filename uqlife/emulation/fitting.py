@@ -38,6 +38,7 @@ class FittedModel:
     model: Model
     surface: ResponseSurface | None  # the same model, if it is one
     caveats: Sequence[Caveat]
+    earlier_runs: int = 0  # see `TrainingSet`
 
     def all_caveats(self) -> list[Caveat]:
         return [*self.study.caveats, *self.caveats, *self.model.caveats()]
@@ -49,7 +50,7 @@ def fit_model(training: TrainingSet, folder: Path, workers: Workers) -> FittedMo
     if study.surrogate.kind == "none":
         return FittedModel(study, DirectModel(training.bound.simulator.as_model(), study), None, training.caveats)
     surface = _fit_surface(training, folder, workers)
-    return FittedModel(study, surface, surface, training.caveats)
+    return FittedModel(study, surface, surface, training.caveats, training.earlier_runs)
 
 
 @dataclass(frozen=True)

@@ -7,10 +7,11 @@ from dataclasses import dataclass, field, replace
 from uqlife.errors import Caveat, RunError
 from uqlife.model import Axis
 from uqlife.runs.campaign import Campaign, Runs, describe_failure
-from uqlife.runs.design import Design, outside_validity, recipe, run_count, space_filling, spans
+from uqlife.runs.design import Design, outside_validity, recipe, run_count, spans
 from uqlife.runs.results_folder import make_runs
+from uqlife.runs.reuse import design_with_stored_runs
 from uqlife.runs.store import Columns, RunStore
-from uqlife.simulators.base import Run
+from uqlife.simulators.base import Point, Run
 from uqlife.simulators.binding import BoundStudy
 from uqlife.simulators.identity import digest
 from uqlife.study.definition import Definition
@@ -35,17 +36,19 @@ class TrainingSet:
     axes: Sequence[Axis] = ()
     runs: Runs = field(default_factory=Runs)
     low_fidelity_runs: Runs = field(default_factory=Runs)
+    earlier_runs: int = 0  # among the runs: those that were made for other designs
 
     @property
     def study(self) -> Definition:
         return self.bound.study
 
 
-def plan_design(bound: BoundStudy, store: RunStore | None) -> Design:
+def plan_design(bound: BoundStudy, store: RunStore) -> Design:
     """Return the runs to make: none for a function that is called directly, or for a table of finished runs."""
     if bound.study.surrogate.kind == "none" or not bound.simulator.makes_runs:
         return Design((), ())
-    return space_filling(bound.study, run_count(bound.study), store)
+    store.plan([])
+    return design_with_stored_runs(bound.study, run_count(bound.study), store, bound.simulator)
 
 
 def run_design(bound: BoundStudy, design: Design, campaign: Campaign) -> TrainingSet:
@@ -63,7 +66,7 @@ def run_design(bound: BoundStudy, design: Design, campaign: Campaign) -> Trainin
         finished = simulator.finished_runs(study, study.arguments)
         axes, runs, caveats = finished.axes, Runs(finished.runs), finished.caveats
     low_fidelity_runs = _run_low_fidelity(bound, axes, len(runs.all), campaign)
-    return TrainingSet(bound, caveats, axes, _with_all_outputs(bound.study, runs), low_fidelity_runs)
+    return TrainingSet(bound, caveats, axes, _with_all_outputs(bound.study, runs), low_fidelity_runs, design.earlier)
 
 
 def run_further(
@@ -100,9 +103,13 @@ def _run_low_fidelity(bound: BoundStudy, axes: Sequence[Axis], costly_runs: int,
             low.runs or min(_LOW_FIDELITY_RATIO * costly_runs, _MOST_LOW_FIDELITY_RUNS),
             study.as_given(study.nominal_start()),
         )
-        places = [{**start, **point} for point in space_filling(study, count, campaign.store).points]
-        points = [{name: {**place, **low.settings}[name] for name in arguments} for place in places]
-        made = campaign.run(simulator, Design(axes, points))
+
+        def as_run(point: Point) -> Point:
+            return {name: {**start, **point, **low.settings}[name] for name in arguments}
+
+        design = design_with_stored_runs(study, count, campaign.store, simulator, as_run)
+        places = [{**start, **point} for point in design.points]
+        made = campaign.run(simulator, Design(axes, list(map(as_run, places))))
         runs = replace(made, all=[replace(run, inputs=place) for run, place in zip(made.all, places, strict=True)])
     else:
         runs = Runs(simulator.finished_runs(study, [axis.name for axis in axes]).runs)

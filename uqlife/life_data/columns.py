@@ -10,6 +10,7 @@ import numpy as np
 from uqlife.errors import InputError
 from uqlife.tables.cells import TEXT, Grid, stored_number
 from uqlife.tables.column import Column
+from uqlife.tables.frames import Frame, is_frame
 from uqlife.tables.table import Table
 
 # The headers that life-data programs write. A set is taken only if the file has all of it.
@@ -28,7 +29,7 @@ LAYOUTS = (
 
 
 def open_columns(
-    file: str | Path | None, given: Mapping[str, Any], decimal: str | None, layouts: tuple[Mapping[str, str], ...] = ()
+    file: Any, given: Mapping[str, Any], decimal: str | None, layouts: tuple[Mapping[str, str], ...] = ()
 ) -> tuple[Table, dict[str, int]]:
     """Return a table and the column of each role. With a file ``given`` holds headers, and otherwise the values.
 
@@ -43,7 +44,7 @@ def open_columns(
     stated = {role: _column(role, header) for role, header in named.items()}
     wanted = [stated[role].name if role in stated else role for role in given]
     usual = [] if "time" in stated else [header for layout in layouts for header in layout.values()]
-    table = Table.read(Path(file), wanted + usual, decimal)
+    table = Table.read(Frame(file) if is_frame(file) else Path(file), wanted + usual, decimal)
     table.naming = "--{name} HEADER"
     found = table.match(given, stated)
     for layout in layouts:

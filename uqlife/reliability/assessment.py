@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from datetime import datetime
 
 import numpy as np
 
@@ -44,6 +45,7 @@ class LifeDistribution:
     weibull: Weibull | None
     mode_shares: Mapping[str, float]  # of the failures that come first; NaN if no unit fails
     distillation_error: float | None  # the share by which a distilled surface may shift the lives, if one was used
+    dates: Mapping[int, datetime | None]  # of each percentile, on a mission that has dates
 
 
 @dataclass(frozen=True)
@@ -135,9 +137,10 @@ def _life(estimator: RiskEstimator) -> tuple[LifeDistribution, dict[str, float],
     by_name, caveats = measures(life_model)
     known, modes = lives.life[~np.isnan(lives.life)], lives.mode[lives.mode != NO_FAILURE]
     counts = np.bincount(modes, minlength=len(life_model.study.failures)).tolist()
+    hours, mission = Statistics.with_errors(known, "h", life_model.life_error), life_model.mission
     life = LifeDistribution(
         lives,
-        Statistics.with_errors(known, "h", life_model.life_error),
+        hours,
         {
             name: Statistics.with_errors(measure.at(known), measure.unit, life_model.life_error)
             for name, measure in by_name.items()
@@ -147,6 +150,9 @@ def _life(estimator: RiskEstimator) -> tuple[LifeDistribution, dict[str, float],
         describe_sample(known, life_model.horizon),
         {name: n / (len(modes) or np.nan) for name, n in zip(life_model.study.failures, counts, strict=True)},
         life_model.distilled.life_error if life_model.distilled else None,
+        {share: mission.calendar.date(time, mission.after) for share, time in hours.percentiles.items()}
+        if mission and mission.calendar
+        else {},
     )
     usage = {name: float(measure.at(np.array([life_model.duration]))[0]) for name, measure in by_name.items()}
     return life, usage, caveats + _life_caveats(life_model, lives)

@@ -68,6 +68,7 @@ def _environment() -> jinja2.Environment:
             "outcome",
             "weights",
             "reach",
+            "dates",
             "break_even",
             "wider_priors",
         )

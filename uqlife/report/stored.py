@@ -53,7 +53,7 @@ class StoredResult:
         self._write(contents, {"identity": self._identity, "seconds": seconds, "report": again})
 
     def _as_reused(self, summary: Document) -> Document:
-        return summary | {"runs": run_counts(replace(self._runs, new=0))}
+        return summary | {"runs": summary["runs"] | run_counts(replace(self._runs, new=0))}
 
     def _write(self, contents: Mapping[str, bytes], record: Document) -> None:
         """Write every file before any takes its place, so that a failure leaves the last set whole."""

@@ -118,6 +118,11 @@ def _spread(block: Document) -> str:
     return f"median {median}{unit} (5-95 %: {low} to {high})"
 
 
+def dates(block: Document) -> str:
+    low, median, high = (block[key] or "beyond the horizon" for key in ("p05", "p50", "p95"))
+    return f"median {median} (5-95 %: {low} to {high})"
+
+
 def main_target(summary: Document) -> str | None:
     """Return the Sobol target that says most about the result."""
     sobol = summary.get("sobol", {})
@@ -233,6 +238,8 @@ def key_lines(summary: Document) -> list[tuple[str, str]]:
     if life and "nominal" in life:
         before = summary.get("prior", {}).get("life", {}).get("p50")
         lines.append(("Life", _spread(life) + (f"; {amount(before, 'h', 3)} before the tests" if before else "")))
+        if "date" in life and life["date"]["p05"]:
+            lines.append(("End of life", dates(life["date"])))
         if "throughput" in life and life["throughput"]["p50"] is not None:
             lines.append(("Throughput", _spread(life["throughput"])))
     if life and len(life["modes"]) > 1 and any(life["modes"].values()):
@@ -268,9 +275,9 @@ def key_lines(summary: Document) -> list[tuple[str, str]]:
             if worst and worst > 0
             else number(worst, 2)
         )
-        lines.append(
-            ("Simulator runs", f"{runs['total']} ({runs['new']} new, {runs['failed']} failed); lowest Q2 {q2}")
-        )
+        earlier = f"{runs['earlier']} from earlier designs, " if runs.get("earlier") else ""
+        counts = f"{earlier}{runs['new']} new, {runs['failed']} failed"
+        lines.append(("Simulator runs", f"{runs['total']} ({counts}); lowest Q2 {q2}"))
     return lines
 
 

@@ -22,6 +22,7 @@ from uqlife.units import conversion
 # The default design: the usual ten runs for each axis, and enough more for a few axes to be cross-validated.
 _RUNS_PER_AXIS, _EXTRA_RUNS = 10, 20
 _WIDE_RATIO = 20  # a condition or a state whose ends are further apart than this is spanned in its logarithm
+_QUANTILE_STEP = 256  # among those of a tabulated law: one for each standard deviation
 _ON_A_LEVEL = 0.6  # the share of runs made exactly at a level, where missions call the surface
 
 
@@ -54,6 +55,7 @@ class Design:
 
     axes: Sequence[Axis]
     points: Sequence[Point]
+    earlier: int = 0  # how many of them were made for other designs
 
     @classmethod
     def at(cls, study: Definition, axes: Sequence[Axis], columns: Columns) -> "Design":
@@ -87,7 +89,7 @@ def read_or_draw(store: RunStore | None, recipe: str, count: int, draw: Callable
 
 
 def recipe(study: Definition, purpose: str) -> str:
-    """Return a hash of the seed and of what the study says of each axis. It holds no computed number."""
+    """Return a hash of the seed and of what the study says of each axis. It holds no number's last digits."""
     inputs, names = study.inputs, [axis.name for axis in axes(study)]
 
     def of_term(term: Term) -> Any:
@@ -97,7 +99,9 @@ def recipe(study: Definition, purpose: str) -> str:
         if categories := study.categories(name):
             return [name, categories]
         if law := inputs.uncertain.get(name):
-            return [name, law.dist, {key: of_term(term) for key, term in law.parameters.items()}, law.sample]
+            stated = [name, law.dist, {key: of_term(term) for key, term in law.parameters.items()}, law.sample]
+            computed = [*(() if law.quantiles is None else law.quantiles[::_QUANTILE_STEP]), *(law.range or ())]
+            return stated + [f"{value:.6g}" for value in computed]
         return [name, inputs.fixed[name].value, inputs.fixed[name].range] if name in inputs.fixed else [name]
 
     def of_axis(name: str) -> Any:

@@ -26,11 +26,12 @@ from uqlife.simulators.run_selection import (
 )
 from uqlife.study import schema
 from uqlife.study.definition import Argument, Definition, Interface
-from uqlife.study.fields import Decimal, StatedColumn
+from uqlife.study.fields import Decimal, StatedColumn, TableSource
 from uqlife.study.schema import MAX_RUNS
 from uqlife.tables.cells import MAX_MEGABYTES, fold, split_header
 from uqlife.tables.column import Column
 from uqlife.tables.datasets import is_dataset
+from uqlife.tables.frames import Frame, located
 from uqlife.tables.record import FileRecord
 from uqlife.tables.table import Table
 from uqlife.tables.unit_words import name_before_unit
@@ -40,7 +41,7 @@ _BOOKKEEPING = {"run", "id", "eval id", "interface", "index"}
 
 
 class RunTable(schema.ModelTable):
-    table: str
+    table: TableSource
     outputs: list[str] = Field(min_length=1)
     inputs: list[str] | None = None
     columns: dict[str, StatedColumn] = Field(default={})
@@ -63,13 +64,17 @@ class _Selected:
         return {name: np.isfinite(one.reshape(len(one), -1).sum(axis=1)) for name, one in self.outputs.items()}
 
 
-def _state(file: Path) -> object:
+def _state(file: Path | Frame) -> object:
     """Return what changes with any edit. A dataset may be too large to hash, and is quick to read again."""
+    if isinstance(file, Frame):  # a study keeps a copy of its own
+        return None
     return object() if is_dataset(file) else digest(read_bytes(file, MAX_MEGABYTES))
 
 
 @lru_cache(maxsize=1)
-def _read(file: Path, state: object, wanted: tuple[str, ...], decimal: str | None, header: tuple[str, ...]) -> Table:
+def _read(
+    file: Path | Frame, state: object, wanted: tuple[str, ...], decimal: str | None, header: tuple[str, ...]
+) -> Table:
     """A study is read anew for each command, and a large table should be parsed only once."""
     return Table.read(file, wanted, decimal, list(header), most_rows=MAX_RUNS)
 
@@ -79,11 +84,11 @@ class TableSimulator(Simulator):
     makes_runs = False
 
     def __init__(self, table: RunTable, folder: Path, declared: Collection[str]) -> None:
-        self._spec, self._path = table, folder / table.table
+        self._spec, self._path = table, located(folder, table.table)
         self._table: Table | None = None
         self._columns: dict[str, int] = {}
         # The file need not exist yet: `uqlife design` writes its first columns.
-        if self._path.is_file():
+        if isinstance(self._path, Frame) or self._path.is_file():
             names = list(dict.fromkeys([*table.outputs, *(table.inputs or ()), *declared]))
             wanted = [table.columns.get(name, Column(name)).name for name in names]
             self._table = _read(
@@ -106,7 +111,7 @@ class TableSimulator(Simulator):
 
     def files_read(self, study: Definition, arguments: Sequence[str]) -> list[FileRecord]:
         try:
-            return [self._selected(study, arguments).table.record(self._spec.table)]
+            return [self._selected(study, arguments).table.record(str(self._spec.table))]
         except InputError:
             return []  # a table may be unfinished until its runs are asked for, and `finished_runs` then says why
 
@@ -149,7 +154,7 @@ class TableSimulator(Simulator):
                 )
             if self._spec.inputs is None:
                 refuse_unlike_rows(table, spare, inputs, outputs, succeeded)
-            message = f"{self._path.name}: no use is made of {names}. An input among them acts as noise."
+            message = f"{table.path.name}: no use is made of {names}. An input among them acts as noise."
             caveats.append(Caveat("unused_columns", message))
         return [axis for axis in found if axis], caveats
 

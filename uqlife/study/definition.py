@@ -12,6 +12,7 @@ import numpy as np
 from uqlife.arrays import Array, Index
 from uqlife.errors import Caveat, InputError, suggest
 from uqlife.study import schema
+from uqlife.study.calendar import Calendar
 from uqlife.study.cluster import Cluster
 from uqlife.study.discrepancy import Discrepancy
 from uqlife.study.fields import Section
@@ -103,6 +104,7 @@ class ThrottleProfile:
     thrust: str = "thrust"
     propellant: str = "xenon"
     serial: str | None = None  # of the tested unit that flies it, as written; None for a new one
+    calendar: Calendar | None = None  # of a mission that is given by dates
 
     @cached_property
     def duration(self) -> float:

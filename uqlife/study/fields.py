@@ -9,6 +9,7 @@ from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Fie
 from uqlife.errors import InputError, suggest
 from uqlife.numbers import starts_with_number
 from uqlife.tables.column import Column
+from uqlife.tables.frames import Frame, is_frame
 from uqlife.units import Quantity, check_unit, parse_quantity
 
 
@@ -64,6 +65,14 @@ def _column_field(*keys: str) -> tuple[PlainValidator, WithJsonSchema]:
     return PlainValidator(parse), WithJsonSchema({"anyOf": [text, table]})
 
 
+def _table_source(raw: object) -> str | Frame:
+    if isinstance(raw, str):
+        return raw
+    if not is_frame(raw):
+        raise InputError(f"needs the name of a file, or in Python a DataFrame; got {raw!r:.80}")
+    return Frame(raw)
+
+
 def as_list(raw: object) -> object:
     """Take a tuple or an array, from a study built in Python, for a list."""
     return raw.tolist() if hasattr(raw, "tolist") else list(raw) if isinstance(raw, tuple) else raw
@@ -81,6 +90,7 @@ Entries = Annotated[list[Any], BeforeValidator(as_list)]
 Reason = Annotated[str, AfterValidator(_reason)]
 StatedColumn = Annotated[Column, *_column_field("unit")]
 DataColumn = Annotated[Column, *_column_field("unit", "start", "format")]
+TableSource = Annotated[str | Frame, PlainValidator(_table_source), WithJsonSchema({"type": "string"})]
 Decimal = Literal[".", ","]
 
 

@@ -53,6 +53,8 @@ class Uncertain:
     categories: tuple[float, ...] | tuple[str, ...] = ()  # the values of a categorical law
     probabilities: tuple[float, ...] = ()  # of each
     of_unit: bool = False  # it differs between units, and has become epistemic as one tested unit is assessed
+    quantiles: Array | None = None  # of a tabulated law
+    range: tuple[float, float] | None = None  # that a response surface spans, if that is wider than the law's own
 
     @property
     def family(self) -> Family:
@@ -70,7 +72,7 @@ class Uncertain:
     def quantile(self, score: Array, values: Values) -> Array:
         parameters = {name: term(values) for name, term in self.parameters.items()}
         given = {"values": self.sample, "categories": self.categories, "probabilities": self.probabilities}
-        return self.family.quantile(score, {**parameters, **given})
+        return self.family.quantile(score, {**parameters, **given, "quantiles": self.quantiles})
 
 
 @dataclass(frozen=True)
@@ -165,7 +167,9 @@ class Inputs:
         if term.name in self.uncertain:
             law = self.uncertain[term.name]
             ends = (
-                law.quantile(np.array([-np.inf, np.inf]), {})
+                np.array(law.range)
+                if law.range
+                else law.quantile(np.array([-np.inf, np.inf]), {})
                 if law.categories
                 else self.marginal(term.name, np.array([0.0, 1.0]))
             )

@@ -21,6 +21,7 @@ from uqlife.study.fields import (
     Section,
     Setting,
     StatedColumn,
+    TableSource,
     Unit,
     Whole,
 )
@@ -39,6 +40,7 @@ class StudyFile(Section):
     inputs: dict[str, Any] | None = None
     correlations: Entries = []
     levels: dict[str, Any] = {}
+    level_table: dict[str, Any] | None = None
     environments: dict[str, Any] = {}
     states: dict[str, Any] = {}
     failures: dict[str, Any] = {}
@@ -113,13 +115,21 @@ class BlockTable(Section):
 class ProfileTable(Section):
     environment: str | None = None
     segments: Entries | None = None
-    file: str | None = None
+    file: TableSource | None = None
+    decimal: Decimal | None = None
+
+
+class LevelTable(Section):
+    file: TableSource
+    columns: dict[str, StatedColumn] = {}
     decimal: Decimal | None = None
 
 
 class MissionTable(ProfileTable):
+    select: str | None = None
+    groups: Whole = Field(default=48, ge=1, le=1000)
     after: Literal["repeat", "last"] = "repeat"
-    columns: dict[Literal["level", "duration", "cycles"], StatedColumn] = {}
+    columns: dict[str, DataColumn] = {}
     elapsed: Hours | None = None
     serial: str | Whole | None = None
     flow: str = "flow"
@@ -136,7 +146,7 @@ class ThrusterString(Section):
 class WearTestTable(ProfileTable):
     name: str | None = None
     level: str | None = None
-    data: str | None = None
+    data: TableSource | None = None
     columns: dict[str, DataColumn] = {}
     noise: dict[str, Any] = {}
     bias: dict[str, Any] = {}
@@ -198,6 +208,7 @@ class SurrogateTable(Section):
     adaptive: Whole = Field(default=0, ge=0, le=1000)
     batch: Whole = Field(default=4, ge=1, le=200)
     cheap: dict[str, Any] | None = None
+    reuse: bool = True
 
 
 class LowFidelityTable(Section):

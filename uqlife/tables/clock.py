@@ -19,6 +19,7 @@ _DATE = re.compile(
     r"(?i)(\d{1,4}|[a-z]{3,9})([-/. ])\s*(\d{1,2}|[a-z]{3,9})(?:\2|,? )\s*(\d{4}|\d{1,2})(?:(?:T|,?\s+)(\d+:.+))?"
 )
 _RECENT_DAYS, _RECENT_SECONDS = (32_874, 54_789), (6.3e8, 2.5e9)  # 1990 to 2050, as spreadsheets and Unix count
+_EPOCH = datetime(2000, 1, 1, tzinfo=UTC)  # counting from a recent year keeps the round-off far below a second
 _SHOWN = 8  # elapsed times
 
 
@@ -45,6 +46,17 @@ def read_times(
         if wrong.any():
             raise InputError(f"{table.where(int(wrong.argmax()), column)}: {message}")
     return times
+
+
+def read_dates(table: Table, column: int, stated: Column) -> tuple[datetime, Array]:
+    """Return the earliest of a column of dates, and the hours from it to each. Dates with a time zone give UTC."""
+    texts = table.peek(column)
+    for row, text in enumerate(texts):
+        if is_empty(text):
+            raise InputError(f"{table.where(row, column)}: needs a date, but is empty")
+    hours = np.array(_date_hours(table, column, texts, list(range(len(texts))), stated))
+    table.note_column(column)
+    return _EPOCH.replace(tzinfo=None) + timedelta(seconds=round(3600 * hours.min())), (hours - hours.min()).round(9)
 
 
 def _check_numbered_dates(table: Table, column: int, times: Array) -> None:
@@ -151,8 +163,7 @@ def _moment(text: str, day_first: bool) -> datetime:
 
 
 def _hours(moment: datetime) -> float:
-    # Counting from a recent year keeps the round-off far below a second.
-    return (moment.replace(tzinfo=moment.tzinfo or UTC) - datetime(2000, 1, 1, tzinfo=UTC)) / timedelta(hours=1)
+    return (moment.replace(tzinfo=moment.tzinfo or UTC) - _EPOCH) / timedelta(hours=1)
 
 
 def _date_hours(table: Table, column: int, texts: list[str], rows: list[int], stated: Column) -> list[float]:

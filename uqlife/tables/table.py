@@ -15,6 +15,7 @@ from uqlife.tables.column import Column
 from uqlife.tables.column_units import ASSUMED, ColumnUnits, FoundUnit
 from uqlife.tables.datasets import FILL_VALUE
 from uqlife.tables.formats import read_grid
+from uqlife.tables.frames import Frame, read_frame
 from uqlife.tables.layout import Request, find_subheaders
 from uqlife.tables.record import ColumnRecord, FileRecord, line_ranges
 from uqlife.tables.summaries import find_summaries
@@ -47,7 +48,7 @@ class Table:
         self._doubtful_labels: dict[int, int] = {}
         if all(re.fullmatch(r"[-+\d.,eE ]*", header) and header not in ("e", "E") for header in grid.header):
             raise InputError(f"{path}: its first row holds numbers, {', '.join(grid.header)}; add a header above it")
-        subheaders = find_subheaders(grid)
+        subheaders = [] if grid.arrays else find_subheaders(grid)
         self._units = ColumnUnits(grid, subheaders)
         for _, cells in subheaders:
             again = grid.cells[self._rows, -1] == cells[-1]
@@ -59,7 +60,7 @@ class Table:
     @classmethod
     def read(
         cls,
-        path: Path,
+        source: Path | Frame,
         wanted: Collection[str],
         decimal: str | None = None,
         header: list[str] | None = None,
@@ -67,13 +68,14 @@ class Table:
         labels: Collection[str] = (),
         most_rows: int | None = None,
     ) -> "Table":
-        """Read a user's file, without its totals and averages.
+        """Read a user's file or DataFrame, without its totals and averages.
 
         ``wanted`` names help to find its header; ``header`` stands in for one that it lacks. ``labels`` are names of
         the study's own, which never mark a summary row.
         """
-        request = Request(path, list(wanted), most_rows)
-        table = cls(path, read_grid(request, header), decimal)
+        request = Request(Path(str(source)), list(wanted), most_rows)
+        grid = read_frame(source, request) if isinstance(source, Frame) else read_grid(request, header)
+        table = cls(request.path, grid, decimal)
         table.drop_summaries(labels)
         request.check_size(len(table), len(table.header), final=True)
         return table

@@ -24,6 +24,8 @@ def _mission_keys(assessment: Assessment) -> Document:
         "distillation_error": life.distillation_error,
     }
     block |= {name: statistics_keys(statistics) for name, statistics in life.in_measures.items()}
+    if life.dates:
+        block["date"] = {f"p{share:02d}": day and day.date().isoformat() for share, day in life.dates.items()}
     if deterministic := assessment.deterministic:
         block |= {"nominal": deterministic.nominal, "worst_case": deterministic.worst_case}
     keys = {"life": block}
@@ -105,6 +107,7 @@ _HTML = """
 {% if "string" in s %}{{ spread("One thruster alone", s.string.unit.life) }}{% endif %}
 {% if "remaining" in s %}{{ spread("Left after " ~ s.remaining.elapsed | amount("h"), s.remaining.life) }}{% endif %}
 </table>
+{% if "date" in s.life %}<p>As a date: {{ s.life.date | dates }}.</p>{% endif %}
 <p>With every input at its median the life is {{ s.life.nominal | amount("h", 3) }}; with every input at its worse
 end, {{ s.life.worst_case | amount("h", 3) }}.
 {% if s.life.weibull %}The nearest Weibull law has shape {{ cell(s.life.weibull.shape, 3) }}, scale {{

@@ -11,6 +11,7 @@ from uqlife.report.json_values import Document
 from uqlife.report.section import ReportSection
 from uqlife.report.study_results import StudyResults
 from uqlife.report.style import BLUE, SERIES, hours_axis, panels, short
+from uqlife.study.calendar import Calendar
 from uqlife.study.definition import ThrottleProfile
 from uqlife.wear.timeline import Timeline
 
@@ -27,7 +28,12 @@ def describe_mission(mission: ThrottleProfile) -> dict[str, Any]:
         "after": mission.after,
         "serial": mission.serial,
         "levels": {level: duration for level, duration in hours.items() if level},
-    }
+    } | (_dates(mission.calendar) if mission.calendar else {})
+
+
+def _dates(calendar: Calendar) -> Document:
+    ends = {"start": calendar.start.isoformat(), "end": calendar.end.isoformat()}
+    return ends | {"duty": calendar.operated[-1] / calendar.elapsed[-1]}
 
 
 def _keys(results: StudyResults) -> Document:
@@ -81,6 +87,8 @@ _HTML = """
 <p>{{ s.mission.duration | amount("h", 6) }} in {{ s.mission.segments }} segment{{ "s" if s.mission.segments > 1 }}
 {%- if s.mission.environment %}, in the environment “{{ s.mission.environment }}”{% endif %}
 {%- if s.mission.cycles %}, with {{ s.mission.cycles | number(6) }} on-off cycles{% endif %}.
+{% if "start" in s.mission %}Those are operating hours, which fill {{ s.mission.duty | percent }} of the time from
+{{ s.mission.start[:10] }} to {{ s.mission.end[:10] }}. {% endif %}
 {% if "throughput" in s.get("reliability", {}) %}It takes {{ s.reliability.throughput | amount("kg") }} of
 propellant. {% endif %}
 {% if s.mission.segments > 1 %}Past its end {{ "it repeats" if s.mission.after == "repeat" else

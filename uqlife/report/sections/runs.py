@@ -15,7 +15,8 @@ def _keys(results: StudyResults) -> Document:
         for number, run in enumerate(runs.all, 1)
         if run.reason
     ]
-    return {"runs": run_counts(runs)} | ({"failed_runs": failed[:_LISTED_FAILURES]} if failed else {})
+    earlier = {"earlier": results.fitted.earlier_runs} if results.fitted.earlier_runs else {}
+    return {"runs": run_counts(runs) | earlier} | ({"failed_runs": failed[:_LISTED_FAILURES]} if failed else {})
 
 
 _HTML = """

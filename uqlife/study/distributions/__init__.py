@@ -16,8 +16,10 @@ _NAMES = (
     "loguniform",
     "triangular",
     "beta",
+    "gamma",
     "gumbel",
     "weibull",
+    "tabulated",
     "empirical",
     "categorical",
 )

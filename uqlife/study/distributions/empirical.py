@@ -8,7 +8,7 @@ from scipy.special import log_ndtr, ndtr
 
 from uqlife.arrays import Array
 from uqlife.study.distributions.family import Family, Parameters, UncertainInput
-from uqlife.study.fields import Amount, Decimal, StatedColumn, as_list
+from uqlife.study.fields import Amount, Decimal, StatedColumn, TableSource, as_list
 
 # A parameter that no study states. With it, this share of the units on each side lies further out than the values say.
 UNSEEN = "unseen"
@@ -16,7 +16,7 @@ UNSEEN = "unseen"
 
 class EmpiricalInput(UncertainInput):
     values: Annotated[list[Amount], BeforeValidator(as_list)] | None = None
-    file: str | None = None
+    file: TableSource | None = None
     column: StatedColumn | None = None
     decimal: Decimal | None = None
 

@@ -42,6 +42,7 @@ class Family:
     to_score: Callable[[Any, Parameters], Array] | None = None  # given this, `low` and `high` truncate the family
     logarithmic: bool = False  # a response surface spans the input's logarithm
     bounded: bool = False
+    is_named: bool = True  # by users, as the ``dist`` of an input
     check_keys: Callable[[Sequence[str]], None] = lambda keys: None  # raises InputError for a wrong set of them
     own_fault: Callable[[Parameters, bool], str | None] = lambda parameters, exact: None  # see `faults`
     base_table: type[UncertainInput] = UncertainInput

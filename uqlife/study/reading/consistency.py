@@ -14,6 +14,7 @@ MAX_AXES = 100  # the limit of the package `surrogates`
 
 
 def check_whole(scope: Scope, study: Definition, top: schema.StudyFile) -> None:
+    _check_own_levels(scope, study)
     _check_surface(scope, study)
     _check_mission(scope, study, top)
     problems = scope.problems
@@ -75,6 +76,29 @@ def check_whole(scope: Scope, study: Definition, top: schema.StudyFile) -> None:
             "the reliability can only be 0 or 1. Give the inputs that differ from unit to unit, or leave out "
             "requirement.confidence to judge by the mean reliability.",
         )
+
+
+def _check_own_levels(scope: Scope, study: Definition) -> None:
+    """Where a mission gives conditions in place of levels, every profile must still give each of them a value."""
+    if not scope.own_levels:
+        return
+    needed = {name for row in study.levels.values() for name in row if name in (*study.arguments, *scope.used)}
+    profiles = {"mission": study.mission} | {join("missions", name): one for name, one in study.missions.items()}
+    profiles |= {join("candidates", place): one.profile for place, one in enumerate(study.candidates)}
+    profiles |= {join("tests", place): test.profile for place, test in enumerate(study.tests)}
+    by_data = {join("tests", place): test.data.settings for place, test in enumerate(study.tests) if test.data}
+    for key, profile in profiles.items():
+        for level in {segment.level for segment in profile.segments} if profile else ():
+            given = {*study.conditions(level, None), *study.inputs.fixed, *by_data.get(key, ())}
+            for name in sorted(needed - given):
+                scope.problems.add(
+                    key,
+                    f"gives no value of {name!r}. Add a column for it, or a fixed input; or use [levels], which a "
+                    'mission can choose among with select = "power"',
+                )
+    for name in [name for name in needed - set(study.inputs.fixed) if not scope.problems.found]:
+        if lacking := [level for level, row in study.levels.items() if name not in row]:
+            scope.problems.add(join("levels", lacking[0]), f"does not set {name!r}, as the mission's rows do")
 
 
 def _check_surface(scope: Scope, study: Definition) -> None:

@@ -16,6 +16,7 @@ from uqlife.study.reading.scope import Scope
 from uqlife.tables.cells import fold, split_header
 from uqlife.tables.clock import DATE_HEADERS, is_clock, read_times
 from uqlife.tables.column import Column
+from uqlife.tables.frames import located
 from uqlife.tables.table import Table
 from uqlife.units import conversion
 
@@ -47,7 +48,7 @@ def read_data(
         if name != "time" and (stated.start or stated.format):
             raise InputError(f"columns.{name} takes no 'start' or 'format', which are for the dates of 'time'")
     wanted = [test.columns.get(name, Column(name)).name for name in known]
-    table = Table.read(scope.folder / (test.data or ""), wanted, test.decimal, most_rows=MAX_ROWS)
+    table = Table.read(located(scope.folder, test.data or ""), wanted, test.decimal, most_rows=MAX_ROWS)
     spread_columns = {key: stated.find(table, " of ".join(key)) for key, stated in stated_columns.items()}
     found = table.match(known, test.columns, spread_columns.values(), scope.units | {"time": "h"})
     for name in (*test.noise, *test.bias):

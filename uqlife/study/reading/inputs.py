@@ -12,11 +12,14 @@ from uqlife.study.distributions import FAMILIES
 from uqlife.study.distributions.categorical import CategoricalInput
 from uqlife.study.distributions.empirical import EmpiricalInput
 from uqlife.study.distributions.family import Role, UncertainInput
+from uqlife.study.distributions.tabulated import TabulatedInput
 from uqlife.study.fields import InputTable, parse_setting
 from uqlife.study.inputs import Fixed, Inputs, Uncertain
+from uqlife.study.reading.foreign_laws import with_own_law
 from uqlife.study.reading.problems import join
 from uqlife.study.reading.scope import Scope, check_texts, is_text, read_range
 from uqlife.tables.column import Column
+from uqlife.tables.frames import located
 from uqlife.tables.table import Table
 from uqlife.units import Quantity, parse_quantity
 
@@ -40,6 +43,10 @@ def read_inputs(scope: Scope, raw: Mapping[str, Any], correlations: list[Any]) -
                 fixed[name] = _fixed(scope, name, table, raw[name])
             elif isinstance(table, EmpiricalInput):
                 uncertain[name] = _empirical(scope, name, table)
+            elif isinstance(table, TabulatedInput):
+                scope.settle_unit(name, table.unit)
+                epistemic, quantiles = table.kind == "epistemic", np.array(table.quantiles)
+                uncertain[name] = Uncertain("tabulated", {}, epistemic, table.source, quantiles=quantiles)
             elif isinstance(table, CategoricalInput):
                 uncertain[name] = _categorical(scope, name, table)
             elif isinstance(table, UncertainInput):
@@ -55,7 +62,12 @@ def read_inputs(scope: Scope, raw: Mapping[str, Any], correlations: list[Any]) -
 
 
 def _parse(scope: Scope, name: str, entry: Any) -> InputTable | None:
-    key = join("inputs", name)
+    key, named = join("inputs", name), [dist for dist, family in FAMILIES.items() if family.is_named]
+    try:
+        stated, entry = entry, with_own_law(entry)
+    except InputError as error:
+        scope.problems.add(key, str(error))
+        return None
     if not isinstance(entry, Mapping):
         with scope.problems.at(key):
             return schema.FixedInput.model_construct(value=parse_setting(entry))
@@ -65,9 +77,9 @@ def _parse(scope: Scope, name: str, entry: Any) -> InputTable | None:
         return scope.problems.parse(schema.FixedInput, entry, key)
     dist = str(entry.get(spelled))
     if spelled is None:
-        scope.problems.add(key, f"needs 'value' for a fixed input, or 'dist': {', '.join(FAMILIES)}")
-    elif dist not in FAMILIES:
-        scope.problems.add(join(key, spelled), f"unknown distribution {dist!r}; {suggest(dist, FAMILIES)}")
+        scope.problems.add(key, f"needs 'value' for a fixed input, or 'dist': {', '.join(named)}")
+    elif dist not in named and entry is stated:
+        scope.problems.add(join(key, spelled), f"unknown distribution {dist!r}; {suggest(dist, named)}")
     else:
         return scope.problems.parse(FAMILIES[dist].table, entry, key)
     return None
@@ -100,7 +112,7 @@ def _empirical(scope: Scope, name: str, table: EmpiricalInput) -> Uncertain:
         values = np.array([value.to(unit) for value in table.values or ()])
     else:
         column = table.column or Column(name)
-        data = Table.read(scope.folder / table.file, [column.name], table.decimal)
+        data = Table.read(located(scope.folder, table.file), [column.name], table.decimal)
         data.naming = 'column = "HEADER"'
         values = data.numbers(data.require(name, column), unit)
         data.keep(~np.isnan(values), "no value")

@@ -66,7 +66,7 @@ def study_schema(models: Mapping[str, type[schema.ModelTable]]) -> dict[str, Any
     noises = _named({"anyOf": [_QUANTITY, _table(NoiseTable)]})
     failed_at = {"anyOf": [_QUANTITY, _named(_QUANTITY)]}
     survived = {"anyOf": [{"type": "boolean"}, _listed(_QUANTITY), _named(_QUANTITY)], "default": False}
-    laws = [_table(family.table, dist={"const": name}) for name, family in FAMILIES.items()]
+    laws = [_table(family.table, dist={"const": name}) for name, family in FAMILIES.items() if family.is_named]
     mission = _table(schema.MissionTable, segments=segments)
     top = _table(
         schema.StudyFile,
@@ -74,6 +74,7 @@ def study_schema(models: Mapping[str, type[schema.ModelTable]]) -> dict[str, Any
         inputs=_named({"anyOf": [_QUANTITY, _table(schema.FixedInput), *laws]}),
         correlations=_listed(_table(schema.Correlation)),
         levels=_named(_named(_QUANTITY)),
+        level_table=_table(schema.LevelTable),
         environments=_named(_named(_QUANTITY)),
         states=_named(_table(schema.StateTable)),
         failures=_named(_table(schema.FailureTable)),

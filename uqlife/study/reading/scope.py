@@ -22,9 +22,11 @@ class Scope:
     interface: Interface
     units: dict[str, str | None] = field(default_factory=dict)
     inputs: list[str] = field(default_factory=list)
+    uncertain: Collection[str] = ()  # among the inputs
     conditions: list[str] = field(default_factory=list)
     states: list[str] = field(default_factory=list)
     levels: Mapping[str, Conditions] = field(default_factory=dict)
+    own_levels: dict[str, Conditions] = field(default_factory=dict)  # made of the conditions in a mission's rows
     environments: Mapping[str, Conditions] = field(default_factory=dict)
     texts: set[str] = field(default_factory=set)  # inputs and conditions that are not numbers
     condition_texts: dict[str, list[str]] = field(default_factory=dict)  # for which such a condition's numbers stand
@@ -90,10 +92,10 @@ class Scope:
                 "unused_columns", f"{table.path.name}: no use is made of {', '.join(map(repr, unused))}."
             )
 
-    def finish_file(self, table: Table, file: str) -> None:
+    def finish_file(self, table: Table, file: object) -> None:
         """Take the account of a file that has been read, and the doubts about it."""
         self.problems.caveats += dict.fromkeys(table.caveats)
-        if (record := table.record(file)) not in self.files:
+        if (record := table.record(str(file))) not in self.files:
             self.files.append(record)
 
     def unit_of(self, setting: Quantity | str | None) -> str | None:

@@ -16,6 +16,7 @@ from uqlife.study.fields import Section
 from uqlife.study.inputs import Term, Uncertain
 from uqlife.study.reading.consistency import check_whole
 from uqlife.study.reading.inputs import read_inputs
+from uqlife.study.reading.level_table import with_level_table
 from uqlife.study.reading.limits import check_run_count
 from uqlife.study.reading.mission import read_mission
 from uqlife.study.reading.model import ModelKinds, match_arguments, read_low_fidelity, read_model, with_defaults
@@ -59,9 +60,11 @@ def read_study(raw: Mapping[str, Any], source: str, name: str, folder: Path, mod
     model, interface = read_model(problems, top.model, "model", models)
     scope = Scope(folder, problems, interface or Interface(takes_any=True))
     scope.units |= {**(scope.interface.outputs or {}), **(model.units if model else {})}
-    inputs = with_defaults(scope, read_inputs(scope, top.inputs or {}, top.correlations), top)
+    inputs = read_inputs(scope, top.inputs or {}, top.correlations)
+    scope.uncertain, levels = list(inputs.uncertain), with_level_table(scope, top)
+    inputs = with_defaults(scope, inputs, top.model_copy(update={"levels": levels}))
     scope.used |= set(scope.interface.selectors) & set(inputs.fixed)
-    scope.levels = read_conditions(scope, "levels", top.levels, inputs)
+    scope.levels = read_conditions(scope, "levels", levels, inputs)
     scope.environments = read_conditions(scope, "environments", top.environments, inputs)
     preset = schema.PRESETS.get(str((top.requirement or {}).get("preset")), {})
     study = Definition(
@@ -105,6 +108,7 @@ def read_study(raw: Mapping[str, Any], source: str, name: str, folder: Path, mod
             )
         ),
     )
+    study = replace(study, levels={**scope.levels, **scope.own_levels})
     for output, entry in top.discrepancy.items():
         if (table := optional(schema.DiscrepancyTable, entry, join("discrepancy", output))) and not problems.found:
             with problems.at(join("discrepancy", output)):

@@ -12,10 +12,11 @@ from uqlife.study.definition import Candidate, Measurements, Outcome, Segment, T
 from uqlife.study.inputs import Inputs
 from uqlife.study.noise import Noise
 from uqlife.study.reading.data import ErrorKey, read_data
-from uqlife.study.reading.mission import choose, read_history
+from uqlife.study.reading.mission import read_segments
 from uqlife.study.reading.noise import SpreadColumn, read_errors
 from uqlife.study.reading.outcomes import read_outcomes
 from uqlife.study.reading.problems import join
+from uqlife.study.reading.profile_file import choose
 from uqlife.study.reading.scope import Scope
 
 _ERRORS = ("noise", "bias")  # the keys of a test that give errors of measurement
@@ -28,7 +29,7 @@ def read_test(scope: Scope, raw: Any, place: int, inputs: Inputs) -> WearTest | 
     table = scope.problems.parse(schema.WearTestTable, raw, key)
     if table is None:
         return None
-    environment, segments = read_history(scope, table, key)
+    environment, segments, _ = read_segments(scope, table, key)
     errors = {
         (role, name): error
         for role in _ERRORS
@@ -172,7 +173,7 @@ def read_candidate(scope: Scope, raw: Any, place: int, inputs: Inputs) -> Candid
         else:
             for name in table.measure:
                 scope.require(name)
-            environment, segments = read_history(scope, table, key)
+            environment, segments, _ = read_segments(scope, table, key)
             if not segments and table.duration is None and set(table.measure) & set(scope.states):
                 raise InputError("needs a 'duration' or segments, for there to be wear to measure")
             segments = segments or (Segment(choose(table.level, scope.levels, "level"), table.duration or 0.0),)
