@@ -1,7 +1,7 @@
 """Array types, and a quick reduction."""
 
 import functools
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -21,3 +21,12 @@ def across(combine: np.ufunc, table: Any, initial: Any) -> Any:
     if table.shape[1] > _FEW_COLUMNS:
         return combine.reduce(table, axis=1)
     return functools.reduce(combine, table.T, np.full(len(table), initial))
+
+
+def padded(rows: Sequence[Any]) -> Array:
+    """Return lists of numbers as one table, in which NaN fills the shorter ones."""
+    flat = [np.ravel(row) for row in rows]
+    table = np.full((len(flat), max(map(len, flat))), np.nan)
+    for line, row in zip(table, flat, strict=True):
+        line[: len(row)] = row
+    return table

@@ -20,6 +20,7 @@ from uqlife.model import Model, Samples
 from uqlife.sampling import REPLICATES, stream
 from uqlife.statistics import Statistics
 from uqlife.study.definition import Definition
+from uqlife.study.history import PAST_THE_RUNS
 from uqlife.study.input_distribution import InputDistribution
 from uqlife.study.inputs import Uncertain
 
@@ -86,9 +87,10 @@ def posterior_of(model: Model, density: Reparametrisation, chains: Chains, cost:
     caveats = _unconverged(study, likelihood, chains) + predictive_caveats(
         likelihood, comparisons, shared, aleatory, fit
     )
-    if model.emulated:
+    if model.emulated or study.histories:
         visits = [visit.values for visit in observations.visited(epistemic[:_VISITS], aleatory[:_VISITS], rng)]
         outside = {axis.name: [axis.excludes(np.ravel(visit[axis.name])[0]) for visit in visits] for axis in model.axes}
+        outside |= {PAST_THE_RUNS: [np.ravel(visit[PAST_THE_RUNS])[0] for visit in visits]} if study.histories else {}
         caveats += extrapolation(study, model, outside, "tested", OF_A_FEW_UNITS)
     distribution = distribution_of(density, chains, few[:_PROBES], cost)
     return Posterior(

@@ -7,6 +7,7 @@ from uqlife.calibration.series import by_outcome, series_of
 from uqlife.errors import InputError
 from uqlife.model import Model, Samples
 from uqlife.study.definition import Definition, WearTest
+from uqlife.study.history import PAST_THE_RUNS
 from uqlife.wear.equations import WearEquations
 from uqlife.wear.integrate import follow
 from uqlife.wear.timeline import Timeline
@@ -45,9 +46,8 @@ class PredictedTest:
         if data is None:
             return
         self._outputs = [name for name in data.values if name not in study.states]
-        self._has_history = data.time.any() and bool(
-            study.drifts or set(study.states) & {*data.values, *study.model_states}
-        )
+        wears = study.drifts or set(study.states) & {*data.values, *study.model_states}
+        self._has_history = bool((data.time.any() and wears) or set(study.histories) & set(data.values))
         self._times, time = np.unique(data.time, return_inverse=True)
         # Rows that differ only in where along a profile they were measured share one call of the model.
         cases = np.column_stack([data.unit, time, *data.settings.values()])
@@ -104,7 +104,12 @@ class PredictedTest:
             row = rng.choice(np.flatnonzero(self.test.data.unit == unit))
             samples = samples.with_values({name: column[row, None] for name, column in self._settings.items()})
         x = follow(self.wear, samples, self.timeline, time[0], times=time, pinned=self._settings).states[:, 0]
-        return self.wear.observe(samples, self.timeline, time, x, (), self._settings)
+        known = self.wear.observe(samples, self.timeline, time, x, (), self._settings)
+        if not self.study.histories:
+            return known
+        last = np.array([self.test.hours_run[self.test.serials[unit]]])
+        left = follow(self.wear, samples, self.timeline, last[0], times=last, pinned=self._settings).leaves_runs
+        return known.with_values({PAST_THE_RUNS: 1.0 * np.less(left, last)} if left is not None else {})
 
     def _places(self) -> Array:
         """Return where each row lies along a profile, in points from its first."""

@@ -3,7 +3,7 @@
 Cross-validation speaks of the whole design. A precise test leans on one small part of it, which may be its worst.
 """
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,11 +11,14 @@ import numpy as np
 from uqlife.arrays import Array
 from uqlife.calibration.likelihood import Likelihood
 from uqlife.calibration.posterior import Posterior
+from uqlife.emulation.censored_lives import censored_runs
+from uqlife.emulation.histories import as_fitted
 from uqlife.emulation.response_surface import ResponseSurface, coordinates, run_samples
 from uqlife.errors import Caveat
 from uqlife.model import ERROR_DRAWS, Model, Samples
 from uqlife.simulators.base import Run
 from uqlife.study.definition import Definition
+from uqlife.study.history import Emulated
 
 _DEFAULT_RUNS, _CHEAP_SECONDS = 6, 60.0  # they are made by default where a run takes no longer than this
 _DRAWS = 64  # of the posterior, at which the tests are predicted
@@ -63,7 +66,7 @@ def check_run_count(study: Definition, surface: ResponseSurface) -> int:
 def check_surface(surface: ResponseSurface, posterior: Posterior, runs: Sequence[Run]) -> SurfaceCheck:
     """Predict the tests again on the surface as these runs correct it."""
     likelihood, (epistemic, aleatory) = Likelihood(posterior.observations), (part[:_DRAWS] for part in posterior.scores)
-    corrected = posterior.observations.on(_CorrectedSurface(surface, runs))
+    corrected = posterior.observations.on(_CorrectedSurface(posterior.observations.study, surface, runs))
     mean, *others = (
         likelihood.by_law(lambda law: law.to_scale, predicted)
         for predicted in (
@@ -89,11 +92,19 @@ class _CorrectedSurface(Model):
 
     emulated = True
 
-    def __init__(self, surface: ResponseSurface, runs: Sequence[Run]) -> None:
+    def __init__(self, study: Definition, surface: ResponseSurface, runs: Sequence[Run]) -> None:
         self._surface, self.axes, self.identity = surface, surface.axes, surface.identity
         samples = run_samples(surface.axes, runs)
         self._x, self._predicted = coordinates(surface.axes, samples), surface(samples, surface.fits)
-        self._real: Mapping[str, Array] = {name: np.array([run.outputs[name] for run in runs]) for name in surface.fits}
+        self._real = {name: np.array([run.outputs[name] for run in runs]) for name in study.outputs}
+        for name, failure in study.life_outputs.items():  # a run that did not fail says too little to correct by
+            unknown = censored_runs(failure, runs)[0] | np.isinf(self._predicted[name]).reshape(len(runs), -1).any(
+                axis=1
+            )
+            self._real[name][unknown] = self._predicted[name][unknown] = 1.0
+        for form in study.histories.values():
+            assert isinstance(form, Emulated)
+            self._real |= as_fitted(study, form, runs, self._predicted[form.name])
 
     def cost(self, outputs: Collection[str]) -> float:
         return self._surface.cost(outputs)

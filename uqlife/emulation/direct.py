@@ -28,6 +28,7 @@ class DirectModel(Model):
 
     def __init__(self, function: Model, study: Definition) -> None:
         self._function, self._outputs, self._probes = function, study.outputs, _probes(study)
+        self._outputs += tuple(dict.fromkeys(name for form in study.histories.values() for name in form.outputs))
         self._texts = {name: texts for name, texts in study.texts.items() if name in study.arguments}
         self._answers = self._answer()
         self.identity = function.identity
@@ -51,7 +52,13 @@ class DirectModel(Model):
                 name: texts[place[rows[0]]] for (name, texts), place in zip(self._texts.items(), places, strict=True)
             }
             for name, answer in self._function(samples.take(rows).with_values(given), outputs).items():
-                answers.setdefault(name, np.empty((samples.rows, *answer.shape[1:])))[rows] = answer
+                table = answers.setdefault(name, np.full((samples.rows, *answer.shape[1:]), np.nan))
+                if answer.ndim == 2 and table.shape != answer.shape:  # histories differ in length
+                    wider = max(answer.shape[1] - table.shape[1], 0)
+                    answers[name] = np.pad(table, [(0, 0), (0, wider)], constant_values=np.nan)
+                    answers[name][rows, : answer.shape[1]] = answer
+                else:
+                    table[rows] = answer
         return answers or {name: np.empty(0) for name in outputs}
 
     def _answer(self) -> Array:

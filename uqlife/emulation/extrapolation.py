@@ -8,6 +8,7 @@ import numpy as np
 from uqlife.errors import Caveat
 from uqlife.model import Model
 from uqlife.study.definition import Definition
+from uqlife.study.history import OUTLIVES_THE_RUNS, PAST_THE_RUNS, Emulated
 
 OF_ALL_UNITS = 1e-3  # fewer change no percentile of the life that is reported
 OF_A_FEW_UNITS = 0.1  # the share that counts among failing or tested units, of which the sample is small
@@ -23,8 +24,9 @@ def extrapolation(
     """Warn of each axis that over a share of the units leave. ``outside`` gives that share, or each unit's flag."""
     shares = {name: float(np.mean(flags)) for name, flags in outside.items()}
     left = [axis for axis in model.axes if shares.get(axis.name, 0) > above]
+    of_histories = _past_the_runs(study, shares, units, above)
     if not left:
-        return []
+        return of_histories
     ranges = [
         f"{_share(shares[axis.name])} in {axis.name}, {axis.low:.4g} to {axis.high:.4g} {study.units[axis.name] or ''}"
         for axis in left
@@ -35,4 +37,22 @@ def extrapolation(
     remedy = f"Widen {' and '.join(widen)}." if widen else "Add runs that reach further."
     listed = "; ".join(map(str.strip, ranges))
     message = f"Some {units} units leave the range on which the response surface was trained: {listed}. {remedy}"
-    return [Caveat("extrapolation", message)]
+    return [Caveat("extrapolation", message), *of_histories]
+
+
+def _past_the_runs(study: Definition, shares: Mapping[str, float], units: str, above: float) -> list[Caveat]:
+    forms = [form for form in study.histories.values() if isinstance(form, Emulated)]
+    ends = "; ".join(
+        f"{form.name} changes by up to {form.furthest_wear:.4g} {study.units[form.name] or ''}".strip()
+        for form in forms
+    )
+    reach = f" (they last up to {max(form.longest_time for form in forms):,.0f} h; {ends})" if forms else ""
+    beyond = f"go past the time or the wear that the runs reach{reach}, where each history goes on as a power of time"
+    if shares.get(PAST_THE_RUNS, 0) > above:
+        return [
+            Caveat("extrapolation", f"{_share(shares[PAST_THE_RUNS])} of {units} units {beyond}. Simulate further.")
+        ]
+    if shares.get(OUTLIVES_THE_RUNS, 0) > above and units == "sampled":
+        message = f"After the judged mission, {_share(shares[OUTLIVES_THE_RUNS])} of units {beyond}."
+        return [Caveat("censored_life", f"{message} Their lives rest on that; the reliability does not.")]
+    return []

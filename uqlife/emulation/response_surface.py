@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from uqlife.arrays import Array, Index
+from uqlife.arrays import Array, Index, Mask
 from uqlife.emulation.failed_region import FailedRegion
 from uqlife.emulation.scatter import find_scatter, scatter_caveat
 from uqlife.emulation.sparse_runs import UnresolvedEffects
@@ -22,6 +22,7 @@ MOST_RUNS = 5000  # a Gaussian process through more takes minutes and gigabytes
 POOR_Q2 = 0.95  # the surface's error is then over a fifth of the output's spread
 _GOOD_Q2 = 0.99  # a tenth
 _STATE_OVERRUN = 0.1  # of its axis; a polynomial followed further past its range would run away with the integrator
+_Z95, _LEAST_SPREAD = 1.959963984540054, 1e-6
 _CALL_COST = 0.1  # microseconds a row, beside the estimators' own
 
 
@@ -32,6 +33,36 @@ class OutputFit:
     estimator: Any
     observed: Array
     draws: Callable[[Array, Index | None], Array]  # ERROR_DRAWS functions that scatter by its error
+    file: str  # in which the estimator is kept
+    known: Mask | None = None  # the values that runs gave, if others have been filled in
+    is_reciprocal: bool = False  # the estimator gives one over the output
+    cap: float = np.inf  # above which the output never goes
+
+    @property
+    def is_plain(self) -> bool:
+        return not self.is_reciprocal and self.cap == np.inf
+
+    def as_output(self, fitted: Array) -> Array:
+        if self.is_plain:
+            return fitted
+        with np.errstate(divide="ignore"):
+            return 1 / np.maximum(fitted, 0.0) if self.is_reciprocal else np.minimum(fitted, self.cap)
+
+    @cached_property
+    def scores(self) -> tuple[float, float]:
+        """Q2, and the coverage of the 95 % band, over the values that runs gave."""
+        validation = self.estimator.validation_
+        if self.known is None or self.known.all():
+            return validation.q2, validation.coverage
+        real = np.ma.masked_array(self.observed, ~self.known)
+        missed, scale = np.abs(real - validation.predicted[: len(real)]), np.abs(real).max() or 1.0
+        variance = max(np.ma.sum((real - real.mean(axis=0)) ** 2), real.count() * (_LEAST_SPREAD * scale) ** 2)
+        covered = missed <= _Z95 * validation.std[: len(real)] + 1e-13 * scale
+        return float(1 - np.ma.sum(missed**2) / variance), float(covered.mean())
+
+    @property
+    def q2(self) -> float:
+        return self.scores[0]
 
 
 class ResponseSurface(Model):
@@ -79,6 +110,7 @@ class ResponseSurface(Model):
                     answers[name] = self.unresolved.added(
                         answers[name], x, samples.error_draw, self.fits[name].observed
                     )
+            answers[name] = self.fits[name].as_output(answers[name])
             answers[name][unusable] = np.nan
         return answers
 
@@ -87,7 +119,7 @@ class ResponseSurface(Model):
         return np.where(usable, self._failed_region.contains(x) if self._failed_region else 0.0, np.nan)
 
     def error(self, outputs: Collection[str]) -> float:
-        misses = [1 - self.fits[name].estimator.validation_.q2 for name in outputs if name in self.fits]
+        misses = [1 - self.fits[name].q2 for name in outputs if name in self.fits]
         return float(np.sqrt(max([1e-30, *misses])))
 
     @cached_property
@@ -97,7 +129,8 @@ class ResponseSurface(Model):
             x = run_coordinates(self.axes, self.runs.good[: len(fit.observed)])
             rng = stream(self._study.seed, "scatter")
             if scatter := find_scatter(fit.estimator, fit.draws, x, fit.observed, rng):
-                found[name] = scatter
+                is_usable = scatter.relative or not fit.is_reciprocal
+                found[name] = scatter if is_usable else Scatter(scatter.size / fit.observed.mean(), relative=True)
         return found
 
     def caveats(self) -> list[Caveat]:
@@ -118,7 +151,7 @@ class ResponseSurface(Model):
             )
             caveats.append(Caveat("clustered_failures", message))
         for name, fit in self.fits.items():
-            q2 = fit.estimator.validation_.q2
+            q2 = fit.q2
             if not q2 >= POOR_Q2:
                 needed = fit.estimator.runs_needed(_GOOD_Q2)
                 advice = (

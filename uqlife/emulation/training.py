@@ -1,18 +1,19 @@
 """The runs on which a study's response surfaces are trained."""
 
-from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 
-from uqlife.errors import Caveat, RunError
+from uqlife.emulation.usable_runs import alike_runs
+from uqlife.errors import Caveat, InputError, RunError
 from uqlife.model import Axis
 from uqlife.runs.campaign import Campaign, Runs, describe_failure
 from uqlife.runs.design import Design, outside_validity, recipe, run_count, spans
 from uqlife.runs.results_folder import make_runs
 from uqlife.runs.reuse import design_with_stored_runs
 from uqlife.runs.store import Columns, RunStore
-from uqlife.simulators.base import Point, Run
+from uqlife.simulators.base import Point
 from uqlife.simulators.binding import BoundStudy
+from uqlife.simulators.histories import history_caveats
 from uqlife.simulators.identity import digest
 from uqlife.study.definition import Definition
 
@@ -59,14 +60,25 @@ def run_design(bound: BoundStudy, design: Design, campaign: Campaign) -> Trainin
         run = simulator.call_directly({name: start[name] for name in study.arguments})
         if run.reason:
             raise RunError(f"the model fails at its nominal inputs: {describe_failure(run)}")
-        return TrainingSet(bound.with_outputs(run.outputs), caveats)
+        bound = _with_known_histories(bound.with_outputs(run.outputs))
+        return TrainingSet(bound, [*caveats, *history_caveats(bound.study, run.outputs)])
     if simulator.makes_runs:
         axes, (bound, runs) = design.axes, make_runs(bound, design, campaign)
     else:
         finished = simulator.finished_runs(study, study.arguments)
         axes, runs, caveats = finished.axes, Runs(finished.runs), finished.caveats
+    if runs.good:
+        bound = _with_known_histories(bound.with_histories([run.outputs for run in runs.good]))
+        caveats = [*caveats, *history_caveats(bound.study, runs.good[0].outputs)]
     low_fidelity_runs = _run_low_fidelity(bound, axes, len(runs.all), campaign)
     return TrainingSet(bound, caveats, axes, _with_all_outputs(bound.study, runs), low_fidelity_runs, design.earlier)
+
+
+def _with_known_histories(bound: BoundStudy) -> BoundStudy:
+    study = bound.study
+    if study.model.time and study.interface.histories is None:
+        raise InputError(f"{study.source}: model.time: {study.model.time!r} is one number in every run, not a list")
+    return bound
 
 
 def run_further(
@@ -95,6 +107,7 @@ def _run_low_fidelity(bound: BoundStudy, axes: Sequence[Axis], costly_runs: int,
     if low is None:
         return Runs()
     declared = [*study.inputs.fixed, *study.inputs.declared, *study.declared_states, *study.condition_names]
+    declared = [name for name in declared if name not in study.histories]
     taken = [name for name in declared if low.interface.takes_any or name in low.interface.arguments]
     arguments = sorted({*taken, *low.settings})
     simulator = bound.other_simulator(low.model, arguments)
@@ -113,35 +126,15 @@ def _run_low_fidelity(bound: BoundStudy, axes: Sequence[Axis], costly_runs: int,
         runs = replace(made, all=[replace(run, inputs=place) for run, place in zip(made.all, places, strict=True)])
     else:
         runs = Runs(simulator.finished_runs(study, [axis.name for axis in axes]).runs)
-    runs = _consistent(runs)
-    if not runs.good or not set(runs.good[0].outputs) & set(study.outputs):
-        raise RunError(f"{study.source}: surrogate.cheap: no run gave any of {', '.join(study.outputs)}")
+    given = [name for name in study.histories if runs.good and name in runs.good[0].outputs]
+    runs, wanted = alike_runs(study, runs, given), [*study.outputs, *study.histories]
+    if not runs.good or not set(runs.good[0].outputs) & set(wanted):
+        raise RunError(f"{study.source}: surrogate.cheap: no run gave any of {', '.join(wanted)}")
     return runs
 
 
 def _with_all_outputs(study: Definition, runs: Runs) -> Runs:
-    runs = _consistent(runs)
+    runs = alike_runs(study, runs, list(study.histories))
     if runs.good and (missing := set(study.outputs) - set(runs.good[0].outputs)):
         raise RunError(f"the model gives {', '.join(sorted(missing))} in only some of its runs")
     return runs
-
-
-def _consistent(runs: Runs) -> Runs:
-    """Count as failed any run whose outputs differ in name or length from those of most runs."""
-
-    def form(run: Run) -> tuple[tuple[str, int], ...]:
-        return tuple(
-            sorted((name, len(value) if isinstance(value, list) else 1) for name, value in run.outputs.items())
-        )
-
-    forms = Counter(map(form, runs.good))
-    if len(forms) < 2:
-        return runs
-    usual = set(forms.most_common(1)[0][0])
-
-    def judged(run: Run) -> Run:
-        if run.reason is None and (odd := usual - set(form(run))):
-            return replace(run, outputs={}, reason=f"output {min(odd)[0]!r} is missing or has another length")
-        return replace(run, outputs={name: run.outputs[name] for name, size in form(run) if (name, size) in usual})
-
-    return replace(runs, all=[judged(run) for run in runs.all])

@@ -80,8 +80,10 @@ def _least_known(life_model: LifeModel, unit: Samples, rng: np.random.Generator)
         unit.take(np.zeros_like(draw)).with_error_draw(draw), timeline, times[moment], x[moment], equations.outputs
     )
     doubt = np.zeros(_MOMENTS)
-    for name in equations.outputs:
-        spread = known.values[name].reshape(_ERROR_DRAWS, _MOMENTS, -1).std(axis=0).max(axis=1)
+    of_histories = [name for form in life_model.study.histories.values() for name in form.outputs]
+    answers = {name: known.values[name] for name in equations.outputs} | life_model.model(known, of_histories)
+    for answer in answers.values():
+        spread = np.nan_to_num(answer, posinf=0.0).reshape(_ERROR_DRAWS, _MOMENTS, -1).std(axis=0).max(axis=1)
         doubt += spread / (spread.max() + 1e-300)
     return known.take(np.array([doubt.argmax()]))
 

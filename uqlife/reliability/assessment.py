@@ -186,7 +186,8 @@ def _tail_caveats(estimator: RiskEstimator, known: Sequence[Caveat]) -> list[Cav
             "was sampled on its own, but can be understated tenfold or more."
         )
         caveats.append(Caveat("posterior_tail", message))
-    if life_model.model.emulated and not any(caveat.code == "extrapolation" for caveat in known):
+    can_leave = life_model.model.emulated or life_model.study.histories
+    if can_leave and not any(caveat.code == "extrapolation" for caveat in known):
         sample = estimator.pooled(max(factors))
         weights = (sample.failed(max(factors)) * sample.weights).ravel()
         shares = {name: weights @ left / weights.sum() for name, left in sample.lives.outside.items() if weights.any()}

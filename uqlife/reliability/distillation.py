@@ -33,7 +33,11 @@ def distilled(exact: LifeModel) -> LifeModel:
     study, surface = exact.study, exact.model
     if not isinstance(surface, ResponseSurface) or study.analysis.exact or not study.failures or not study.mission:
         return exact
-    outputs = [name for name in exact.equations.outputs if surface.fits[name].observed.ndim == 1]
+    outputs = [
+        name
+        for name in exact.equations.outputs
+        if surface.fits[name].observed.ndim == 1 and surface.fits[name].is_plain
+    ]
     if exact.equations.constant or not outputs or surface.unresolved or not exact.width or exact.cost < _COSTLY:
         return exact
     with exact.workers.stage("Distillation", _PILOTS_WORTH * (seconds := 1e-6 * exact.cost * _PILOT)):

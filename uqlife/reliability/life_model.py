@@ -13,6 +13,7 @@ from uqlife.model import Model, Samples
 from uqlife.sampling import normal_points, stream
 from uqlife.study import schema
 from uqlife.study.definition import CumulativeDamage, Definition, Failure, Segment, ThrottleProfile
+from uqlife.study.history import OUTLIVES_THE_RUNS, PAST_THE_RUNS
 from uqlife.study.input_distribution import InputDistribution
 from uqlife.wear.equations import NO_FAILURE, History, InFailedRegion, WearEquations
 from uqlife.wear.integrate import follow
@@ -205,6 +206,10 @@ class LifeModel:
             outside[axis.name] = np.zeros(samples.rows, dtype=bool)
             for value in taken:
                 outside[axis.name] |= axis.excludes(value)
+        if history.leaves_runs is not None:
+            judged = max(1.0, duration_factor, self.study.duration_factor) * self.duration or np.inf
+            outside[OUTLIVES_THE_RUNS] = history.leaves_runs < history.life
+            outside[PAST_THE_RUNS] = history.leaves_runs < np.minimum(history.life, judged)
         return Lives(history.life, history.mode, history.least, outside, history.critical_factor)
 
     def _follow_distilled(

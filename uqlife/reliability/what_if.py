@@ -113,7 +113,9 @@ class _AlteredModel(Model):
         answers = self._model(samples, outputs)
         if self._error_factor != 1 and samples.error_draw is not None:
             means = self._model(samples.with_error_draw(None), outputs)
-            answers = {name: means[name] + self._error_factor * (answers[name] - means[name]) for name in outputs}
+            for name in outputs:
+                finite = np.isfinite(answers[name]) & np.isfinite(means[name])  # a life may be infinite
+                answers[name][finite] += (self._error_factor - 1) * (answers[name][finite] - means[name][finite])
         for name in set(self._scatter) & set(outputs):
             answers[name] = self._scatter[name].added(
                 answers[name], np.broadcast_to(samples.values[_SCATTER], samples.rows)

@@ -14,6 +14,8 @@ from uqlife.runs.design import Design, axes, read_or_draw, recipe
 from uqlife.runs.rounding import rounded
 from uqlife.runs.store import Columns, RunStore
 from uqlife.sampling import stream
+from uqlife.simulators.base import Run
+from uqlife.simulators.histories import histories_among
 from uqlife.study.definition import Definition
 
 _LEVELS = 4  # of Morris's grid: his own choice, and the usual one
@@ -72,8 +74,7 @@ def screen(study: Definition, trajectories: int, store: RunStore, run: Callable[
         raise RunError("fewer than two trajectories were free of failed runs; `uqlife status` shows why they failed")
     kept = [one for one, good in zip(runs.all, np.repeat(whole, len(varying) + 1), strict=True) if good]
     effects = {}
-    for output in kept[0].outputs:
-        y = np.array([np.max(one.outputs[output]) for one in kept])
+    for output, y in _screened_values(study, kept).items():
         found = analysis.analyze(
             problem(), paths[whole].reshape(len(y), -1), y, num_levels=_LEVELS, seed=stream(study.seed, "morris")
         )
@@ -85,3 +86,18 @@ def screen(study: Definition, trajectories: int, store: RunStore, run: Callable[
             for place in ranked
         }
     return Screening(runs, int(whole.sum()), effects)
+
+
+def _screened_values(study: Definition, runs: list[Run]) -> dict[str, Array]:
+    """A profile counts at its peak, a history at the last time that all runs reach, and no life beyond the longest."""
+    outputs, time = [run.outputs for run in runs], study.model.time or ""
+    histories = histories_among(outputs, time) or ()
+    values = {}
+    for name in [name for name in outputs[0] if name != time]:
+        if name in histories:
+            last = min(np.max(one[time]) for one in outputs)
+            values[name] = np.array([np.interp(last, np.ravel(one[time]), np.ravel(one[name])) for one in outputs])
+        else:
+            peaks = np.array([np.max(one[name]) for one in outputs])
+            values[name] = np.where(np.isinf(peaks), peaks[np.isfinite(peaks)].max(initial=0.0), peaks)
+    return values

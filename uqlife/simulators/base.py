@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from types import MappingProxyType
@@ -69,6 +69,7 @@ class Simulator:
     earlier_reader = ""  # that of a release which could misread the same files; its runs are read again if they can be
     settings: Point | None = None  # if it is the lower fidelity: the inputs that it has at other values than the study
     origin = ""
+    lives: Collection[str] = ()  # the outputs that may be infinite
     retries = 0
     cores = 1
     makes_runs = True  # if not, it has `finished_runs`
@@ -118,8 +119,8 @@ class Simulator:
         return False
 
 
-def finite_outputs(outputs: Mapping[str, Any]) -> RunOutputs:
-    """Return one run's outputs as numbers and lists of numbers, or raise Failed."""
+def finite_outputs(outputs: Mapping[str, Any], lives: Collection[str] = ()) -> RunOutputs:
+    """Return one run's outputs as numbers and lists of numbers, or raise Failed. The ``lives`` may be infinite."""
     checked: RunOutputs = {}
     for name, value in outputs.items():
         try:
@@ -128,7 +129,7 @@ def finite_outputs(outputs: Mapping[str, Any]) -> RunOutputs:
             raise Failed(f"output {name!r} is not a number: {value!r:.60}") from None
         if array.ndim > 1 or array.size == 0:
             raise Failed(f"output {name!r} must be a number or a list of numbers; its shape is {array.shape}")
-        if not np.isfinite(array).all():
+        if not np.isfinite(array).all() and not (name in lives and array.size == 1 and array.item() == np.inf):
             raise Failed(f"output {name!r} is not finite")
         checked[name] = array.item() if array.size == 1 else array.tolist()
     return checked

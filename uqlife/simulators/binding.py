@@ -5,8 +5,11 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from uqlife.errors import InputError
 from uqlife.simulators.base import Simulator
+from uqlife.simulators.histories import histories_among, history_fault
 from uqlife.simulators.registry import ADAPTERS, Adapter, adapter_type
 from uqlife.study import schema
 from uqlife.study.definition import Definition, Interface
@@ -35,6 +38,7 @@ class _Adapters:
 
     written: StudyTables
     outputs: tuple[schema.ModelTable, Sequence[str]] | None = None  # of a model that told them only by running
+    histories: tuple[str, ...] | None = None  # of a model that marches in time
     opened: list[tuple[schema.ModelTable, Adapter]] = field(default_factory=list)
 
     @property
@@ -47,7 +51,7 @@ class _Adapters:
     def interface(self, kind: str, table: schema.ModelTable) -> Interface:
         if all(table != known for known, _ in self.opened):
             self.opened.append((table, adapter_type(kind)(table, self.written.folder, self.written.declared_names())))
-        interface = self.adapter(table).interface
+        interface = replace(self.adapter(table).interface, histories=self.histories)
         if self.outputs and self.outputs[0] == table:
             return replace(interface, outputs=dict.fromkeys(self.outputs[1]))
         return interface
@@ -73,22 +77,45 @@ class BoundStudy:
         adapters = _Adapters(written)
         study = adapters.read()
         bound = cls(study, adapters.adapter(study.model).simulator(study, study.arguments), adapters)
-        files = list(bound.simulator.files_read(study, study.arguments))
+        bound.simulator.lives = tuple(study.life_outputs)
+        return bound._with_files()
+
+    def _with_files(self) -> "BoundStudy":
+        """Add the accounts of any tables of runs."""
+        study = self.study
+        files = list(self.simulator.files_read(study, study.arguments))
         if (low := study.low_fidelity) and low.interface.spans_itself:
             shared = [name for name in study.arguments if name in low.interface.arguments and name not in low.settings]
-            files += bound.other_simulator(low.model, shared).files_read(study, shared)
-        return replace(bound, study=replace(study, files=(*files, *study.files))) if files else bound
+            files += self.other_simulator(low.model, shared).files_read(study, shared)
+        return replace(self, study=replace(study, files=(*files, *study.files))) if files else self
 
-    def with_outputs(self, outputs: Collection[str]) -> "BoundStudy":
+    def _read_again(self, **learnt: Any) -> "BoundStudy":
+        adapters = replace(self._adapters, **learnt)
+        return BoundStudy(adapters.read(), self.simulator, adapters)._with_files()
+
+    def with_outputs(self, outputs: Mapping[str, Any]) -> "BoundStudy":
         """Return the study checked against the outputs of a run, which is how a plain function tells what it gives."""
-        if self.study.interface.outputs is None:
-            adapters = replace(self._adapters, outputs=(self.study.model, list(outputs)))
-            return BoundStudy(adapters.read(), self.simulator, adapters)
-        if missing := [name for name in self.study.outputs if name not in outputs]:
+        study, bound = self.study, self
+        if study.interface.outputs is None:
+            bound = self._read_again(outputs=(study.model, list(outputs)))
+        elif missing := [name for name in study.outputs if name not in outputs]:
             raise InputError(
-                f"{self.study.source}: model: declares the output {missing[0]!r}, but a run gave {', '.join(outputs)}"
+                f"{study.source}: model: declares the output {missing[0]!r}, but a run gave {', '.join(outputs)}"
             )
-        return self
+        if study.model.time and (fault := history_fault(outputs, study.model.time, ())):
+            raise InputError(f"{study.source}: model.time: a run was made, but {fault}")
+        return bound.with_histories([outputs])
+
+    def with_histories(self, runs: Sequence[Mapping[str, Any]]) -> "BoundStudy":
+        """Return the study with the histories that these runs' outputs show, if its model marches in time."""
+        study = self.study
+        found = histories_among(runs, study.model.time) if study.model.time else None
+        if found is None or found == study.interface.histories:
+            return self
+        if not found:
+            sizes = ", ".join(f"{name} has {np.size(value)}" for name, value in runs[0].items())
+            raise InputError(f"{study.source}: model.time: no other output has as many values; in one run, {sizes}")
+        return self._read_again(histories=found)
 
     def other_simulator(self, table: schema.ModelTable, arguments: Sequence[str]) -> Simulator:
         """Return a simulator of the study's lower fidelity, which may be the same model with other arguments."""

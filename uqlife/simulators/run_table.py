@@ -16,6 +16,7 @@ from uqlife.files import read_bytes
 from uqlife.model import Axis
 from uqlife.simulators.base import FinishedRuns, Run, Simulator
 from uqlife.simulators.identity import digest
+from uqlife.simulators.marched_rows import gathered, without_padding
 from uqlife.simulators.run_selection import (
     SAME_VALUE,
     places_of,
@@ -37,6 +38,7 @@ from uqlife.tables.table import Table
 from uqlife.tables.unit_words import name_before_unit
 
 _FAILED = ("fail", "error", "inf", "-inf", "+inf", "*", "#")  # what stands in the cell of a run that gave no number
+_INFINITE = ("inf", "+inf", "infinity", "infinite")
 _BOOKKEEPING = {"run", "id", "eval id", "interface", "index"}
 
 
@@ -57,11 +59,30 @@ class _Selected:
     inputs: dict[str, Array]
     outputs: dict[str, Array]
     used: set[int]  # columns
+    lives: Collection[str]  # the outputs that may be infinite
+    time: str | None  # if it is given, the columns have an entry for each run and not for each row
+
+    @cached_property
+    def answers(self) -> list[dict[str, Any]]:
+        """The outputs of each run."""
+        if self.time:
+            return [
+                {name: one.tolist() for name, one in run.items()} for run in without_padding(self.outputs, self.time)
+            ]
+        return _rows(self.outputs, len(self.table))
 
     @cached_property
     def good(self) -> dict[str, Mask]:
-        """The rows in which each output is finite."""
-        return {name: np.isfinite(one.reshape(len(one), -1).sum(axis=1)) for name, one in self.outputs.items()}
+        """The runs in which each output is finite."""
+        good = {}
+        for name, one in self.outputs.items():
+            totals = (
+                np.array([np.sum(run[name]) for run in self.answers])
+                if self.time
+                else one.reshape(len(one), -1).sum(axis=1)
+            )
+            good[name] = np.isfinite(totals) | ((totals == np.inf) & (name in self.lives) & (one.ndim == 1))
+        return good
 
 
 def _state(file: Path | Frame) -> object:
@@ -84,6 +105,8 @@ class TableSimulator(Simulator):
     makes_runs = False
 
     def __init__(self, table: RunTable, folder: Path, declared: Collection[str]) -> None:
+        if table.time and table.time not in table.outputs:
+            table = table.model_copy(update={"outputs": [*table.outputs, table.time]})
         self._spec, self._path = table, located(folder, table.table)
         self._table: Table | None = None
         self._columns: dict[str, int] = {}
@@ -118,10 +141,8 @@ class TableSimulator(Simulator):
     def finished_runs(self, study: Definition, arguments: Sequence[str]) -> FinishedRuns:
         selected = self._selected(study, arguments)
         axes, caveats = self._survey(study, arguments, selected)
-        count, runs = len(selected.table), []
-        for row, (point, answers) in enumerate(
-            zip(_rows(selected.inputs, count), _rows(selected.outputs, count), strict=True)
-        ):
+        points, runs = _rows(selected.inputs, len(selected.answers)), []
+        for row, (point, answers) in enumerate(zip(points, selected.answers, strict=True)):
             bad = next((name for name, good in selected.good.items() if not good[row]), None)
             runs.append(Run(point, reason=f"the table has no finite {bad!r}") if bad else Run(point, answers))
         return FinishedRuns(runs, axes, caveats)
@@ -145,14 +166,16 @@ class TableSimulator(Simulator):
         ]:
             names = ", ".join(repr(table.header[column]) for column in spare)
             unmatched = [
-                name for name in (*study.declared_states, *sorted(study.condition_names)) if name not in arguments
+                name
+                for name in (*study.declared_states, *sorted(study.condition_names))
+                if name not in (*arguments, *outputs)
             ]
             if unmatched and self._spec.inputs is None:
                 raise InputError(
                     f"{self._path}: has no column {unmatched[0]!r}, and nothing reads {names}. Match them in "
                     "model.columns, or list in model.inputs all that the outputs depend on"
                 )
-            if self._spec.inputs is None:
+            if self._spec.inputs is None and not self._spec.time:
                 refuse_unlike_rows(table, spare, inputs, outputs, succeeded)
             message = f"{table.path.name}: no use is made of {names}. An input among them acts as noise."
             caveats.append(Caveat("unused_columns", message))
@@ -185,7 +208,15 @@ class TableSimulator(Simulator):
             for name in arguments
             if name not in study.fixed_texts
         }
-        return _Selected(table, inputs, outputs, used)
+        for name in set(study.life_outputs) & set(outputs) & set(self._columns):
+            if outputs[name].ndim == 1:
+                is_infinite = [fold(text) in _INFINITE for text in table.peek(self._columns[name])]
+                outputs[name] = np.where(is_infinite, np.inf, outputs[name])
+        if self._spec.time in outputs:
+            inputs, outputs = gathered(table, inputs, outputs, self._spec.time, used)
+        return _Selected(
+            table, inputs, outputs, used, study.life_outputs, self._spec.time if self._spec.time in outputs else None
+        )
 
     def _fixed_values(self, study: Definition) -> dict[str, float | str]:
         """Return the inputs that have a column, and one value throughout the study; text first."""

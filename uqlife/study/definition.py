@@ -16,6 +16,7 @@ from uqlife.study.calendar import Calendar
 from uqlife.study.cluster import Cluster
 from uqlife.study.discrepancy import Discrepancy
 from uqlife.study.fields import Section
+from uqlife.study.history import HistoryForm
 from uqlife.study.inputs import Inputs, Term
 from uqlife.study.model_error import Drift
 from uqlife.study.noise import Noise
@@ -53,6 +54,7 @@ class Interface:
     spans_itself: bool = False  # a table of finished runs, whose ranges are those of its rows
     strict: bool = False  # an input that neither the model nor the study uses is an error
     selectors: tuple[str, ...] = ()  # names that choose among a table's rows, if they are fixed inputs
+    histories: tuple[str, ...] | None = None  # among the outputs, if the model marches in time; None until it has run
 
 
 @dataclass(frozen=True)
@@ -63,6 +65,7 @@ class State:
     per_cycle: Term = field(default_factory=Term)
     factor: Term = field(default_factory=lambda: Term(offset=1.0))  # of both
     internal: bool = False  # the clock of a discrepancy in time, which the user did not declare
+    history: HistoryForm | None = None  # if the model gives the state itself against time, and not its rate
 
 
 @dataclass(frozen=True)
@@ -80,6 +83,9 @@ class CumulativeDamage:
 
     life: Term  # in hours, or in on-off cycles
     in_cycles: bool = False
+    censored: Term | None = (
+        None  # an output that marks the runs which ended before failing, or the life at which they do
+    )
 
 
 Failure = Limit | CumulativeDamage
@@ -283,6 +289,17 @@ class Definition:
     @cached_property
     def declared_states(self) -> list[str]:
         return [name for name, state in self.states.items() if not state.internal]
+
+    @cached_property
+    def histories(self) -> dict[str, HistoryForm]:
+        return {name: state.history for name, state in self.states.items() if state.history}
+
+    @property
+    def life_outputs(self) -> dict[str, CumulativeDamage]:
+        """The outputs of the model that are lives, and may therefore be infinite."""
+        return {
+            name: one for one in self.damages.values() if (name := one.life.name) and name not in self.condition_names
+        }
 
     @cached_property
     def condition_names(self) -> set[str]:

@@ -46,6 +46,7 @@ class Drift:
     # or, where those rates say nothing, in hours.
     reference_wear: tuple[float, ...] = ()
     reference_hours: float = 0.0
+    tested_wear: float = 0.0  # of a history, whose levels are compared by their mean rates up to this wear
 
     def _name(self, part: str) -> str:
         """No name that a user declares holds a space. A size sorts before its steps, which need its value."""

@@ -65,6 +65,7 @@ class ModelTable(Section):
 
     units: dict[str, Unit] = {}
     outputs: list[str] = []
+    time: str | None = None
 
 
 class RunnableModel(ModelTable):
@@ -99,6 +100,7 @@ class FailureTable(Section):
     below: Setting | None = None
     life: str | None = None
     cycles: str | None = None
+    censored: Setting | None = None
 
 
 class SegmentTable(Section):

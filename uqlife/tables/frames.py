@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from uqlife.arrays import Array
+from uqlife.arrays import Array, padded
 from uqlife.errors import InputError
 from uqlife.tables.cells import TEXT, Grid, stored_number
 from uqlife.tables.layout import Request
@@ -80,8 +80,6 @@ def _cell(value: Any) -> str:
 
 def _padded(values: list[Any], missing: list[bool], header: object) -> Array:
     try:
-        rows = [np.ravel([] if gap else value).astype(float) for value, gap in zip(values, missing, strict=True)]
+        return padded([[] if gap else value for value, gap in zip(values, missing, strict=True)])
     except (TypeError, ValueError):
         raise InputError(f"{NAME}: column {header!r} holds lists of something other than numbers") from None
-    longest = max(map(len, rows))
-    return np.array([np.pad(row, (0, longest - len(row)), constant_values=np.nan) for row in rows])

@@ -11,6 +11,7 @@ from uqlife.model import Model, Samples
 from uqlife.study.definition import Definition, ThrottleProfile
 from uqlife.study.model_error import Drift
 from uqlife.wear.equations import Rates, WearEquations
+from uqlife.wear.histories import add_histories, mean_rates
 from uqlife.wear.timeline import Timeline
 
 # With no test, or a very short one, this share of the mission is an age of 1. Otherwise a short test would leave the
@@ -52,13 +53,35 @@ def _new_unit(equations: WearEquations, timeline: Timeline, settings: Mapping[st
     given = {name: np.repeat(np.broadcast_to(value, rows), count) for name, value in settings.items()}
     samples = Samples(equations.study.inputs.nominal() | given, rows * count)
     samples = equations.at_level(samples, timeline, np.tile(np.arange(count), rows), settings)
-    return equations.rates(samples, equations.initial(samples), drifting=False)
+    rates = equations.rates(samples, equations.initial(samples), drifting=False)
+    for drift in equations.study.drifts:
+        for name in set(drift.quantities) & set(equations.study.histories):
+            rates.hourly[:, equations.columns[name].start] = mean_rates(equations, name, samples, drift.tested_wear)
+    return rates
+
+
+def _with_tested_wear(study: Definition, model: Model) -> Definition:
+    """Give the drift of each history the wear of a median unit in its longest test, or early in the mission."""
+    equations, nominal, worn = WearEquations(replace(study, drifts=()), model), study.inputs.nominal(), []
+    spells = [(test.profile, np.array(list(test.hours_run.values())), test.unit_settings) for test in study.tests]
+    spells += [(study.mission, np.array([_LEAST_SHARE * study.mission.duration]), {})] if study.mission else []
+    for profile, hours, settings in spells:
+        units, times = Samples(nominal | settings, len(hours)), np.union1d([0.0], hours)
+        history = equations.blank_history(equations.initial(units), len(times))
+        add_histories(history, equations, units, Timeline.of(profile), np.zeros(len(hours)), times[-1], times, settings)
+        worn.append(np.abs(history.states[np.arange(len(hours)), np.searchsorted(times, hours)] - history.states[:, 0]))
+    furthest = np.fmax.reduce(np.vstack([np.zeros(equations.width), *worn]), axis=0)
+    wear = {name: float(f"{furthest[equations.columns[name].start]:.{_DIGITS}g}") for name in study.histories}
+    return replace(
+        study, drifts=tuple(replace(one, tested_wear=wear.get(one.quantities[0], 0.0)) for one in study.drifts)
+    )
 
 
 def with_reference_age(study: Definition, model: Model) -> Definition:
     """Return the study with each drift's age counted in its longest test."""
     if not study.drifts:
         return study
+    study = _with_tested_wear(study, model) if study.histories else study
     equations = WearEquations(study, model, study.failures.values())
     worn = [
         _steady_wear(equations, test.profile, np.array(list(test.hours_run.values())), test.unit_settings)

@@ -51,6 +51,7 @@ class History:
     highest: Array
     states: Array  # at the times asked for, (rows, times, state columns)
     critical_factor: Array | None = None  # on every segment, at which it just fails; where that is known exactly
+    leaves_runs: Array | None = None  # the time at which it goes past what a marching model was simulated to
 
 
 class WearEquations:
@@ -85,6 +86,8 @@ class WearEquations:
         self.constant = not fed_back & set(study.states)  # the model's rates and outputs do not change with wear
         tolerance = tolerance or _DRIFT_TOLERANCE * bool(drifting)
         self.tolerance = study.analysis.tolerance or max(tolerance, _default_tolerance(model.error(self.outputs)))
+        on_histories = [isinstance(f, Limit) and f.quantity in study.histories for f in self.failures]
+        self.only_histories = bool(study.histories) and all(on_histories) and len(study.states) == len(study.histories)
         self._lay_out()
         every = np.arange(self.width)
         self.fed_back = np.concatenate([every[:0], *(every[at] for n, at in self.columns.items() if n in fed_back)])
@@ -236,7 +239,9 @@ class WearEquations:
     def _margins(self, known: Samples, x: Array) -> Array:
         margins, values = np.empty((len(x), len(self.mode_of))), known.values
         for failure, part, damage in self._parts:
-            if isinstance(failure, Limit):
+            if isinstance(failure, Limit) and failure.quantity in self.study.histories:
+                margins[:, part] = 1.0  # any margin will do, as histories are followed apart
+            elif isinstance(failure, Limit):
                 margins[:, part] = failure.sign * (_columns(failure.limit(values)) - _columns(values[failure.quantity]))
             elif isinstance(failure, CumulativeDamage):
                 margins[:, part] = 1 - x[:, damage]

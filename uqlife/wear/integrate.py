@@ -10,6 +10,7 @@ from uqlife.wear.adaptive_step import AdaptiveIntegrator
 from uqlife.wear.ageing import with_walks
 from uqlife.wear.constant_rate import follow_constant_rates
 from uqlife.wear.equations import History, WearEquations
+from uqlife.wear.histories import add_histories
 from uqlife.wear.timeline import FOREVER, Timeline
 
 
@@ -35,6 +36,13 @@ def follow(
     times = np.empty(0) if times is None else times
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
         samples = with_walks(equations, samples, timeline, pinned)
-        if equations.constant:
-            return follow_constant_rates(equations, samples, timeline, start, end, times, pinned, stretching)
-        return AdaptiveIntegrator(equations, samples, timeline, start, end, times, pinned).run()
+        if equations.only_histories:
+            history = equations.blank_history(equations.initial(samples), len(times))
+            history.states[:] = 0.0
+        elif equations.constant:
+            history = follow_constant_rates(equations, samples, timeline, start, end, times, pinned, stretching)
+        else:
+            history = AdaptiveIntegrator(equations, samples, timeline, start, end, times, pinned).run()
+        if equations.study.histories:
+            add_histories(history, equations, samples, timeline, start, end, times, pinned)
+    return history

@@ -10,6 +10,7 @@ _NAMES = (
     "beyond_tests",
     "mission",
     "wear",
+    "histories",
     "failure_modes",
     "life",
     "sensitivity",

@@ -2,13 +2,17 @@
 
 from typing import Any
 
+import numpy as np
 from matplotlib.figure import Figure
 
+from uqlife.emulation.response_surface import OutputFit
 from uqlife.report.dataset import DatasetBuilder, by_role, safe_name
 from uqlife.report.json_values import Document
 from uqlife.report.section import ReportSection
 from uqlife.report.study_results import StudyResults
 from uqlife.report.style import BLUE, GREY, label, log_ticks, panels, plain_ticks
+from uqlife.study.definition import Definition
+from uqlife.study.history import Emulated
 
 
 def _keys(results: StudyResults) -> Document:
@@ -17,11 +21,21 @@ def _keys(results: StudyResults) -> Document:
 
     unresolved = list(surface.unresolved.names) if surface.unresolved else []
 
-    def keys(estimator: Any) -> Document:
-        scores = {"q2": estimator.validation_.q2, "coverage": estimator.validation_.coverage}
-        return {"kind": estimator.kind_, **scores, "description": estimator.description_, "unresolved": unresolved}
+    def keys(name: str, fit: OutputFit) -> Document:
+        estimator, scores = fit.estimator, dict(zip(("q2", "coverage"), fit.scores, strict=True))
+        quantity = _fitted_quantity(results.study, name, fit)[0]
+        description = estimator.description_ + (f"; y is {quantity}" if quantity != name else "")
+        return {"kind": estimator.kind_, **scores, "description": description, "unresolved": unresolved}
 
-    return {"surrogates": {name: keys(fit.estimator) for name, fit in surface.fits.items()}}
+    return {"surrogates": {name: keys(name, fit) for name, fit in surface.fits.items()}}
+
+
+def _fitted_quantity(study: Definition, name: str, fit: OutputFit) -> tuple[str, str | None]:
+    """Return what an output's estimator gives, and its unit."""
+    unit = study.units.get(name)
+    if isinstance(form := study.histories.get(name), Emulated):
+        return (f"the time to each {name}", "h") if form.by_wear else (f"the change of {name}", unit)
+    return (f"1 / {name}", unit and f"1/{unit}") if fit.is_reciprocal else (name, unit)
 
 
 def _arrays(results: StudyResults, data: DatasetBuilder) -> None:
@@ -31,8 +45,10 @@ def _arrays(results: StudyResults, data: DatasetBuilder) -> None:
     for name, fit in surface.fits.items():
         fitted, dims = len(fit.observed), ("run", safe_name(f"point_{name}"))[: fit.observed.ndim]
         predicted = fit.estimator.validation_.predicted[:fitted]
-        data.add("run_output", name, dims, fit.observed)
-        data.add("run_predicted", name, dims, predicted, comment="by a surface fitted without that run")
+        quantity, unit = _fitted_quantity(results.study, name, fit)
+        observed = fit.observed if fit.known is None else np.where(fit.known, fit.observed, np.nan)
+        data.add("run_output", name, dims, observed, unit, **({"of": quantity} if quantity != name else {}))
+        data.add("run_predicted", name, dims, predicted, unit, comment="by a surface fitted without that run")
     for axis in surface.axes:
         data.add(
             "run_input", axis.name, "run", [axis.number(run.inputs[axis.name]) for run in surface.runs.good[:fitted]]
@@ -48,10 +64,15 @@ def _draw_surrogates(summary: Document, data: Any) -> Figure | None:
     figure, all_axes = panels(len(runs), height=2.7)
     for axes, (name, variable) in zip(all_axes, runs.items(), strict=False):
         simulated, predicted = variable.values.ravel(), by_role(data, "run_predicted")[name].values.ravel()
+        simulated, predicted = simulated[~np.isnan(simulated)], predicted[~np.isnan(simulated)]
         ends = [simulated.min(), simulated.max()]
         axes.plot(ends, ends, color=GREY, lw=0.8)
         axes.plot(simulated, predicted, "o", ms=2.5, color=BLUE, alpha=0.7, rasterized=simulated.size > 300)
-        axes.set(title=label(name, variable.attrs["units"]), xlabel="Simulator", ylabel="Surface, run held out")
+        axes.set(
+            title=label(variable.attrs.get("of", name), variable.attrs["units"]),
+            xlabel="Simulator",
+            ylabel="Surface, run held out",
+        )
         plain_ticks(axes.xaxis)
         plain_ticks(axes.yaxis)
         if ends[0] > 0 and predicted.min() > 0 and ends[1] > 100 * ends[0]:

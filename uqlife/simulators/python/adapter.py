@@ -52,7 +52,15 @@ class FunctionAdapter:
         factors_kept = {name: list(map(significant, factors)) for name, factors in conversions.items()}
         identity = digest(code.identity, code.files.hashes, factors_kept)
         return FunctionSimulator(
-            FunctionModel(identity, code.source.loaded, code.vectorized, tuple(arguments), conversions),
+            FunctionModel(
+                identity,
+                code.source.loaded,
+                code.vectorized,
+                tuple(arguments),
+                conversions,
+                tuple(study.life_outputs),
+                bool(table.time),
+            ),
             self._folder.absolute(),
             table.timeout,
             table.retries,

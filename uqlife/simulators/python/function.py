@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from uqlife.arrays import Array, Values
+from uqlife.arrays import Array, Values, padded
 from uqlife.errors import InputError, RunError
 from uqlife.model import Model, Samples
 from uqlife.physics import declaration
@@ -18,6 +18,7 @@ from uqlife.simulators.base import Failed, Point, RunOutputs, finite_outputs
 
 # Microseconds a row: of a few numpy operations, and of a call of a short Python function.
 _VECTORIZED_COST, _SCALAR_COST = 0.05, 3.0
+_VECTORIZED_HISTORY_COST, _HISTORY_COST = 1.0, 15.0  # the same for a history of a hundred points
 
 
 @dataclass(frozen=True)
@@ -38,8 +39,12 @@ class FunctionModel(Model):
     vectorized: bool
     arguments: tuple[str, ...]
     conversions: Mapping[str, tuple[float, float]] = field(default_factory=dict)  # to the function's own units
+    lives: tuple[str, ...] = ()  # the outputs that may be infinite
+    marches: bool = False  # in time, so that its lists may differ in length
 
     def cost(self, outputs: Collection[str]) -> float:
+        if self.marches:
+            return (_VECTORIZED_HISTORY_COST if self.vectorized else _HISTORY_COST) * len(outputs)
         return (_VECTORIZED_COST if self.vectorized else _SCALAR_COST) * len(outputs)
 
     def __call__(self, samples: Samples, outputs: Collection[str]) -> dict[str, Array]:
@@ -47,7 +52,7 @@ class FunctionModel(Model):
         rows, keywords = samples.rows, self.keywords(samples.values)
         with self.loaded() as function, np.errstate(all="ignore"):
             if not self.vectorized:
-                return _row_by_row(function, keywords, rows, outputs)
+                return _row_by_row(function, keywords, rows, outputs, pads=self.marches)
             try:
                 result = function(**_columns(keywords, rows))
             except Exception as error:
@@ -67,7 +72,7 @@ class FunctionModel(Model):
         numeric = {name: value for name, value in result.items() if not isinstance(value, str)}
         if self.vectorized:
             numeric = {name: _per_row(name, value, 1)[0] for name, value in numeric.items()}
-        return finite_outputs(numeric) if finite else numeric
+        return finite_outputs(numeric, self.lives) if finite else numeric
 
     def keywords(self, values: Values) -> dict[str, Any]:
         keywords = {name: values[name] for name in self.arguments}
@@ -119,7 +124,7 @@ def _per_row(name: str, value: Any, rows: int) -> Array:
 
 
 def _row_by_row(
-    function: Callable[..., Any], keywords: Mapping[str, Any], rows: int, outputs: Collection[str]
+    function: Callable[..., Any], keywords: Mapping[str, Any], rows: int, outputs: Collection[str], *, pads: bool
 ) -> dict[str, Array]:
     columns = [value.tolist() if isinstance(value, np.ndarray) else [value] * rows for value in keywords.values()]
     results: list[list[Any]] = []
@@ -132,7 +137,13 @@ def _row_by_row(
             good[row] = False
     answers = {}
     for place, name in enumerate(outputs):
-        column = _per_row(name, [np.nan if row[place] is None else row[place] for row in results], len(results))
+        values = [np.nan if row[place] is None else row[place] for row in results]
+        try:
+            column = _per_row(name, padded(values) if pads and values else values, len(results))
+        except ValueError:
+            raise RunError(
+                f"the model's {name!r} differs in length between calls; if it is a history, name its time in model.time"
+            ) from None
         answers[name] = np.full((rows, *column.shape[1:]), np.nan)
         answers[name][good] = column
     return answers

@@ -34,7 +34,9 @@ def check_whole(scope: Scope, study: Definition, top: schema.StudyFile) -> None:
         )
     for place, test in enumerate(study.tests):
         for name, column in test.data.values.items() if test.data else ():
-            starts_at_zero = name in study.states and study.states[name].initial == Term()
+            starts_at_zero = (
+                name in study.states and name not in study.histories and study.states[name].initial == Term()
+            )
             if (
                 test.data
                 and starts_at_zero
@@ -159,7 +161,9 @@ def _check_mission(scope: Scope, study: Definition, top: schema.StudyFile) -> No
         state.per_cycle != Term() for state in study.states.values()
     )
     several = len(study.levels) > 1 or len(study.environments) > 1
-    needs_mission = top.missions or top.string or by_cycles or (study.failures and (study.states or several))
+    needs_mission = (
+        top.missions or top.string or by_cycles or (study.failures and (study.states or several or study.model.time))
+    )
     if top.mission is None and (needs_mission or (used_up and (top.requirement or study.surrogate.adaptive))):
         problems.add("mission", "is required, to say how the unit is run and for how long")
     asking = {

@@ -82,7 +82,7 @@ def read_data(
             + table.naming.format(name=next(iter(measurable), "NAME"))
         )
     takes_state = scope.interface.takes_any or set(scope.states) & set(scope.interface.arguments)
-    worn = bool(scope.states and takes_state and (test.segments or test.file))
+    worn = bool(set(scope.states) - set(scope.histories) and takes_state and (test.segments or test.file))
     needs_time = bool(set(measured) & set(scope.states)) or worn
     has_measurement = np.any([~np.isnan(column(name)) for name in measured] or [np.ones(len(table))], axis=0)
     time = _times(table, found, test.columns.get("time"), has_measurement, needed=needs_time)

@@ -69,7 +69,7 @@ def with_defaults(scope: Scope, inputs: Inputs, top: schema.StudyFile) -> Inputs
 
 def match_arguments(scope: Scope, also_taken: Mapping[str, Any]) -> tuple[str, ...]:
     """Return the names that the model is given; report those it lacks, and those that nothing uses."""
-    interface, declared = scope.interface, scope.declared
+    interface, declared = scope.interface, [name for name in scope.declared if name not in scope.histories]
     unfilled = [name for name in interface.arguments if name not in declared]
     spare = [name for name in declared if name not in (*interface.arguments, *scope.used, *also_taken)]
     for name in unfilled:

@@ -11,8 +11,8 @@ from uqlife.study.model_error import Drift
 def with_model_error(study: Definition, table: schema.ModelErrorTable) -> Definition:
     if not study.wearing:
         raise InputError(
-            "is a drift of the wear rate, so it needs [states] or a life that the model gives; for the error of an "
-            "output that does not wear, use [discrepancy]"
+            "is a drift of the wear rate, so it needs [states], a history or a life that the model gives; for the "
+            "error of an output that does not wear, use [discrepancy]"
         )
     for name in table.states or ():
         if name not in study.declared_states:

@@ -25,6 +25,7 @@ class Scope:
     uncertain: Collection[str] = ()  # among the inputs
     conditions: list[str] = field(default_factory=list)
     states: list[str] = field(default_factory=list)
+    histories: Collection[str] = ()  # among the states
     levels: Mapping[str, Conditions] = field(default_factory=dict)
     own_levels: dict[str, Conditions] = field(default_factory=dict)  # made of the conditions in a mission's rows
     environments: Mapping[str, Conditions] = field(default_factory=dict)

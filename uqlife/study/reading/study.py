@@ -15,6 +15,7 @@ from uqlife.study.discrepancy import CLOCK, Discrepancy
 from uqlife.study.fields import Section
 from uqlife.study.inputs import Term, Uncertain
 from uqlife.study.reading.consistency import check_whole
+from uqlife.study.reading.histories import check_histories, read_histories
 from uqlife.study.reading.inputs import read_inputs
 from uqlife.study.reading.level_table import with_level_table
 from uqlife.study.reading.limits import check_run_count
@@ -66,6 +67,7 @@ def read_study(raw: Mapping[str, Any], source: str, name: str, folder: Path, mod
     scope.used |= set(scope.interface.selectors) & set(inputs.fixed)
     scope.levels = read_conditions(scope, "levels", levels, inputs)
     scope.environments = read_conditions(scope, "environments", top.environments, inputs)
+    histories = read_histories(scope, model, top.states)
     preset = schema.PRESETS.get(str((top.requirement or {}).get("preset")), {})
     study = Definition(
         source=source,
@@ -80,7 +82,7 @@ def read_study(raw: Mapping[str, Any], source: str, name: str, folder: Path, mod
         environments=scope.environments,
         texts={name: law.texts for name, law in inputs.uncertain.items() if law.texts}
         | {name: tuple(texts) for name, texts in scope.condition_texts.items()},
-        states=read_states(scope, top.states),
+        states=read_states(scope, top.states) | histories,
         failures=read_failures(scope, top.failures),
         mission=None if top.mission is None else read_mission(scope, top.mission, "mission"),
         missions={
@@ -120,10 +122,16 @@ def read_study(raw: Mapping[str, Any], source: str, name: str, folder: Path, mod
         arguments=match_arguments(scope, low_fidelity.interface.arguments if low_fidelity else {}) if interface else (),
     )
     chosen = {*study.model.outputs, *scope.used, *getattr(study.model, "read", ())}
+    unwanted = {
+        name for name in (*(scope.interface.outputs or ()), *histories) if study.model.outputs and name not in chosen
+    }
+    unwanted |= {one.censored.name for one in study.damages.values() if one.censored and one.censored.name}
     study = replace(
         study,
-        outputs=tuple(name for name in scope.interface.outputs or () if name in chosen or not study.model.outputs),
+        outputs=tuple(name for name in scope.interface.outputs or () if name not in unwanted),
+        states={name: state for name, state in study.states.items() if name not in unwanted & set(histories)},
     )
+    check_histories(scope, study)
     if shadowed := [name for name in study.outputs if name in scope.declared]:
         problems.warn(
             "unused_output",
@@ -132,7 +140,8 @@ def read_study(raw: Mapping[str, Any], source: str, name: str, folder: Path, mod
         study = replace(study, outputs=tuple(name for name in study.outputs if name not in shadowed))
     if (error_table := optional(schema.ModelErrorTable, top.model_error, "model_error")) and not problems.found:
         with problems.at("model_error"):
-            study = with_model_error(study, error_table)
+            awaits_histories = study.model.time is not None and study.interface.histories is None
+            study = study if awaits_histories else with_model_error(study, error_table)
     if study.serial is not None and not problems.found:
         with problems.at("mission.serial"):
             study = with_tested_unit(study, problems)

@@ -169,12 +169,13 @@ def read_failures(scope: Scope, raw: Mapping[str, Any]) -> dict[str, Limit | Cum
 
 def _failure(scope: Scope, table: schema.FailureTable) -> Limit | CumulativeDamage:
     limit = table.above or table.below
-    if table.life and table.model_fields_set == {"life"}:
-        return CumulativeDamage(scope.term(table.life, "h"))
-    if table.cycles and table.model_fields_set == {"cycles"}:
-        return CumulativeDamage(
-            scope.term(table.cycles, "cycle" if scope.units.get(table.cycles) else None), in_cycles=True
-        )
+    if (life := table.life or table.cycles) and table.model_fields_set - {"censored"} in ({"life"}, {"cycles"}):
+        unit = "h" if table.life else "cycle" if scope.units.get(life) else None
+        censored = table.censored
+        if isinstance(censored, str) and (censored == life or censored in scope.declared):
+            raise InputError("censored needs the output that marks such runs, or the life at which runs are stopped")
+        marks = None if censored is None else scope.term(censored, None if isinstance(censored, str) else unit)
+        return CumulativeDamage(scope.term(life, unit), not table.life, marks)
     if not table.quantity or not limit or len(table.model_fields_set) != 2:
         raise InputError("needs 'quantity' with one of 'above' and 'below', or else 'life' or 'cycles' alone")
     scope.require(table.quantity)
