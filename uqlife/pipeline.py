@@ -9,6 +9,7 @@ from contextlib import contextmanager
 from dataclasses import replace
 from functools import cache, partial
 from pathlib import Path
+from typing import NamedTuple
 
 from uqlife.calibration.back_tests import back_test_caveats, back_tests
 from uqlife.calibration.calibrate import calibrate
@@ -31,30 +32,49 @@ from uqlife.runs.store import Columns
 from uqlife.sampling import stream
 from uqlife.sensitivity.analysis import analyse_sensitivity, usual_seconds
 from uqlife.simulators.binding import BoundStudy
+from uqlife.study.definition import Definition
 from uqlife.study.input_distribution import InputDistribution
 from uqlife.wear.ageing import with_reference_age
 from uqlife.workers import Workers
 
 
-def run_study(bound: BoundStudy, campaign: Campaign, workers: Workers) -> Result:
-    folder, stage = campaign.folder, _Stopwatch(campaign.progress)
+class Calibrated(NamedTuple):
+    """All that is known of the model before any mission is flown."""
+
+    fitted: FittedModel
+    posterior: Posterior | None
+    checks: CalibrationChecks
+
+
+def train(bound: BoundStudy, campaign: Campaign, workers: Workers, stage: "Stopwatch") -> TrainingSet:
     with stage("Design"):
         design = plan_design(bound, campaign.store)
     with stage("Simulator runs"):
         training = run_design(bound, design, campaign)
     with stage("Further runs"):
-        training = refine(training, campaign, workers)
-    stored = StoredResult(training, folder)
-    if unchanged := stored.load():
-        return unchanged
+        return refine(training, campaign, workers)
+
+
+def fit_and_calibrate(training: TrainingSet, campaign: Campaign, workers: Workers, stage: "Stopwatch") -> Calibrated:
     with stage("Response surfaces"):
-        fitted = fit(training, folder, workers)
+        fitted = fit(training, campaign.folder, workers)
     with stage("Calibration"):
         posterior = _calibrate_if_tested(fitted, campaign, workers)
     with stage("Check runs"):
         surface_check = _check_surface(training, fitted, posterior, campaign)
     with stage("Back-tests"):
-        checks = check_calibration(fitted, posterior, workers, folder, surface_check)
+        return Calibrated(
+            fitted, posterior, check_calibration(fitted, posterior, workers, campaign.folder, surface_check)
+        )
+
+
+def run_study(bound: BoundStudy, campaign: Campaign, workers: Workers) -> Result:
+    folder, stage = campaign.folder, Stopwatch(campaign.progress)
+    training = train(bound, campaign, workers, stage)
+    stored = StoredResult(training, folder)
+    if unchanged := stored.load():
+        return unchanged
+    fitted, posterior, checks = fit_and_calibrate(training, campaign, workers, stage)
     with stage("Distillation"):
         thruster = distilled(life_model_of(fitted, posterior, workers))
     prior = life_model_of(fitted, None, workers) if posterior else None
@@ -138,14 +158,19 @@ def life_model_of(fitted: FittedModel, posterior: Posterior | None, workers: Wor
     """Return the life of one thruster on the study's mission, under the posterior if there is one."""
     study = fitted.study
     prior = LifeModel(study, fitted.model, InputDistribution(study.inputs), study.mission, workers=workers)
-    return prior.under(posterior.distribution) if posterior else prior
+    return prior.under(_as_flown(study, posterior.distribution if posterior else prior.distribution))
+
+
+def _as_flown(study: Definition, distribution: InputDistribution) -> InputDistribution:
+    return replace(distribution, inputs=distribution.inputs.changed(study.changes))
 
 
 def doubts_of(fitted: FittedModel, posterior: Posterior | None, checks: CalibrationChecks) -> EarlierDoubts:
     """Return the warnings so far, which a verdict must take into account."""
     if posterior is None:
         return EarlierDoubts(fitted.all_caveats())
-    return EarlierDoubts(fitted.all_caveats(), [*posterior.caveats, *checks.caveats], posterior.if_true)
+    if_true = {code: _as_flown(fitted.study, one) for code, one in posterior.if_true.items()}
+    return EarlierDoubts(fitted.all_caveats(), [*posterior.caveats, *checks.caveats], if_true)
 
 
 def _calibrate_if_tested(fitted: FittedModel, campaign: Campaign, workers: Workers) -> Posterior | None:
@@ -153,7 +178,7 @@ def _calibrate_if_tested(fitted: FittedModel, campaign: Campaign, workers: Worke
     return calibrate(study, fitted.model, workers, campaign.folder) if study.is_calibrated else None
 
 
-class _Stopwatch:
+class Stopwatch:
     """Announces each stage, and notes how long it takes."""
 
     def __init__(self, progress: Progress) -> None:

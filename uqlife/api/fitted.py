@@ -7,28 +7,31 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from uqlife.api.prediction import Prediction, as_frame, columns_of_frame, columns_of_mapping
 from uqlife.arrays import Array
 from uqlife.calibration.calibrate import calibrate
 from uqlife.calibration.posterior import Posterior
 from uqlife.emulation.fitting import FittedModel
-from uqlife.errors import InputError, suggest
-from uqlife.model import Samples
+from uqlife.errors import InputError
 from uqlife.pipeline import check_calibration, doubts_of, life_model_of
 from uqlife.reliability.distillation import distilled
 from uqlife.reliability.life_model import LifeModel
-from uqlife.reliability.missions import assess_missions
-from uqlife.reliability.propagation import trajectories
+from uqlife.reliability.missions import Assessments, assess_missions
+from uqlife.reliability.propagation import propagate, trajectories
+from uqlife.reliability.sample_sizes import SampleSizes
 from uqlife.report.result import Result
 from uqlife.report.study_results import StudyResults
 from uqlife.report.summary import result_of
 from uqlife.sensitivity.analysis import analyse_sensitivity
-from uqlife.study.definition import Definition
 from uqlife.study.reading.profile_file import choose
+from uqlife.tables.frames import is_frame
 from uqlife.threads import one_thread
 from uqlife.workers import Workers
 
 if TYPE_CHECKING:
+    import pandas as pd
     import xarray
+    from matplotlib.figure import Figure
 
 _MOST_FOLLOWED = 2**20  # units; with a hundred times, each variable is then near a gigabyte
 
@@ -62,6 +65,13 @@ class FittedStudy:
         """Return what is known so far: the surfaces' validation, and any posterior."""
         return result_of(StudyResults(self._fitted, self._posterior))
 
+    def outputs(self) -> Result:
+        """Return the distributions of the outputs, for a new unit at the mission's first level."""
+        with self._open_workers() as workers:
+            thruster = self._life_model(workers)
+            assessments = Assessments(propagate(thruster, SampleSizes.of(thruster)))
+        return result_of(StudyResults(self._fitted, self._posterior, assessments))
+
     def life(self) -> Result:
         """Return the outputs' distributions, the life, the reliability and the verdict; and any back-tests."""
         with self._open_workers() as workers:
@@ -77,32 +87,45 @@ class FittedStudy:
         return result_of(StudyResults(self._fitted, self._posterior, sensitivity=sensitivity))
 
     def predict(
-        self, values: Mapping[str, Any] | None = None, level: str | None = None, environment: str | None = None
-    ) -> dict[str, Array]:
-        """Evaluate the model on arrays of ``values``, each in its declared unit; the rest are at their medians."""
+        self,
+        values: "Mapping[str, Any] | pd.DataFrame | None" = None,
+        level: str | None = None,
+        environment: str | None = None,
+        *,
+        uncertainty: bool | None = None,
+    ) -> Any:
+        """Evaluate the model on arrays of ``values``, each in its declared unit; a DataFrame gives a DataFrame.
+
+        Without ``uncertainty``, whatever is not given is at its prior median. With it, which is the default for a
+        DataFrame, each output gains ``_std``, the surface's error, and ``_p05``, ``_p50`` and ``_p95`` over all that is
+        not given. After calibration those are of the posterior, and the output itself is their median.
+        """
         study = self._fitted.study
         level, environment = (
             choose(level or study.first_point[0], study.levels, "level"),
             choose(environment or study.first_point[1], study.environments, "environment"),
         )
-        nominal = study.inputs.nominal()
-        known = study.at_start(nominal, level, environment)
-        if wrong := [name for name in values or () if name not in known]:
-            raise InputError(f"{wrong[0]!r} is not an input, a condition or a state; {suggest(wrong[0], known)}")
-        values = {name: _as_numbers(study, name, value) for name, value in (values or {}).items()}
-        try:
-            arrays = np.broadcast_arrays(*(np.array(v, dtype=float).ravel() for v in values.values()))
-        except (TypeError, ValueError) as error:
-            raise InputError(f"values must be numbers, or arrays of one length ({error})") from None
-        given = dict(zip(values, arrays, strict=True))
-        spanned = [axis.name for axis in self._fitted.surface.axes] if self._fitted.surface else []
-        for name in set(given) & set(study.interface.selectors) & set(study.inputs.fixed) - set(spanned):
-            if (given[name] != nominal[name]).any():
-                raise InputError(f"the table's rows are those at the fixed value of {name!r}; give that input a range")
-        rows = max(map(len, given.values()), default=1)
-        return self._fitted.model(
-            Samples(study.at_start(nominal | given, level, environment) | given, rows), study.outputs
-        )
+        frame: Any = values if is_frame(values) else None
+        given = columns_of_mapping(study, values or {}) if frame is None else columns_of_frame(study, frame)
+        prediction = Prediction(self._fitted, given, level, environment)
+        with one_thread():
+            is_plain = frame is None if uncertainty is None else not uncertainty
+            answers = prediction.at_medians() if is_plain else prediction.with_uncertainty(self._life_model())
+        return answers if frame is None else as_frame(answers, frame.index)
+
+    def plot_parity(self) -> "Figure":
+        """Draw each run against its prediction by a surface that was fitted without it."""
+        return self.result().plot_parity()
+
+    def plot_main_effects(self, target: str | None = None) -> "Figure":
+        """Draw the mean of an output, or of the "life", against each uncertain input."""
+        study = self._fitted.study
+        of_life = study.failures and target not in study.outputs and self._life_model().timed
+        return (self.life() if of_life else self.outputs()).plot_main_effects(target)
+
+    def plot_pairs(self, names: Sequence[str] | None = None) -> "Figure":
+        """Draw the posterior of each pair of epistemic inputs."""
+        return self.result().plot_pairs(names)
 
     def follow(
         self, times: Sequence[float] | Array, mission: str | None = None, samples: int = 1024
@@ -133,12 +156,3 @@ class FittedStudy:
             for name, value in found.items()
         }
         return xarray.Dataset(variables, coords={"time": ("time", hours, {"units": "h"})})
-
-
-def _as_numbers(study: Definition, name: str, value: Any) -> Any:
-    if name not in study.texts:
-        return value
-    try:
-        return [study.place_of(name, text) for text in np.ravel(value).tolist()]
-    except InputError as error:
-        raise InputError(f"{name}: {error}") from None

@@ -1,10 +1,12 @@
 """A study, as Python and the command line meet it."""
 
-from collections.abc import Collection, Iterator, Mapping
-from contextlib import contextmanager
+import tempfile
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
@@ -12,6 +14,7 @@ from uqlife.api.trial import runs_at_a_time, trial_run
 from uqlife.emulation.training import plan_design, run_design
 from uqlife.errors import InputError
 from uqlife.model import Progress, no_progress
+from uqlife.rehearsal import rehearse, rehearse_table
 from uqlife.report.documents import screening_document
 from uqlife.report.preview import check_document, design_document, simulation_document
 from uqlife.report.result import Result
@@ -28,6 +31,9 @@ from uqlife.threads import one_thread
 
 if TYPE_CHECKING:  # the analyses and the figures are imported when first used, so that one run starts at once
     from uqlife.api.fitted import FittedStudy
+    from uqlife.report.answer import Answer
+
+Out = str | Path | Literal[False] | None  # a results folder; None for ``results/<name>``, and False to keep no file
 
 
 def load_study(study: str | Path) -> "Study":
@@ -58,9 +64,9 @@ class Study:
         self._here = Path.cwd()
         self._bind()
 
-    def _bind(self) -> BoundStudy:
+    def _bind(self, cases: Sequence[Mapping[str, Any]] = ()) -> BoundStudy:
         folder = self._folder if Path.cwd() == self._here else self._here / self._folder
-        return BoundStudy.read(StudyTables(self._tables, self._source, self.name, folder))
+        return BoundStudy.read(StudyTables(self._tables, self._source, self.name, folder, cases))
 
     def __repr__(self) -> str:
         return f"<Study {self.name!r}>"
@@ -77,16 +83,25 @@ class Study:
 
     @contextmanager
     def _campaign(
-        self, out: str | Path | None, execution: Execution, progress: Progress | None
+        self, out: Out, execution: Execution, progress: Progress | None, cases: Sequence[Mapping[str, Any]] = ()
     ) -> Iterator[tuple[BoundStudy, Campaign]]:
-        bound, folder = self._bind(), Path("results") / self.name if out is None else Path(out)
-        with open_campaign(folder, execution, bound.study.cluster, progress or no_progress) as campaign, one_thread():
-            yield bound, campaign
+        bound = self._bind(cases)
+        if out is False and bound.study.cluster:
+            raise InputError(f"{self._source}: cluster: its jobs need a results folder, so out cannot be False")
+        with ExitStack() as resources:
+            if out is False:
+                out = resources.enter_context(tempfile.TemporaryDirectory(prefix="uqlife-"))
+            folder = Path("results") / self.name if out is None else Path(out)
+            opened = open_campaign(folder, execution, bound.study.cluster, progress or no_progress)
+            campaign = resources.enter_context(opened)
+            with one_thread():
+                yield bound, campaign
 
     def run(
         self,
-        out: str | Path | None = None,
+        out: Out = None,
         *,
+        changes: Mapping[str, Any] | None = None,
         jobs: int | None = None,
         scheduler: str | None = None,
         rerun: Collection[int | str] = (),
@@ -95,6 +110,7 @@ class Study:
     ) -> Result:
         """Do the whole analysis and write its files to ``out``. Called again, it resumes.
 
+        ``changes`` gives the units that fly other values of fixed inputs, or of parameters such as "gap.mean".
         The runs and the analysis use ``jobs`` processes (by default, one for each core), or the dask ``scheduler``.
         ``rerun`` repeats runs by number, or those that "failed"; ``reread`` reads kept files again.
         ``progress(stage, done, total)`` is called as the work goes on.
@@ -103,16 +119,57 @@ class Study:
 
         execution = Execution(jobs, scheduler, [rerun] if isinstance(rerun, str) else rerun, reread)
         with (
-            self._campaign(out, execution, progress) as (bound, campaign),
+            self._campaign(out, execution, progress, [changes or {}]) as (bound, campaign),
             open_workers(execution, campaign.progress) as workers,
         ):
-            return run_study(bound, campaign, workers)
+            result = run_study(bound, campaign, workers)
+        return replace(result, folder=None) if out is False else result
+
+    def sweep(
+        self,
+        name: str,
+        start: float | str,
+        stop: float | str,
+        *,
+        points: int = 7,
+        logarithmic: bool = False,
+        out: Out = None,
+        changes: Mapping[str, Any] | None = None,
+        jobs: int | None = None,
+        scheduler: str | None = None,
+        progress: Progress | None = None,
+    ) -> "Answer":
+        """Assess the mission at evenly spaced values of a fixed input, or of a parameter such as "gap.mean"."""
+        from uqlife.api.questions import Question, sweep
+
+        question = Question(self, name, (start, stop), changes or {}, out, Execution(jobs, scheduler), progress)
+        return sweep(question, points, logarithmic)
+
+    def solve(
+        self,
+        name: str,
+        start: float | str,
+        stop: float | str,
+        *,
+        out: Out = None,
+        changes: Mapping[str, Any] | None = None,
+        jobs: int | None = None,
+        scheduler: str | None = None,
+        progress: Progress | None = None,
+    ) -> "Answer":
+        """Find the value between ``start`` and ``stop`` at which the requirement is just met."""
+        from uqlife.api.questions import Question, solve
+
+        return solve(Question(self, name, (start, stop), changes or {}, out, Execution(jobs, scheduler), progress))
 
     def check(self, *, run: bool = True, out: str | Path | None = None, jobs: int | None = None) -> dict[str, Any]:
         """Echo the inputs, run the model once and estimate the cost. With ``out``, that run is kept for `run`."""
         bound = self._bind()
         bound, once = trial_run(bound, None if out is None else Path(out)) if run else (bound, None)
-        return check_document(bound, once, runs_at_a_time(bound, jobs))
+        caveats = rehearse(bound.study, once.outputs) if once else []
+        if bound.study.interface.spans_itself:
+            bound, caveats = rehearse_table(bound)
+        return check_document(bound, once, runs_at_a_time(bound, jobs), caveats)
 
     def simulate(
         self,
@@ -149,7 +206,7 @@ class Study:
 
     def screen(
         self,
-        out: str | Path | None = None,
+        out: Out = None,
         *,
         trajectories: int = 10,
         jobs: int | None = None,
@@ -165,7 +222,7 @@ class Study:
 
     def fit(
         self,
-        out: str | Path | None = None,
+        out: Out = None,
         *,
         jobs: int | None = None,
         scheduler: str | None = None,

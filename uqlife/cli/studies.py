@@ -16,11 +16,33 @@ commands = typer.Typer()
 
 _NOT_MET = 3  # the exit status of a strict run; 1 and 2 are for work that failed and for bad input
 
+_NAME = "A fixed input, or a parameter such as thickness.mean."
+Settings = Annotated[
+    list[str] | None, typer.Option("--set", metavar="NAME=VALUE", help=f'{_NAME} As in --set "gap=0.4 mm".')
+]
+Name = Annotated[str, typer.Argument(metavar="NAME", help=_NAME)]
+Start = Annotated[str, typer.Option("--from", metavar="A", help='One end of the range, as in 2 or "2 mm".')]
+Stop = Annotated[str, typer.Option("--to", metavar="B", help="Its other end.")]
+Reuse = Annotated[bool, typer.Option(help="Let stored runs of other designs count towards this one.")]
+
+
+def _values(settings: list[str] | None) -> dict[str, str]:
+    if wrong := [setting for setting in settings or () if "=" not in setting]:
+        raise InputError(f"--set needs NAME=VALUE; got {wrong[0]!r}")
+    return {name.strip(): value.strip() for name, _, value in (setting.partition("=") for setting in settings or ())}
+
+
+def _loaded(study: str, reuse: bool) -> "uqlife.Study":
+    loaded = uqlife.load_study(study)
+    return loaded if reuse else loaded.replace(surrogate=loaded.tables.get("surrogate", {}) | {"reuse": False})
+
 
 @commands.command()
 def run(
     study: StudyName,
     out: Out = None,
+    settings: Settings = None,
+    reuse: Reuse = True,
     jobs: Jobs = None,
     scheduler: Scheduler = None,
     rerun: Annotated[
@@ -34,13 +56,66 @@ def run(
     words = [word.strip() for word in rerun.split(",")] if rerun else []
     chosen = [int(word) if word.isdecimal() else word for word in words]
     with quiet_output(), progress() as show:
-        result = uqlife.load_study(study).run(
-            out, jobs=jobs, scheduler=scheduler, rerun=chosen, reread=reread, progress=show
+        result = _loaded(study, reuse).run(
+            out, changes=_values(settings), jobs=jobs, scheduler=scheduler, rerun=chosen, reread=reread, progress=show
         )
     assert result.folder
     answer(result.summary, as_json, lambda _: f"{result}\n\nReport: {result.folder}/report.html")
     if strict and result.summary.get("requirement", {}).get("verdict") != "met":
         raise typer.Exit(_NOT_MET)
+
+
+@commands.command()
+def sweep(
+    study: StudyName,
+    name: Name,
+    start: Start,
+    stop: Stop,
+    points: Annotated[int, typer.Option(metavar="N", help="Values, from A to B.")] = 7,
+    log: Annotated[bool, typer.Option("--log", help="Space them evenly in the logarithm.")] = False,
+    out: Out = None,
+    settings: Settings = None,
+    reuse: Reuse = True,
+    jobs: Jobs = None,
+    scheduler: Scheduler = None,
+    as_json: Json = False,
+) -> None:
+    """Give the life and the verdict at several values of one input."""
+    with quiet_output(), progress() as show:
+        found = _loaded(study, reuse).sweep(
+            name,
+            start,
+            stop,
+            points=points,
+            logarithmic=log,
+            out=out,
+            changes=_values(settings),
+            jobs=jobs,
+            scheduler=scheduler,
+            progress=show,
+        )
+    answer(found.summary, as_json, lambda _: f"{found}\n\nFigure: {found.folder}/sweep.png")
+
+
+@commands.command()
+def solve(
+    study: StudyName,
+    name: Name,
+    start: Start,
+    stop: Stop,
+    out: Out = None,
+    settings: Settings = None,
+    reuse: Reuse = True,
+    jobs: Jobs = None,
+    scheduler: Scheduler = None,
+    as_json: Json = False,
+) -> None:
+    """Find the value of one input at which the requirement is just met."""
+    with quiet_output(), progress() as show:
+        found = _loaded(study, reuse).solve(
+            name, start, stop, out=out, changes=_values(settings), jobs=jobs, scheduler=scheduler, progress=show
+        )
+    answer(found.summary, as_json, lambda _: f"{found}\n\nFigure: {found.folder}/solve.png")
 
 
 @commands.command()
@@ -74,9 +149,7 @@ def simulate(
     """Run the model once, at nominal inputs."""
     from uqlife.physics.builtin import NAMES
 
-    if wrong := [setting for setting in settings or () if "=" not in setting]:
-        raise InputError(f"--set needs NAME=VALUE; got {wrong[0]!r}")
-    values = {name.strip(): value.strip() for name, _, value in (setting.partition("=") for setting in settings or ())}
+    values = _values(settings)
     with quiet_output():
         is_builtin = study in NAMES and not Path(study).is_file() and not Path(study, "study.toml").is_file()
         loaded = (

@@ -86,6 +86,8 @@ def check(document: Document) -> str:
     parts += map(_file, document["files"])
     if document["outputs"]:
         parts.append("One run gave:\n" + columns((name, _value(entry)) for name, entry in document["outputs"].items()))
+    if document["histories"]:
+        parts.append(f"Followed in time: {', '.join(document['histories'])}.")
     cost = document["cost"]
     timed = (
         f" of {wall_time(cost['seconds_per_run'])}: about {wall_time(cost['seconds'])}, {cost['jobs']} at a time"

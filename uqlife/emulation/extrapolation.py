@@ -54,5 +54,5 @@ def _past_the_runs(study: Definition, shares: Mapping[str, float], units: str, a
         ]
     if shares.get(OUTLIVES_THE_RUNS, 0) > above and units == "sampled":
         message = f"After the judged mission, {_share(shares[OUTLIVES_THE_RUNS])} of units {beyond}."
-        return [Caveat("censored_life", f"{message} Their lives rest on that; the reliability does not.")]
+        return [Caveat("censored_life", f"{message} Their lives and any margin that long rest on that.")]
     return []

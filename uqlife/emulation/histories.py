@@ -19,12 +19,12 @@ from uqlife.model import Axis, Samples
 from uqlife.simulators.base import Run
 from uqlife.study.definition import Definition, Limit
 from uqlife.study.history import AsSimulated, Emulated
-from uqlife.units import conversion
 
 _TURN = 0.05  # of its furthest wear; a history that comes back by less only has noise
 _MOST_TURNING = 0.1  # of the runs
 _SAME_START = 1e-5  # of the usual wear
 _PROBES = np.linspace(0.1, 1, 10)  # shares of a run's length, at which a held-out prediction is scored
+_SAME_MISS = 2e-4  # the score's own error, which comes of joining points by straight lines
 _RUNS_NEARBY = 3  # the longest of which says how far a part of the design was simulated
 
 
@@ -64,7 +64,8 @@ def fit_history(
 
     of_start = [Target(forms[0].start_output, x, starts, keep_sign=False)] if start is None else []
     fits = fit([*map(target, forms), *of_start])
-    best = int(np.argmin([_held_out_miss(one, own, marched, forms) for one, own in zip(forms, fits, strict=False)]))
+    misses = [_held_out_miss(one, own, marched, forms) for one, own in zip(forms, fits, strict=False)]
+    best = int(misses[-1] < misses[0] - _SAME_MISS)
     chosen = dict(zip(forms[best].outputs, [fits[best], *fits[len(forms) :]], strict=True))
     return FittedHistory(forms[best], chosen, [] if direction else turning_caveats(study, name, marched))
 
@@ -78,8 +79,7 @@ def tabulated(form: Emulated, marched: Sequence[Marched]) -> Array:
 
 def as_fitted(study: Definition, form: Emulated, runs: Sequence[Run], predicted: Array) -> dict[str, Array]:
     """Return further runs as the surface's outputs. Past a run's end, its last miss of ``predicted`` goes on."""
-    time = study.model.time or ""
-    simulated = AsSimulated(form.name, time, conversion(study.units.get(time), "h")[0])
+    simulated = AsSimulated(form.name, study.model.time or "", study.hours_per_time)
     marched = [Marched.of(run, simulated) for run in runs]
     table, rows = tabulated(form, marched), np.arange(len(runs))
     last = np.maximum(np.sum(~np.isnan(table), axis=1) - 1, 0)

@@ -89,7 +89,7 @@ def run_further(
     names = [axis.name for axis in training.axes]
     so_far = [[[run.inputs[name] for name in names], run.outputs] for run in training.runs.all]
     aimed_by = [
-        study.fingerprint(*_AIMING[purpose]),
+        study.fingerprint(*_AIMING[purpose], *["changes"] * bool(study.changes and purpose == "adaptive")),
         study.surrogate.kind,
         study.analysis.horizon if purpose == "adaptive" else None,
     ]

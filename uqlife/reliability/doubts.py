@@ -15,6 +15,7 @@ _HARMLESS = {
     "censored_life",
     "clustered_failures",  # the verdict itself is made both ways
     "failed_runs",
+    "no_expansion",
     "other_server",
     "shared_serial",
     "surrogate_dominates",

@@ -36,7 +36,8 @@ def _assess_each(
     study = thruster.study
     propagation = propagate(thruster, sizes)
     if not study.failures:
-        return Assessments(propagation)
+        wear = wear_bands(thruster, thruster.duration) if study.histories and study.mission else None
+        return Assessments(propagation, wear=wear)
     system = replace(thruster, string=study.string)
     before = prior and thruster.workers.later(
         partial(assess_briefly, replace(prior, string=study.string), sizes), COMPARED.seconds

@@ -16,6 +16,7 @@ from uqlife.reliability.sample_sizes import WEAR_BANDS, SampleSizes
 from uqlife.sampling import ROWS_AT_ONCE
 from uqlife.statistics import Statistics
 from uqlife.study.definition import Limit
+from uqlife.study.history import PAST_THE_RUNS
 from uqlife.wear.equations import History
 from uqlife.wear.integrate import follow
 
@@ -47,16 +48,33 @@ def at_start(life_model: LifeModel, samples: Samples, outputs: Collection[str]) 
     return equations.evaluate(at_level, equations.initial(samples), outputs).values
 
 
+def reported_outputs(life_model: LifeModel) -> tuple[str, ...]:
+    """Return the model's outputs, and the histories that no limit ends, which are given at the end of the mission."""
+    study = life_model.study
+    limited = [failure.quantity for failure in study.failures.values() if isinstance(failure, Limit)]
+    return (*study.outputs, *(name for name in study.histories if name not in limited and life_model.duration))
+
+
+def outputs_of(life_model: LifeModel, samples: Samples, names: Collection[str]) -> Values:
+    """Return all that is known of new units, with any of the histories at the end of the mission."""
+    histories = [name for name in names if name in life_model.study.histories]
+    known = at_start(life_model, samples, [name for name in names if name not in histories])
+    if not histories:
+        return known
+    worn = _observe(life_model, samples, np.array([life_model.duration]), ())[0]
+    return {**known, **{name: worn[name] for name in histories}}
+
+
 def propagate(life_model: LifeModel, sizes: SampleSizes) -> Propagation:
     study, axes = life_model.study, life_model.model.axes
     pooled = MonteCarloSample.pooled(life_model, sizes.missions)
-    parts: dict[str, list[Array]] = {name: [] for name in study.outputs}
+    parts: dict[str, list[Array]] = {name: [] for name in reported_outputs(life_model)}
     inputs: dict[str, list[Array]] = {name: [] for name in study.inputs.declared}
     outside = dict.fromkeys((axis.name for axis in axes), 0.0)
-    wanted = study.outputs
+    wanted = tuple(parts)
     for first in range(0, pooled.size, ROWS_AT_ONCE):
         samples = pooled.samples(np.arange(first, min(first + ROWS_AT_ONCE, pooled.size)))
-        known = at_start(life_model, samples, wanted)
+        known = outputs_of(life_model, samples, wanted)
         for name in wanted:
             parts[name].append(known[name])
         for name in inputs if first < KEPT else ():
@@ -64,6 +82,10 @@ def propagate(life_model: LifeModel, sizes: SampleSizes) -> Propagation:
         for axis in axes:
             outside[axis.name] += axis.excludes(known[axis.name]).mean() * samples.rows / pooled.size
         wanted = tuple(name for name in wanted if known[name].ndim == 1)  # the first chunk is enough for a profile
+    if study.histories and life_model.duration and not study.failures:
+        few = pooled.samples(np.arange(min(pooled.size, _PROFILE_SAMPLES)))
+        left = _observe(life_model, few, np.array([life_model.duration]), ())[1].leaves_runs
+        outside[PAST_THE_RUNS] = float(np.mean(np.less(left, np.inf))) if left is not None else 0.0
     outputs = {}
     caveats = [] if study.failures else extrapolation(study, life_model.model, outside)
     for name, chunks in parts.items():

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from uqlife.errors import Caveat
 from uqlife.model import Axis
 from uqlife.report.json_values import Document, plain, warning_keys
 from uqlife.runs.design import Design, axes, outside_validity, run_count, spans
@@ -30,13 +31,13 @@ def design_document(bound: BoundStudy, design: Design) -> Document:
     }
 
 
-def check_document(bound: BoundStudy, run: Run | None, workers: int) -> Document:
+def check_document(bound: BoundStudy, run: Run | None, workers: int, found: Sequence[Caveat]) -> Document:
     """Describe the study, and what it will cost if every run takes as long as ``run``."""
     from uqlife.report.sections.inputs import describe_inputs
     from uqlife.report.sections.mission import describe_mission
 
     study = bound.study
-    caveats = [*study.caveats, *outside_validity(study, spans(study))]
+    caveats = [*study.caveats, *found, *outside_validity(study, spans(study))]
     spanned: Sequence[Axis] = axes(study)
     runs = run_count(study) + study.surrogate.adaptive + study.calibration.runs
     if study.surrogate.kind == "none":
@@ -60,6 +61,7 @@ def check_document(bound: BoundStudy, run: Run | None, workers: int) -> Document
                 for axis in spanned
             },
             **({"mission": describe_mission(study.mission)} if study.mission else {}),
+            "histories": list(study.histories),
             "tests": {
                 test.name: {
                     "units": len(test.serials),

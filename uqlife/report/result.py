@@ -1,6 +1,7 @@
 """What a study hands back, in Python and on disk."""
 
 import json
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -10,6 +11,7 @@ from uqlife.report import wording
 from uqlife.workers import Workers
 
 if TYPE_CHECKING:
+    import pandas as pd
     import xarray
     from matplotlib.figure import Figure
 
@@ -36,6 +38,30 @@ class Result:
         from uqlife.report.page import draw_figures
 
         return draw_figures(self.summary, self.data)
+
+    def plot_parity(self) -> "Figure":
+        """Draw each run against its prediction by a surface that was fitted without it."""
+        from uqlife.report.exploration import draw_parity
+
+        return draw_parity(self.summary, self.data)
+
+    def plot_main_effects(self, target: str | None = None) -> "Figure":
+        """Draw the mean of the "life", or of an output, against each uncertain input."""
+        from uqlife.report.exploration import draw_main_effects
+
+        return draw_main_effects(self.summary, self.data, target)
+
+    def plot_pairs(self, names: Sequence[str] | None = None) -> "Figure":
+        """Draw the posterior of each pair of epistemic inputs."""
+        from uqlife.report.exploration import draw_pairs
+
+        return draw_pairs(self.data, names)
+
+    def to_frame(self, block: str) -> "pd.DataFrame":
+        """Return a block of the summary as a table, such as "sobol", "outputs" or "posterior"; or the "samples"."""
+        from uqlife.report.frames import block_frame
+
+        return block_frame(self.summary, self.data, block)
 
     def __repr__(self) -> str:
         lines = wording.key_lines(self.summary)

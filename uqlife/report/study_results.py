@@ -49,7 +49,7 @@ class StudyResults:
         caveats += [caveat for part in parts if part for caveat in part.caveats]
         if assessment := self.assessment:
             caveats = [_with_its_effect(caveat, assessment) for caveat in caveats]
-        caveats += self.sensitivity.indices.caveats if self.sensitivity else []
+        caveats += self.sensitivity.caveats if self.sensitivity else []
         for name, other in assessments.other_missions.items() if assessments else ():
             caveats += [Caveat(caveat.code, f"Mission {name!r}: {caveat.message}") for caveat in other.caveats]
         codes = {caveat.code for caveat in caveats}

@@ -51,11 +51,21 @@ def styled() -> Iterator[None]:
         yield
 
 
+class NotebookFigure(Figure):
+    """Shows itself in a notebook, which a plain figure does only once pyplot has been set up."""
+
+    def _repr_png_(self) -> bytes:
+        buffer = io.BytesIO()
+        with styled():
+            self.savefig(buffer, format="png", dpi=100)
+        return buffer.getvalue()
+
+
 def panels(count: int, height: float = 2.5, across: int = 3) -> tuple[Figure, list[Axes]]:
     count = min(count, MOST_PANELS)
     columns = 2 if count == 4 and across > 1 else min(count, across)
     rows = math.ceil(count / columns)
-    figure = Figure(figsize=(8.0 if count > 1 or across == 1 else 4.8, height * rows), layout="constrained")
+    figure = NotebookFigure(figsize=(8.0 if count > 1 or across == 1 else 4.8, height * rows), layout="constrained")
     axes = [figure.add_subplot(rows, columns, place + 1) for place in range(count)]
     for one in axes:
         one.xaxis.set_major_locator(MaxNLocator(4 if columns > 2 else 6, steps=[1, 2, 2.5, 5, 10]))

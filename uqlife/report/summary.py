@@ -22,21 +22,21 @@ def result_of(results: StudyResults, folder: Path | None = None) -> Result:
 def _summary(results: StudyResults) -> Document:
     study, assessments = results.study, results.assessments
     summary: Document = {"format": FORMAT, "title": study.title}
-    summary |= _assessment_keys(study, results.assessment) if results.assessment else {}
+    summary |= assessment_keys(study, results.assessment) if results.assessment else {}
     if assessments and assessments.other_missions:
-        summary["missions"] = {name: _assessment_keys(study, one) for name, one in assessments.other_missions.items()}
+        summary["missions"] = {name: assessment_keys(study, one) for name, one in assessments.other_missions.items()}
     if assessments and assessments.prior:
-        summary["prior"] = _assessment_keys(study, assessments.prior)
+        summary["prior"] = assessment_keys(study, assessments.prior)
     for section in SECTIONS:
         for key, value in section.keys(results).items():
             summary[key] = summary[key] | value if key in summary else value  # sections may add to one block
     return plain(summary | warning_keys(results.caveats()))
 
 
-def _assessment_keys(study: Definition, assessment: Assessment) -> Document:
+def assessment_keys(study: Definition, assessment: Assessment) -> Document:
     keys = {key: value for section in SECTIONS for key, value in section.mission_keys(assessment).items()}
     if study.string and assessment.one_thruster:
-        keys["string"] = {**study.string.model_dump(), "unit": _assessment_keys(study, assessment.one_thruster)}
+        keys["string"] = {**study.string.model_dump(), "unit": assessment_keys(study, assessment.one_thruster)}
     return keys
 
 

@@ -73,6 +73,11 @@ def _down(value: float, relative_error: float) -> float:
     return math.floor(value / step + 1e-9) * step
 
 
+def margin(requirement: Document) -> str:
+    step = 10 ** math.floor(math.log10(max(requirement["margin_error"] or 0.0, 0.01)))
+    return percent(max(-1.0, math.floor(requirement["margin"] / step + 1e-9) * step), signed=True)
+
+
 def outcome(requirement: Document) -> str:
     """Return the verdict; a stored summary from before there was one has only the arithmetic."""
     by_numbers = "met" if requirement["met"] else "not_met" if requirement["settled"] else "not_demonstrated"
@@ -121,6 +126,14 @@ def _spread(block: Document) -> str:
 def dates(block: Document) -> str:
     low, median, high = (block[key] or "beyond the horizon" for key in ("p05", "p50", "p95"))
     return f"median {median} (5-95 %: {low} to {high})"
+
+
+def changes(summary: Document) -> str:
+    values = (
+        f"{name} = {one['value'] if isinstance(one['value'], str) else amount(one['value'], one['unit'], 6)}"
+        for name, one in summary["set"].items()
+    )
+    return ", ".join(values) + ("; the tested units stay as the study describes them" if "posterior" in summary else "")
 
 
 def main_target(summary: Document) -> str | None:
@@ -218,6 +231,8 @@ def key_lines(summary: Document) -> list[tuple[str, str]]:
     """Return the few labelled lines that follow the verdict."""
     lines = []
     requirement, life = summary.get("requirement"), summary.get("life")
+    if "set" in summary:
+        lines.append(("Set", changes(summary)))
     if serial := summary.get("mission", {}).get("serial"):
         lines.append(("Unit", f"{serial}, from its own readings"))
     if requirement and requirement["margin"] is not None:
@@ -230,9 +245,7 @@ def key_lines(summary: Document) -> list[tuple[str, str]]:
                 if f"qualified_{name}" in requirement
             ),
         ]
-        step = 10 ** math.floor(math.log10(max(requirement["margin_error"] or 0.0, 0.01)))
-        margin = percent(max(-1.0, math.floor(requirement["margin"] / step + 1e-9) * step), signed=True)
-        lines.append(("Qualified life", f"{', '.join(measures)}; margin {margin} on the mission"))
+        lines.append(("Qualified life", f"{', '.join(measures)}; margin {margin(requirement)} on the mission"))
     if requirement:
         lines.append(("Reliability", f"{_reliability(summary['reliability'])}{_over(summary['reliability'])}"))
     if life and "nominal" in life:

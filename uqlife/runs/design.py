@@ -172,7 +172,8 @@ def _sets(table: Mapping[str, Conditions], name: str) -> bool:
 
 def _into_the_tails(inputs: Inputs, axis: Axis, share: Array) -> Array:
     """Follow the input's own law near its median, and bend outwards to reach the ends of the axis."""
-    if axis.categories:  # a test may make the least likely one the only one
+    # A test may make the least likely category the only one, and a design question may move a law all over its range.
+    if axis.categories or inputs.uncertain[axis.name].range:
         return axis.spread(share)
     own = axis.coordinate(inputs.marginal(axis.name, share))
     median = axis.coordinate(inputs.marginal(axis.name, np.array([0.5])))[0]

@@ -19,7 +19,7 @@ from uqlife.reliability.life_surrogate import (
     for_the_bulk,
     is_worth_approximating,
 )
-from uqlife.reliability.propagation import along_mission, at_start
+from uqlife.reliability.propagation import along_mission, at_start, outputs_of, reported_outputs
 from uqlife.reliability.sample_sizes import SOBOL_PILOT
 from uqlife.sampling import REPLICATES, normal_points, stream
 from uqlife.sensitivity.sobol import Indices, estimate, is_constant
@@ -209,8 +209,8 @@ def _targets(
         }
         targets |= {target: values[target] for target in of_life}
     # An output that is itself called "life" gives way.
-    if outputs := [name for name in life_model.study.outputs if name in wanted and name not in map(_name, of_life)]:
-        known = at_start(life_model, life_model.samples(scores, replicate, error_draw), outputs)
+    if outputs := [name for name in reported_outputs(life_model) if name in wanted and name not in map(_name, of_life)]:
+        known = outputs_of(life_model, life_model.samples(scores, replicate, error_draw), outputs)
         targets |= {name: known[name] if known[name].ndim == 1 else known[name].max(axis=1) for name in outputs}
     return {target: np.where(np.isfinite(value), value, np.nan) for target, value in targets.items()}
 
@@ -219,7 +219,7 @@ def _varying_targets(life_model: LifeModel) -> tuple[list[_Target], list[Caveat]
     """Return the targets that have a variance to share out, from a pilot sample."""
     study, caveats = life_model.study, []
     scores = normal_points(SOBOL_PILOT.missions(life_model), life_model.width, stream(study.seed, "sobol pilot"))
-    samples = _targets(life_model, study.outputs, scores, 0, None)
+    samples = _targets(life_model, reported_outputs(life_model), scores, 0, None)
     if study.failures:
         lives = life_model.lives(scores, until=life_model.horizon)
         censored = np.isinf(lives.life).mean()

@@ -13,6 +13,7 @@ from uqlife.simulators.histories import histories_among, history_fault
 from uqlife.simulators.registry import ADAPTERS, Adapter, adapter_type
 from uqlife.study import schema
 from uqlife.study.definition import Definition, Interface
+from uqlife.study.reading.changes import with_cases
 from uqlife.study.reading.study import read_study
 
 
@@ -24,6 +25,7 @@ class StudyTables:
     source: str  # how messages name it
     name: str
     folder: Path  # where its paths start
+    cases: Sequence[Mapping[str, Any]] = ()  # other values of inputs, which a design question tries
 
     def declared_names(self) -> list[str]:
         tables = [self.tables.get("inputs"), self.tables.get("states")]
@@ -61,7 +63,8 @@ class _Adapters:
 
     def read(self) -> Definition:
         written = self.written
-        return read_study(written.tables, written.source, written.name, written.folder, self)
+        study = read_study(written.tables, written.source, written.name, written.folder, self)
+        return with_cases(study, written.cases) if any(written.cases) else study
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,7 @@
 
 import hashlib
 from collections.abc import Collection, Mapping
-from dataclasses import MISSING, Field, dataclass, field, fields, is_dataclass
+from dataclasses import MISSING, Field, dataclass, field, fields, is_dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -15,12 +15,14 @@ from uqlife.study import schema
 from uqlife.study.calendar import Calendar
 from uqlife.study.cluster import Cluster
 from uqlife.study.discrepancy import Discrepancy
+from uqlife.study.distributions.family import Role
 from uqlife.study.fields import Section
 from uqlife.study.history import HistoryForm
 from uqlife.study.inputs import Inputs, Term
 from uqlife.study.model_error import Drift
 from uqlife.study.noise import Noise
 from uqlife.tables.record import FileRecord
+from uqlife.units import conversion
 
 Conditions = Mapping[str, Term]
 
@@ -231,6 +233,9 @@ class Definition:
     drifts: tuple[Drift, ...] = ()  # of the wear rates, which is the model error
     # Of each input or condition that varies among texts. Its value is a place among these, until the model is given it.
     texts: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+    # Other values of inputs for the units that fly; see `Inputs.changed`. The tested units had those of ``inputs``.
+    changes: Mapping[str, float | str] = field(default_factory=dict)
+    as_tested: Mapping[str, float | str] = field(default_factory=dict)  # the fixed inputs among them, as they were
     caveats: tuple[Caveat, ...] = ()
     files: tuple[FileRecord, ...] = field(default=(), compare=False)
 
@@ -238,6 +243,24 @@ class Definition:
     def duration_factor(self) -> float:
         """How many times as long as written each segment is when the requirement is judged."""
         return self.requirement.factor if self.requirement else 1.0
+
+    def changed(self, changes: Mapping[str, float | str]) -> "Definition":
+        """Return the study with these changes too. One to a prior holds for the tests as well, being of knowledge."""
+        laws = self.inputs.uncertain
+        of_priors = {parent for law in laws.values() if law.epistemic for parent in law.parents}
+        of_priors |= {key for key in changes if "." in key and laws[key.partition(".")[0]].epistemic}
+        inputs = self.inputs.changed({key: value for key, value in changes.items() if key in of_priors})
+        before = {key: inputs.fixed[key].value for key in changes if key in inputs.fixed}
+        return replace(self, inputs=inputs, changes={**self.changes, **changes}, as_tested={**before, **self.as_tested})
+
+    def unit_of(self, key: str) -> str | None:
+        """Return the unit of a fixed input, or of a parameter such as ``gap.mean``."""
+        name, _, parameter = key.partition(".")
+        return (
+            None
+            if parameter and self.inputs.uncertain[name].family.roles[parameter] is Role.SHAPE
+            else self.units[name]
+        )
 
     @property
     def is_calibrated(self) -> bool:
@@ -293,6 +316,11 @@ class Definition:
     @cached_property
     def histories(self) -> dict[str, HistoryForm]:
         return {name: state.history for name, state in self.states.items() if state.history}
+
+    @property
+    def hours_per_time(self) -> float:
+        """The hours in one unit of the time that a marching model gives."""
+        return conversion(self.units.get(self.model.time or ""), "h")[0]
 
     @property
     def life_outputs(self) -> dict[str, CumulativeDamage]:

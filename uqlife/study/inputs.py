@@ -127,6 +127,19 @@ class Inputs:
     def with_laws(self, laws: Mapping[str, Uncertain]) -> "Inputs":
         return replace(self, uncertain={**self.uncertain, **laws})
 
+    def changed(self, changes: Mapping[str, float | str]) -> "Inputs":
+        """Return the inputs with other values of fixed ones, or of parameters, which are named as ``gap.mean`` is."""
+        fixed, laws = dict(self.fixed), dict(self.uncertain)
+        for key, value in changes.items():
+            name, _, parameter = key.partition(".")
+            if parameter:
+                laws[name] = replace(
+                    laws[name], parameters={**laws[name].parameters, parameter: Term(offset=float(value))}
+                )
+            else:
+                fixed[name] = replace(fixed[name], value=value)
+        return replace(self, fixed=fixed, uncertain=laws) if changes else self
+
     def without(self, names: Collection[str]) -> "Inputs":
         return replace(self, uncertain={name: law for name, law in self.uncertain.items() if name not in names})
 

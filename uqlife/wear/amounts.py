@@ -36,7 +36,7 @@ def _in_test(equations: WearEquations, samples: Samples, test: WearTest) -> dict
     """Each sampled unit runs in the place of each tested one that differs in its hours or its settings."""
     settings = test.unit_settings
     hours, *columns = np.unique(np.column_stack([list(test.hours_run.values()), *settings.values()]), axis=0).T
-    every = samples.take(np.tile(np.arange(samples.rows), len(hours)))
+    every = samples.take(np.tile(np.arange(samples.rows), len(hours))).with_values(equations.study.as_tested)
     every = every.with_values({name: np.repeat(one, samples.rows) for name, one in zip(settings, columns, strict=True)})
     worn = wear_by(equations, every, Timeline.of(test.profile), np.repeat(hours, samples.rows), settings)
     return {name: float(np.median(one.reshape(len(hours), -1), axis=1).max()) for name, one in worn.items()}

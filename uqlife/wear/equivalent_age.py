@@ -242,3 +242,11 @@ def ages_at(times: Array, wear: Array, points: Index, amount: float) -> Array:
         age = min(_age_at(own, worn, amount, 1.0, 0.0), _age_at(own, worn, -amount, -1.0, 0.0))
         ages[row] = age if age < _NEVER else np.inf
     return ages
+
+
+@_compiled
+def wear_at_ages(times: Array, wear: Array, points: Index, ages: Array) -> Array:
+    worn = np.empty(len(times))
+    for row in range(len(times)):
+        worn[row] = _wear_at(times[row, : points[row]], wear[row, : points[row]], ages[row])
+    return worn

@@ -5,9 +5,9 @@ from collections.abc import Collection
 import numpy as np
 
 from uqlife.arrays import Array, Index
-from uqlife.model import Samples
+from uqlife.model import Model, Samples
 from uqlife.study.definition import Limit
-from uqlife.study.history import Curves
+from uqlife.study.history import Curves, HistoryForm
 from uqlife.study.model_error import KNOTS, ONSET
 from uqlife.wear.equations import NO_FAILURE, History, WearEquations
 from uqlife.wear.timeline import Timeline
@@ -22,6 +22,14 @@ def curves_of(equations: WearEquations, name: str, samples: Samples) -> Curves:
     form, model = equations.study.histories[name], equations.model
     equations.model_cost += samples.rows * (model.cost(form.outputs) + _CURVE_COST)
     return form.curves(model(samples, form.outputs))
+
+
+def values_at(form: HistoryForm, model: Model, samples: Samples, hours: Array) -> Array:
+    """Return a history of each row, at its own conditions and time."""
+    from uqlife.wear.equivalent_age import wear_at_ages
+
+    curves = form.curves(model(samples, form.outputs))
+    return curves.start + wear_at_ages(np.array(curves.times), np.array(curves.wear), curves.points, np.array(hours))
 
 
 def mean_rates(equations: WearEquations, name: str, samples: Samples, wear: float) -> Array:

@@ -17,6 +17,7 @@ _NAMES = (
     "calibration",
     "calibration_checks",
     "outputs",
+    "expansions",
     "surfaces",
     "inputs",
     "files",

@@ -1,5 +1,6 @@
 """The inputs, as the study understands them."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -19,6 +20,7 @@ def by_category(law: Uncertain, probabilities: Any) -> dict[str, float]:
 def describe_inputs(study: Definition) -> dict[str, Any]:
     """Return each input as the study understands it: the surest way to catch a distribution misread."""
     described: dict[str, Any] = {}
+    study = replace(study, inputs=study.inputs.changed(study.changes))
     shares = (np.arange(_MEAN_POINTS) + 0.5) / _MEAN_POINTS
     for name, unit in study.units.items():
         if name in study.inputs.fixed:
@@ -44,6 +46,11 @@ def describe_inputs(study: Definition) -> dict[str, Any]:
     return described
 
 
+def describe_changes(study: Definition) -> dict[str, Any]:
+    changes = {key: {"value": value, "unit": study.unit_of(key)} for key, value in study.changes.items()}
+    return {"set": changes} if changes else {}
+
+
 _HTML = """
 <h2>Inputs</h2>
 <table id="inputs">
@@ -62,4 +69,6 @@ _HTML = """
 </table>
 """
 
-SECTION = ReportSection(_HTML, keys=lambda results: {"inputs": describe_inputs(results.study)})
+SECTION = ReportSection(
+    _HTML, keys=lambda results: {"inputs": describe_inputs(results.study), **describe_changes(results.study)}
+)

@@ -18,7 +18,8 @@ def _keys(results: StudyResults) -> Document:
     outputs = {}
     for name, output in results.assessments.propagation.outputs.items():
         profile = {} if output.band is None else {"of": "peak", "points": output.band.shape[1]}
-        outputs[name] = statistics_keys(output.statistics) | profile
+        history = {"of": "end of the mission"} if name in results.study.histories else {}
+        outputs[name] = statistics_keys(output.statistics) | profile | history
     return {"outputs": outputs}
 
 
@@ -69,7 +70,7 @@ _HTML = """
     "The model's outputs for a new unit, over everything uncertain. A profile shows its median and 5 to 95 %.") }}
 <table>
 {{ spread_head() }}
-{% for name, d in s.outputs.items() %}{{ spread(name ~ (" (peak)" if "points" in d else ""), d) }}{% endfor %}
+{% for name, d in s.outputs.items() %}{{ spread(name ~ (" (" ~ d.of ~ ")" if "of" in d else ""), d) }}{% endfor %}
 </table>
 {% endif %}
 """

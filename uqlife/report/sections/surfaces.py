@@ -34,7 +34,7 @@ def _fitted_quantity(study: Definition, name: str, fit: OutputFit) -> tuple[str,
     """Return what an output's estimator gives, and its unit."""
     unit = study.units.get(name)
     if isinstance(form := study.histories.get(name), Emulated):
-        return (f"the time to each {name}", "h") if form.by_wear else (f"the change of {name}", unit)
+        return (f"the time to each change of {name}", "h") if form.by_wear else (f"the change of {name}", unit)
     return (f"1 / {name}", unit and f"1/{unit}") if fit.is_reciprocal else (name, unit)
 
 

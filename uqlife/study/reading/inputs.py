@@ -174,12 +174,12 @@ def _uncertain(scope: Scope, name: str, table: UncertainInput, earlier: Inputs) 
             raise InputError(f"{key} {error}") from None
     law = Uncertain(table.dist, parameters, epistemic, table.source)
     if set(law.parents) <= set(parents):
-        _check(law, earlier)
+        check_parameters(law, earlier)
         return law
     return Uncertain(table.dist, {}, epistemic)  # its parent's mistake has been reported
 
 
-def _check(law: Uncertain, earlier: Inputs) -> None:
+def check_parameters(law: Uncertain, earlier: Inputs) -> None:
     """Check the parameters, at every extreme of the inputs that they name."""
     extents = [set(earlier.extent(term)) for term in law.parameters.values()]
     for corner in itertools.product(*extents):
