@@ -42,8 +42,8 @@ DECK = f"""*NODE, NSET=ALL
 *AMPLITUDE, NAME=HELD
 0, 1, 1e6, 1
 *STEP, INC=100000
-*VISCO, CETOL=2e-7
-1e-3, 1e5, 1e-6, 500
+*VISCO, CETOL=2e-6
+1e-3, 1e5, 1e-12, 500
 *DLOAD, AMPLITUDE=HELD
 1, P2, -{{{{ "%.10e" | format(stress) }}}}
 *NODE PRINT, NSET=TIP
@@ -78,13 +78,19 @@ def main():
             mission={"segments": [{"level": f"{stress:g} MPa", "duration": hours} for stress, hours in SPELLS]},
             surrogate={"runs": 30},
         )
-        lengths = [len(study.simulate(level)["outputs"]["t"]["value"]) for level in study.tables["levels"]]
+        nominal = study.simulate()["outputs"]
         result = study.run(Path(folder, "out"))
-    exact = stats.norm.sf(np.log(optimize.brentq(lambda creep: elongation(creep) - LIMIT, 0.1, 10)) / SIGMA)
+    stress = SPELLS[0][0]
+    hours = sum(hours * (other / stress) ** (EXPONENT / (HARDENING + 1)) for other, hours in SPELLS)  # equivalent
+    strain = np.interp(hours, nominal["t"]["value"], nominal["elongation"]["value"]) / LENGTH - stress / MODULUS
+    own_error = strain / (COEFFICIENT * stress**EXPONENT * hours ** (HARDENING + 1) / (HARDENING + 1))
+    critical = optimize.brentq(lambda creep: elongation(creep) - LIMIT, 0.1, 10)
+    exact, allowing = stats.norm.sf(np.log([critical, critical / own_error]) / SIGMA)
     print(result)
     print(*(f"warning [{one['code']}]: {one['message']}" for one in result.summary["warnings"]), sep="\n")
-    print(f"Increments at the two levels: {lengths}")
+    print(f"CalculiX takes {len(nominal['t']['value'])} increments; its creep is {own_error:.3f} of the closed form's.")
     print(f"Probability of failure {result.summary['reliability']['failure_probability']:.4f}; closed form {exact:.4f}")
+    print(f"The closed form with CalculiX's own error gives {allowing:.4f}")
 
 
 if __name__ == "__main__":

@@ -9,7 +9,7 @@ import math
 import sys
 from pathlib import Path
 
-LAST_HOUR, BURNT_OUT = 60_000.0, 0.92  # the second is a share of the first diameter
+LAST_HOUR, BURNT_OUT = 150_000.0, 0.92  # the second is a share of the first diameter
 ACTIVATION = 94_000.0  # K, about tantalum's heat of sublimation over the gas constant
 STEP = 0.001  # of the first diameter, that one step may remove
 
@@ -28,7 +28,7 @@ def march(first_diameter, current, emissivity, evaporation):
     yield time, diameter
     while time < LAST_HOUR and diameter > BURNT_OUT * first_diameter:
         rate = loss_rate(diameter, current, emissivity, evaporation)
-        step = min(STEP * first_diameter / rate, LAST_HOUR / 20, LAST_HOUR - time)
+        step = min(STEP * first_diameter / rate, LAST_HOUR / 50, LAST_HOUR - time)
         diameter -= step * loss_rate(diameter - step * rate / 2, current, emissivity, evaporation)
         time += step
         yield time, diameter
@@ -37,4 +37,5 @@ def march(first_diameter, current, emissivity, evaporation):
 given = json.loads(Path(sys.argv[1]).read_text(encoding="utf-8"))
 rows = [f"{time!r},{diameter!r}" for time, diameter in march(**given)]
 Path("history.csv").write_text("\n".join(["time (h),diameter (um)", *rows]), encoding="utf-8")
-print("first temperature =", temperature(given["first_diameter"], given["current"], given["emissivity"]))
+first = temperature(given["first_diameter"], given["current"], given["emissivity"])
+sys.stdout.write(f"first temperature = {first}\n")

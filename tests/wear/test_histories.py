@@ -95,7 +95,7 @@ def test_equivalent_age_is_the_rate_law_that_has_the_same_histories(fit, tables)
         return {"rate": u * v / 2000 * np.exp(-depth / (1 + v))}
 
     block = [{"level": "high", "duration": 70}, {"level": "low", "duration": 130}]
-    tables = {"mission": {"segments": [{"repeat": 20, "segments": block}]}, "runs": 0, **tables}
+    tables = {"mission": {"segments": [{"repeat": 2, "segments": block}]}, "runs": 0, **tables}
     failure = {"quantity": "depth", "above": 1.5}
     models = (
         flown(fit, marching(history, vectorized=True), failure, **tables),
@@ -109,7 +109,7 @@ def test_equivalent_age_is_the_rate_law_that_has_the_same_histories(fit, tables)
         for model in models
     )
     assert np.isfinite(oracle.life).sum() > 12
-    assert ours.life == pytest.approx(oracle.life, rel=5e-3 if "model_error" in tables else 5e-4)
+    assert ours.life == pytest.approx(oracle.life, rel=2e-3 if "model_error" in tables else 5e-4)
 
 
 def test_a_peak_fails_at_its_first_crossing_and_has_no_equivalent_age(fit, codes):
