@@ -59,6 +59,16 @@ def elongation(creep):
     return LENGTH * (ages**power + SPELLS[-1][0] / MODULUS)
 
 
+def simulated_elongation(study, creep):
+    """The same from one run of CalculiX at each level, with no response surface."""
+    strain = 0.0
+    for (stress, hours), level in zip(SPELLS, study.tables["levels"], strict=True):
+        run = study.simulate(level, values={"creep": creep})["outputs"]
+        times, strains = run["t"]["value"], np.array(run["elongation"]["value"]) / LENGTH - stress / MODULUS
+        strain = np.interp(np.interp(strain, strains, times, left=0) + hours, times, strains)
+    return LENGTH * (strain + SPELLS[-1][0] / MODULUS)
+
+
 def main():
     if not shutil.which("ccx"):
         sys.exit("CalculiX's ccx is not on PATH")
@@ -78,19 +88,14 @@ def main():
             mission={"segments": [{"level": f"{stress:g} MPa", "duration": hours} for stress, hours in SPELLS]},
             surrogate={"runs": 30},
         )
-        nominal = study.simulate()["outputs"]
         result = study.run(Path(folder, "out"))
-    stress = SPELLS[0][0]
-    hours = sum(hours * (other / stress) ** (EXPONENT / (HARDENING + 1)) for other, hours in SPELLS)  # equivalent
-    strain = np.interp(hours, nominal["t"]["value"], nominal["elongation"]["value"]) / LENGTH - stress / MODULUS
-    own_error = strain / (COEFFICIENT * stress**EXPONENT * hours ** (HARDENING + 1) / (HARDENING + 1))
-    critical = optimize.brentq(lambda creep: elongation(creep) - LIMIT, 0.1, 10)
-    exact, allowing = stats.norm.sf(np.log([critical, critical / own_error]) / SIGMA)
+        directly = optimize.brentq(lambda creep: simulated_elongation(study, creep) - LIMIT, 1, 3, rtol=1e-4)
+    exactly = optimize.brentq(lambda creep: elongation(creep) - LIMIT, 1, 3)
     print(result)
     print(*(f"warning [{one['code']}]: {one['message']}" for one in result.summary["warnings"]), sep="\n")
-    print(f"CalculiX takes {len(nominal['t']['value'])} increments; its creep is {own_error:.3f} of the closed form's.")
-    print(f"Probability of failure {result.summary['reliability']['failure_probability']:.4f}; closed form {exact:.4f}")
-    print(f"The closed form with CalculiX's own error gives {allowing:.4f}")
+    print(f"Probability of failure: {result.summary['reliability']['failure_probability']:.4f}")
+    for name, critical in (("CalculiX itself", directly), ("the closed form", exactly)):
+        print(f"By {name}: {stats.norm.sf(np.log(critical) / SIGMA):.4f}, as a creep factor of {critical:.3f} fails")
 
 
 if __name__ == "__main__":

@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import uqlife
+from uqlife.questions.judged_risk import JudgedRisk
 from uqlife.questions.search import solve
-from uqlife.reliability.estimates import Estimate
 
 K = {"dist": "lognormal", "median": 1, "sigma": 0.2, "kind": "epistemic"}
 INPUTS = {"k": K, "u": {"dist": "lognormal", "median": 1, "sigma": 0.1}, "thickness": "0.2 mm", "voltage": 100}
@@ -103,19 +103,19 @@ def test_a_wrong_question_is_refused_before_any_work(study, tmp_path, name, ends
 def test_the_search_finds_a_root_and_its_error_in_a_few_estimates(root, spread, sign, allowed):
     def risk(value):
         share = stats.norm.cdf(stats.norm.ppf(allowed) - sign * np.log(value / root) / spread)
-        return Estimate(share, 0.02 * share * (1 - share))
+        return JudgedRisk(*(share + errors * 0.02 * share * (1 - share) for errors in (-2, 0, 2)))
 
     found = solve(risk, allowed, 1, 100)
     error = 0.02 * allowed * (1 - allowed) / stats.norm.pdf(stats.norm.ppf(allowed)) * spread * root
     assert found.value == pytest.approx(root, abs=found.error / 2)
     assert 0.7 * error < found.error < 1.5 * error + 1e-3 * root
     assert found.met_above == (sign > 0)
-    assert risk(found.safe_value).clears(allowed)
+    assert risk(found.safe_value).high <= allowed
     assert len(found.risks) < 22
 
 
 def test_no_root_or_two_are_told_apart():
     with pytest.raises(uqlife.InputError, match="two answers"):
-        solve(lambda value: Estimate(min(1, (value - 5) ** 2), 0), 0.5, 0, 10)
+        solve(lambda value: JudgedRisk(*[min(1, (value - 5) ** 2)] * 3), 0.5, 0, 10)
     with pytest.raises(uqlife.InputError, match="widen the range"):
-        solve(lambda value: Estimate(0.9, 0), 0.5, 0, 10)
+        solve(lambda value: JudgedRisk(0.9, 0.9, 0.9), 0.5, 0, 10)

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy import integrate
 
 import uqlife
 
@@ -58,3 +59,24 @@ def test_deck_solver(shrunk, tmp_path):
     # The synthetic unit had a sputter factor of 1.1 and a flux of 10.3, of which the data fix only the product.
     assert result.summary["posterior"]["sputter_factor"]["p50"] == pytest.approx(1.1 * 10.3 / 10, rel=0.02)
     assert result.summary["surrogates"]["rate_profile"]["q2"] > 0.9
+
+
+def test_heater_wire(shrunk, tmp_path):
+    spells = [{"level": "hot", "duration": 400}, {"level": "warm", "duration": 600}]
+    study = shrunk("heater-wire", surrogate={"runs": 24}, calibration={"steps": 64})
+    study = study.replace(
+        model_error=None, requirement=None, mission={"segments": [{"repeat": 40, "segments": spells}]}
+    )
+    summary = study.run(tmp_path, jobs=1).summary
+    # The synthetic unit lost diameter as one of 500.8 um with an evaporation of 1.2 and an emissivity of 0.251 does.
+    assert summary["posterior"]["evaporation"]["p05"] < 1.2 < summary["posterior"]["evaporation"]["p95"]
+    assert summary["calibration"]["surface_check"]["misses"][0]["found"] < 1
+
+    def hours_per_micron(diameter):
+        temperatures = 2150 * (np.array([8.2, 7.9]) / 8) ** 0.5 * (500 / diameter) ** 0.75
+        return 1 / (2e-4 * np.exp(94000 * (1 / 2150 - 1 / temperatures)) @ [0.4, 0.6])
+
+    life = integrate.quad(hours_per_micron, 475, 500)[0] / summary["posterior"]["evaporation"]["p50"]
+    assert summary["life"]["nominal"] == pytest.approx(life, rel=0.01)
+    assert summary["pce"]["first_temperature"]["mean"] == pytest.approx(2150 * (8.2 / 8) ** 0.5, rel=1e-4)
+    assert "equivalent age" in (tmp_path / "report.html").read_text(encoding="utf-8")

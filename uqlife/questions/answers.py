@@ -29,14 +29,11 @@ def solve_document(trials: Trials, low: float, high: float) -> Document:
     study = trials.study
     assert study.requirement
     try:
-        found = solve(trials.judged_risk, 1 - study.requirement.reliability, low, high)
+        found = solve(trials.risk, 1 - study.requirement.reliability, low, high)
     except InputError as error:
         raise InputError(f"{study.source}: {trials.name}: {error}") from None
     keys, caveats = _point(trials.results(found.value if found.safe_value is None else found.safe_value))
-    tried = [
-        {"value": value, "risk": one.risk, "risk_error": one.error, "risk_is_bound": one.is_bound}
-        for value, one in found.risks.items()
-    ]
+    tried = [{"value": value, "risk": one.risk, "low": one.low, "high": one.high} for value, one in found.risks.items()]
     answer = {"value": found.value, "error": found.error, "safe_value": found.safe_value, "met_above": found.met_above}
     return plain(_heading(trials, "solve") | answer | keys | {"tried": tried} | warning_keys(caveats))
 

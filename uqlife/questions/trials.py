@@ -5,9 +5,10 @@ from functools import cached_property
 
 from uqlife.calibration.calibrate import calibrate
 from uqlife.pipeline import Calibrated, check_calibration, doubts_of, life_model_of
+from uqlife.questions.judged_risk import JudgedRisk, judged_risk
 from uqlife.reliability.assessment import assess
 from uqlife.reliability.distillation import distilled
-from uqlife.reliability.estimates import Estimate, RiskEstimator
+from uqlife.reliability.estimates import RiskEstimator
 from uqlife.reliability.life_model import LifeModel
 from uqlife.reliability.missions import Assessments
 from uqlife.reliability.propagation import Propagation, propagate
@@ -43,12 +44,10 @@ class Trials:
         thruster = distilled(life_model_of(fitted, posterior, self.workers))
         return Calibrated(fitted, posterior, checks), thruster
 
-    def judged_risk(self, value: float) -> Estimate:
+    def risk(self, value: float) -> JudgedRisk:
         system = replace(self._at(value)[1], string=self.study.string)
         with self.workers.stage("Missions", self._sizes.usual_seconds(system)):
-            return RiskEstimator(
-                system, self.study.requirement, replace(self._sizes, grows=False)
-            ).requirement_estimate()
+            return judged_risk(RiskEstimator(system, self.study.requirement, replace(self._sizes, grows=False)))
 
     def results(self, value: float) -> StudyResults:
         """Return the assessment of the study's own mission; or, if it defines no failure, its outputs."""

@@ -162,6 +162,9 @@ def wear_bands(life_model: LifeModel, end: float) -> WearBands:
     )
     quantities, limits, history = along_mission(life_model, pooled.samples(np.arange(pooled.size)), time)
 
+    for name in life_model.study.histories:  # past a failure, a history is only its last power law
+        quantities[name] = np.where(time > history.life[:, None], np.nan, quantities[name])
+
     def band(series: Array, name: str | None) -> Array:
         for mode, failure in enumerate(life_model.equations.failures):
             if isinstance(failure, Limit) and failure.quantity == name:

@@ -64,7 +64,7 @@ def _solve_lines(summary: Document) -> list[str]:
     if summary["safe_value"] is None:
         return [found, "No value in the range meets it beyond sampling error.", "", wording.verdict(summary)]
     safe = amount(summary["safe_value"], unit, 5, error / 10)
-    return [found, "", f"At {safe}, which is clear of the sampling error:", wording.verdict(summary)]
+    return [found, "", f"At {safe}, which allows for that error:", wording.verdict(summary)]
 
 
 def _sweep_row(point: Document) -> dict[str, str]:

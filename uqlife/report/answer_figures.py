@@ -57,8 +57,10 @@ def _draw_sweep(points: Sequence[Document]) -> Figure:
 def _draw_solve(summary: Document) -> Figure:
     figure, (axes,) = panels(1, height=3.2, across=1)
     tried, value, error = summary["tried"], summary["value"], summary["error"]
-    values, risks, errors, is_bound = (_column(tried, key) for key in ("value", "risk", "risk_error", "risk_is_bound"))
-    _draw_risks(axes, values, risks, errors, is_bound > 0, BLUE, "judged risk")
+    values, low, risks, high = (_column(tried, key) for key in ("value", "low", "risk", "high"))
+    _draw_risks(
+        axes, values, risks, np.array([risks - low, high - risks]), (low == 0) & (risks == high), BLUE, "judged risk"
+    )
     axes.axvspan(value - 2 * error, value + 2 * error, color=GREEN, alpha=0.2, lw=0)
     axes.axvline(value, color=GREEN, lw=1, label="just met, within two errors")
     _risk_axis(axes, summary["requirement"])
@@ -68,7 +70,7 @@ def _draw_solve(summary: Document) -> Figure:
 def _draw_risks(axes: Axes, values: Any, risks: Any, errors: Any, is_bound: Any, colour: str, text: str) -> None:
     risks = np.maximum(risks, 1e-12)
     axes.plot(values, risks, color=colour, lw=1)
-    axes.errorbar(values[~is_bound], risks[~is_bound], errors[~is_bound], fmt="o", ms=4, color=colour, label=text)
+    axes.errorbar(values[~is_bound], risks[~is_bound], errors[..., ~is_bound], fmt="o", ms=4, color=colour, label=text)
     if is_bound.any():
         axes.plot(values[is_bound], risks[is_bound], "v", mfc="none", color=colour, label="below this")
 

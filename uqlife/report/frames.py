@@ -16,7 +16,7 @@ _INDICES = {
     **dict.fromkeys(("outputs", "surrogates", "histories", "pce"), ("output",)),
     **dict.fromkeys(("inputs", "posterior", "set"), ("input",)),
     "missions": ("mission",),
-    "failure_modes": ("failure",),
+    "screening": ("failure",),
 }
 
 

@@ -23,7 +23,7 @@ from uqlife.reliability.propagation import along_mission, at_start, outputs_of, 
 from uqlife.reliability.sample_sizes import SOBOL_PILOT
 from uqlife.sampling import REPLICATES, normal_points, stream
 from uqlife.sensitivity.sobol import Indices, estimate, is_constant
-from uqlife.study.definition import Definition
+from uqlife.study.definition import Definition, Limit
 from uqlife.study.inputs import Inputs
 
 _BUDGET = 3e6  # microseconds for one set of indices
@@ -296,6 +296,14 @@ def _at_stations(
         known = at_start(life_model, samples, tuple(points))
         tables = {name: known[name][:, place] for name, place in points.items()}
         tables |= along_mission(unfailing, samples, times)[0] if states else {}
+        for failure in study.failures.values():  # a marching code may stop at its limit, so a history is held there
+            if isinstance(failure, Limit) and failure.quantity in set(study.histories) & set(tables):
+                limit = np.reshape(
+                    failure.limit(at_start(life_model, samples, life_model.equations.limited_outputs)), (-1, 1)
+                )
+                tables[failure.quantity] = failure.sign * np.minimum(
+                    failure.sign * tables[failure.quantity], failure.sign * limit
+                )
         return np.hstack([tables[name] for name in stations])
 
     polynomial = approximate_along(life_model, exact) if is_worth_approximating(life_model) else None

@@ -395,10 +395,17 @@ class Definition:
             return self.states[name].range or self.inputs.extent(self.states[name].initial)
         tables = [table for table in (self.levels, self.environments) if any(name in row for row in table.values())]
         terms = [row.get(name, Term(name)) for table in tables for row in table.values()]
-        if not terms or (name in self.inputs.fixed and self.inputs.fixed[name].range):
+        if not terms or (name in self.inputs.fixed and (self.inputs.fixed[name].range or self._has_no_level)):
             terms.append(Term(name))
         ends = [end for term in terms for end in self.inputs.extent(term)]
         return min(ends), max(ends)
+
+    @cached_property
+    def _has_no_level(self) -> bool:
+        """Whether some profile runs at the fixed inputs themselves, though a mission's rows have made levels."""
+        profiles = [self.mission, *self.missions.values(), *(test.profile for test in self.tests)]
+        profiles += [candidate.profile for candidate in self.candidates]
+        return bool(self.levels) and any(one and one.segments[0].level is None for one in profiles)
 
     def nominal_start(self) -> dict[str, Any]:
         """Return the inputs at their medians, with the conditions and states at the start of the mission."""

@@ -106,6 +106,8 @@ def _columns(
         found["date"] = found["date"] if "date" in found else table.require("date", Column(dated or ""))
     else:
         found.pop("date", None)
+    if "duty" not in found and table.find("duty cycle") is not None:
+        found["duty"] = table.require("duty", Column("duty cycle"))
     others = {name: one for name, one in stated.items() if name not in _ROLES}
     if select:
         found.pop("level", None)
