@@ -24,7 +24,7 @@ _TURN = 0.05  # of its furthest wear; a history that comes back by less only has
 _MOST_TURNING = 0.1  # of the runs
 _SAME_START = 1e-5  # of the usual wear
 _PROBES = np.linspace(0.1, 1, 10)  # shares of a run's length, at which a held-out prediction is scored
-_SAME_MISS = 2e-4  # the score's own error, which comes of joining points by straight lines
+_SAME_MISS = 1e-3  # about the score's own error, which comes of joining points by straight lines
 _RUNS_NEARBY = 3  # the longest of which says how far a part of the design was simulated
 
 

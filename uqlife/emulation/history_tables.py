@@ -7,7 +7,6 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.interpolate import PchipInterpolator
 
 from uqlife.arrays import Array
 from uqlife.simulators.base import Run
@@ -63,6 +62,8 @@ def grid_for(abscissas: Sequence[Array]) -> Array | None:
 
 def resampled(abscissa: Array, ordinate: Array, grid: Array) -> Array:
     """Return a curve from (0, 0) at the grid, with NaN past its end. A power law is reproduced exactly."""
+    from scipy.interpolate import PchipInterpolator
+
     values, inside = np.full(len(grid), np.nan), grid <= abscissa[-1] * (1 + 1e-9)
     signs = np.sign(ordinate[1:])
     if len(abscissa) > 2 and signs[0] and (signs == signs[0]).all():

@@ -162,7 +162,7 @@ class WearTest:
         first_rows = np.unique(self.data.unit, return_index=True)[1]
         return {name: column[first_rows] for name, column in self.data.settings.items()}
 
-    @property
+    @cached_property
     def hours_run(self) -> dict[str, float]:
         """For each serial, the time of its last evidence that enters the calibration."""
         hours = dict.fromkeys(self.serials, 0.0)

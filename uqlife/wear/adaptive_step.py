@@ -1,6 +1,7 @@
 """Integrates wear whose rates depend on the wear so far. Each unit keeps its own time, segment and step size."""
 
 from collections.abc import Collection
+from functools import reduce
 
 import numpy as np
 
@@ -132,7 +133,8 @@ class AdaptiveIntegrator:
     def _enter(self, rows: Index) -> None:
         """Begin a segment. A new level can meet a limit at once."""
         x, here = self.x.take(rows, axis=0), self._conditions(rows)
-        self.clock.enter(rows, here, self.timeline.cycle_rate_of(self.segment[rows]))
+        if self.clock.applies_drift:
+            self.clock.enter(rows, here, self.timeline.cycle_rate_of(self.segment[rows]))
         slope, margins = self._derivative(here, rows)(x)
         self.slope[rows], self.margins[rows], self.entering[rows], self.steps[rows] = slope, margins, False, 0
         self._note(rows, x, margins)
@@ -181,7 +183,7 @@ class AdaptiveIntegrator:
             size = np.minimum(size, longest * max(1.0, self.tolerance / _TIGHT_TOLERANCE) ** (1 / dormand_prince.ORDER))
         size = np.minimum(size, 1 / self.equations.share_of_travel(x, slope))
         to_edge = self.clock.of_model(rows, x, edge - time)
-        to_knot = np.min([to_edge, *(drift.time_to_knot(x, slope) for drift in self.corners)], axis=0)
+        to_knot = reduce(np.minimum, (drift.time_to_knot(x, slope) for drift in self.corners), to_edge)
         shortened, size = size >= to_knot, np.minimum(size, to_knot)
         lands = size >= to_edge
 
