@@ -17,6 +17,9 @@ from uqlife.report.study_results import StudyResults
 from uqlife.study.definition import Definition
 from uqlife.workers import Workers
 
+# Inner points of a search's nested sample. A risk is so steep in a design value that the outer points set the error.
+_INNER = 128
+
 
 @dataclass(frozen=True)
 class Trials:
@@ -46,6 +49,10 @@ class Trials:
 
     def risk(self, value: float) -> JudgedRisk:
         system = replace(self._at(value)[1], string=self.study.string)
+        if system.epistemic and system.aleatory and not self.study.analysis.nested:
+            nested = [max(self._sizes.nested(system) // _INNER, _INNER), _INNER]
+            analysis = system.study.analysis.model_copy(update={"nested": nested})
+            system = replace(system, study=replace(system.study, analysis=analysis))
         with self.workers.stage("Missions", self._sizes.usual_seconds(system)):
             return judged_risk(RiskEstimator(system, self.study.requirement, replace(self._sizes, grows=False)))
 
