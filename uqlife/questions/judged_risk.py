@@ -19,7 +19,7 @@ class JudgedRisk(NamedTuple):
 def judged_risk(estimator: RiskEstimator) -> JudgedRisk:
     """Under a model error a risk at a confidence can be unsure by decades, which no symmetric error describes.
 
-    The share of the outer points that lie beyond it does have such an error, and its ends are turned back into risks.
+    The share of the outer points that exceed the allowed risk has one, and its ends are turned back into risks.
     """
     estimate, requirement = estimator.requirement_estimate(), estimator.requirement
     if estimate.is_bound:
@@ -31,7 +31,7 @@ def judged_risk(estimator: RiskEstimator) -> JudgedRisk:
         # Each replicate's inner points shift all of its risks, which is an error of its own.
         of_inner = stated_error(np.median(risks, axis=1))
         risks = levelled(risks) if sample.life_model.aleatory else risks
-        beyond = np.mean(risks > min(estimate.risk, 1 - 1e-9), axis=1)
+        beyond = np.mean(risks > estimator.allowed, axis=1)
         share = DECISIVE * max(stated_error(beyond), 1 / risks.size)
         ends = np.clip(requirement.confidence + np.array([-share, share]), 0, 1)
         (low, high), error = np.quantile(risks, ends, method="hazen"), of_inner
