@@ -20,7 +20,7 @@ def fitted_to(fit, columns, hours=5000, **keys):
 @pytest.mark.parametrize(
     ("columns", "keys", "longest"),
     [
-        ({"life": np.where(LIFE > 2e4, np.inf, LIFE)}, {}, LIFE[2]),
+        ({"life": np.where(LIFE > 2e4, np.inf, LIFE)}, {"censored": 2e4}, LIFE[2]),
         ({"life": CUT, "survived": LIFE > 2e4}, {"censored": "survived"}, LIFE[2]),
         ({"life": CUT}, {"censored": "20 khr"}, LIFE[2]),
         ({"life": CUT}, {}, 2e4),
@@ -35,6 +35,14 @@ def test_censored_runs_count(fit, codes, columns, keys, longest):
 
 def test_a_mission_longer_than_the_censored_runs_is_a_doubt(fit, codes):
     assert "censored_runs" in codes(fitted_to(fit, {"life": CUT}, hours=3e4, censored=2e4).result())
+
+
+def test_an_endurance_limit_is_believed_and_doubted_where_it_could_hide_damage(fit, codes):
+    columns = {"life": np.where(LIFE > 2e4, np.inf, LIFE)}
+    fitted = fitted_to(fit, columns)
+    assert fitted.predict({"stress": [0.7, 0.9]})["life"] == pytest.approx([np.inf, 1e4 / 0.9**3], rel=1e-3)
+    assert not codes(fitted.result())
+    assert "censored_runs" in codes(fitted_to(fit, columns, hours=3e4).result())
 
 
 def test_a_threshold_below_which_life_is_infinite(fit):

@@ -71,6 +71,7 @@ def test_runs_are_made_only_where_the_surface_does_not_reach(study, tmp_path):
     assert wider["runs"]["earlier"] == 24
     assert 4 <= wider["runs"]["new"] <= 12
     assert wider["points"][1]["outputs"]["rate"]["p50"] == pytest.approx(0.01 * (0.7 + 50 / 140), rel=0.01)
+    assert sweep("voltage", 100, 135)["runs"] == wider["runs"] | {"new": 0, "reused": wider["runs"]["total"]}
 
 
 def test_a_changed_prior_is_calibrated_again(study):

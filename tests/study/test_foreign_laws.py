@@ -30,6 +30,9 @@ def read(study, law):
         ({"dist": "gamma", "mean": 8, "std": 4}, stats.gamma(4, scale=2), "gamma"),
         ({"dist": "gamma", "shape": 1, "scale": 1, "high": 2}, stats.truncexpon(2), "gamma"),
         (stats.binom(3, 0.3), None, "categorical"),
+        (chaospy.Binomial(3, 0.3), stats.binom(3, 0.3), "categorical"),
+        (chaospy.DiscreteUniform(1, 3), stats.randint(1, 4), "categorical"),
+        (stats.rv_discrete(values=([1, 4], [0.3, 0.7])), None, "categorical"),
     ],
 )
 def test_quantiles(study, law, same, name):

@@ -40,6 +40,7 @@ def test_each_row_takes_the_highest_level_that_it_can_and_life_is_also_a_date(st
     "flight",
     [
         FLIGHT.iloc[::-1],
+        FLIGHT.rename(columns={"duty": "duty_cycle"}).assign(date=[f"2030-{day:03}T00:00" for day in range(1, 42, 10)]),
         FLIGHT.assign(date=pd.to_datetime(DATES)).set_index("date"),
         FLIGHT.rename(columns={"duty": "Duty (%)"}).assign(**{"Duty (%)": 100 * FLIGHT["duty"]}),
         FLIGHT.drop(columns="date").assign(**{"duration (day)": [10, 10, 10, 10, 0]}),

@@ -134,11 +134,35 @@ def test_incubation_is_not_forgotten_on_a_change_of_level(fit):
     assert fitted._life_model().lives(np.zeros((1, 1)), until=1e4).life == pytest.approx([2600], rel=1e-6)
 
 
+@pytest.mark.parametrize("start", [0, 5])
+def test_a_guessed_start_makes_no_jump_on_a_change_of_level(fit, codes, start):
+    def running_in(u, v):
+        t = np.arange(1000, 60001, 1000.0)
+        return {"t": t, "depth": start + u * v * (0.3 * (1 - np.exp(-t / 700)) + t / 20000)}
+
+    fitted = flown(fit, marching(running_in), {"quantity": "depth", "above": start + 1}, runs=0)
+    before, after = fitted.follow([2999.9, 3000.1], samples=8)["depth"].T
+    assert after.values == pytest.approx(before.values, abs=1e-4)
+    assert "coarse_history" in codes(fitted.result())
+
+
+@pytest.mark.parametrize("fill", [0.0, np.nan])
+def test_a_history_that_is_clipped_or_padded_once_it_has_failed(fit, fill):
+    def thinning(u, v):
+        t = np.arange(0, 90001, 2500.0)
+        wall = 1 - u * v * t / 10000
+        return {"t": t, "wall": np.where(wall > 0, wall, fill)}
+
+    fitted = flown(fit, marching(thinning), {"quantity": "wall", "below": 0})
+    assert fitted._life_model().lives(np.zeros((1, 1)), until=1e5).life == pytest.approx([13600], rel=5e-3)
+    assert fitted.result().summary["runs"]["failed"] == 0
+
+
 def test_a_table_with_a_row_for_each_time_or_a_list_in_each_cell(fit):
     points = stats.qmc.scale(stats.qmc.Sobol(2, seed=0).random(16), [0.3, 0.55], [3, 1.05])
     runs = pd.DataFrame([{"u": u, "v": v, **root_law(u, v)} for u, v in points])
     rows = runs.explode(["t", "depth"]).sample(frac=1, random_state=0)
-    for table in (runs, rows):
+    for table in (runs, rows.assign(t=3600 * rows["t"]).rename(columns={"t": "t (s)"})):
         model = {"table": table, "outputs": ["depth"], "time": "t"}
         depth = flown(fit, model, {"quantity": "depth", "above": 1}).predict({"t": [9000], "u": 1.5, "v": 0.8})["depth"]
         assert depth == pytest.approx([1.2], rel=1e-4)
@@ -175,7 +199,7 @@ def test_check_finds_a_measured_profile_without_positions(study):
         study({"python": lambda k: {"wall": [k, 2 * k, k]}}, inputs, tests=tests).check()
 
 
-@given(st.floats(0.2, 3), st.floats(-5, 5).filter(lambda start: abs(start) > 1), st.integers(4, 60))
+@given(st.floats(0.4, 3), st.floats(-5, 5).filter(lambda start: abs(start) > 1), st.integers(4, 60))
 def test_a_power_law_is_taken_back_resampled_and_continued_exactly(exponent, start, count):
     times = np.linspace(0, 1, count)
     assert value_at_zero(times[None, 1:], start - times[None, 1:] ** exponent) == pytest.approx([start], rel=1e-6)

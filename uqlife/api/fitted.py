@@ -106,7 +106,11 @@ class FittedStudy:
             choose(environment or study.first_point[1], study.environments, "environment"),
         )
         frame: Any = values if is_frame(values) else None
-        given = columns_of_mapping(study, values or {}) if frame is None else columns_of_frame(study, frame)
+        given = (
+            columns_of_mapping(study, {} if values is None else dict(values))
+            if frame is None
+            else columns_of_frame(study, frame)
+        )
         prediction = Prediction(self._fitted, given, level, environment)
         with one_thread():
             is_plain = frame is None if uncertainty is None else not uncertainty

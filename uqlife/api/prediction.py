@@ -112,8 +112,8 @@ class Prediction:
 
     def with_uncertainty(self, life_model: LifeModel) -> dict[str, Any]:
         """Return each output, the surface's error in it, and its band over the inputs that are not given."""
-        if self.rows > MAX_ROWS:
-            raise InputError(f"bands are given for up to {MAX_ROWS:,} rows; for more, pass uncertainty=False")
+        if not 0 < self.rows <= MAX_ROWS:
+            raise InputError(f"bands are given for 1 to {MAX_ROWS:,} rows; otherwise pass uncertainty=False")
         study, model = self.fitted.study, self.fitted.model
         scores = normal_points(_UNITS, life_model.width, stream(study.seed, "prediction"))
         units = life_model.samples(scores, np.arange(_UNITS) % REPLICATES)

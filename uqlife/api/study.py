@@ -22,6 +22,7 @@ from uqlife.resources import find_study
 from uqlife.runs.campaign import Campaign
 from uqlife.runs.design import run_count, space_filling
 from uqlife.runs.results_folder import Execution, make_runs, open_campaign, open_workers
+from uqlife.runs.reuse import with_spanned_ranges
 from uqlife.runs.single import nominal_point, run_once
 from uqlife.sensitivity.morris import screen
 from uqlife.simulators.binding import BoundStudy, StudyTables
@@ -94,6 +95,8 @@ class Study:
             folder = Path("results") / self.name if out is None else Path(out)
             opened = open_campaign(folder, execution, bound.study.cluster, progress or no_progress)
             campaign = resources.enter_context(opened)
+            if changed := {name.partition(".")[0] for case in cases for name in case}:
+                bound = with_spanned_ranges(bound, changed, campaign.store)
             with one_thread():
                 yield bound, campaign
 

@@ -1,8 +1,8 @@
 """Fits a response surface to a life that some runs did not reach: one that is infinite, or censored.
 
 A *censored* run says only that the life is at least so long. Its life is estimated from the runs that failed, and held
-above that bound. Where lives are infinite the reciprocal is fitted too, which suits a threshold below which nothing
-wears; the held-out runs choose.
+above that bound. Infinite lives are fitted in two ways, between which the held-out runs choose: the same way, with all
+lives past a cut-off infinite, which suits an endurance limit; and as a reciprocal, for wear that fades at a threshold.
 """
 
 from collections.abc import Sequence
@@ -19,6 +19,7 @@ from uqlife.simulators.base import Run
 from uqlife.study.definition import CumulativeDamage, Definition
 
 _FEWEST_AT_A_CAP = 3  # runs that give exactly the longest life
+_WIDE_MISS, _MOST_MISSED = 0.5, 0.1  # in the logarithm of a life; and the share of the runs that may miss by more
 _FURTHEST = 14.0  # in the logarithm: an estimated life is at most a million times its bound
 
 
@@ -45,7 +46,8 @@ def fit_life(failure: CumulativeDamage, x: Array, runs: Sequence[Run], fit: Fitt
     infinite, candidates = np.isinf([run.outputs[name] for run in runs]), []
     is_positive = (bounds[~censored] > 0).all()
     estimable = is_positive and np.sum(~censored) >= max(FEWEST_RUNS, x.shape[1] + 2)
-    if is_positive and (infinite == censored).all() and not failure.censored:
+    is_endless = infinite.any() and not failure.censored
+    if is_positive and is_endless:
         (of_rate,) = fit([Target(name, x, np.where(censored, 0.0, 1 / np.where(censored, 1.0, bounds)))])
         candidates.append(replace(of_rate, is_reciprocal=True))
     if estimable:
@@ -53,15 +55,19 @@ def fit_life(failure: CumulativeDamage, x: Array, runs: Sequence[Run], fit: Fitt
         lives = bounds.copy()
         mean, std = of_failed.estimator.predict(x[censored], return_std=True)
         lives[censored] = _expected_above(mean, std, bounds[censored])
-        candidates.append(replace(fit([Target(name, x, lives, known=~censored)])[0], cap=cap))
+        cut_off = np.sqrt(bounds.max() * lives[censored].min()) if is_endless else np.inf
+        candidates.append(replace(fit([Target(name, x, lives, known=~censored)])[0], cap=cap, cut_off=cut_off))
     if not candidates:
         message = (
             f"Only {np.sum(~censored)} of {len(runs)} runs reach the end of {name}. The others are taken to have "
             "failed when they ended, which understates the life. Simulate for longer."
         )
         return fit([Target(name, x, bounds)])[0], [Caveat("censored_runs", message)]
-    best = min(candidates, key=lambda one: _held_out_miss(one, bounds, censored))
-    return best, [] if best.is_reciprocal else _caveats(fit.study, failure, bounds[censored], cap)
+    misses = [_held_out_misses(one, bounds, censored) for one in candidates] if is_endless else [np.zeros(1)]
+    best = int(np.argmin([one.mean() for one in misses]))
+    if is_endless:
+        return candidates[best], _infinite_caveats(fit.study, failure, candidates[best], misses[best])
+    return candidates[best], _caveats(fit.study, failure, bounds[censored], cap)
 
 
 def _expected_above(mean: Array, std: Array, bounds: Array) -> Array:
@@ -71,25 +77,48 @@ def _expected_above(mean: Array, std: Array, bounds: Array) -> Array:
     return bounds * np.exp(np.clip(above, 0, _FURTHEST))
 
 
-def _held_out_miss(fit: OutputFit, bounds: Array, censored: Mask) -> float:
+def _held_out_misses(fit: OutputFit, lives: Array, infinite: Mask) -> Array:
+    """Return each run's miss in the logarithm, up to 1. An infinite life is missed by the damage that is predicted."""
+    predicted = fit.as_output(fit.estimator.validation_.predicted[: len(lives)])
     with np.errstate(divide="ignore", invalid="ignore"):
-        misses = np.log(fit.as_output(fit.estimator.validation_.predicted[: len(bounds)]) / bounds)
-    return float(np.mean(np.fmin(np.abs(np.where(censored, np.minimum(misses, 0), misses)), 1.0)))
+        return np.fmin(np.where(infinite, lives / predicted, np.abs(np.log(predicted / lives))), 1.0)
+
+
+def _judged(study: Definition, failure: CumulativeDamage) -> float:
+    """Return the longest mission that is judged, in the unit of the life."""
+    missions = [one for one in (study.mission, *study.missions.values()) if one]
+    needs = [sum(s.cycles for s in one.segments) if failure.in_cycles else one.duration for one in missions]
+    return max(1.0, study.duration_factor) * max(needs, default=0.0) / failure.life.scale
+
+
+def _infinite_caveats(study: Definition, failure: CumulativeDamage, fit: OutputFit, misses: Array) -> list[Caveat]:
+    """A jump to infinity is also what a code gives that merely stopped, and then hides damage."""
+    name, caveats = failure.life.name, []
+    has_levels = study.mission and len({segment.level for segment in study.mission.segments}) > 1
+    if fit.cut_off < np.inf and (has_levels or _judged(study, failure) > fit.cut_off):
+        longest = f"{fit.cut_off:,.3g} {study.units.get(name or '') or ''}".strip()
+        message = (
+            f"{name} jumps to infinity at about {longest}, and is taken to be truly infinite there. If so, waive this. "
+            "If the code only stopped at some time, give that as the failure's 'censored'."
+        )
+        caveats.append(Caveat("censored_runs", message))
+    if np.mean(misses > _WIDE_MISS) > _MOST_MISSED:
+        message = f"The surface misses {np.sum(misses > _WIDE_MISS)} of {len(misses)} held-out runs of {name} widely"
+        caveats.append(Caveat("censored_runs", f"{message}, so where it is infinite is not well known. Add runs."))
+    return caveats
 
 
 def _caveats(study: Definition, failure: CumulativeDamage, bounds: Array, cap: float) -> list[Caveat]:
     """The doubt bears on a verdict only if a mission is longer than the runs were."""
-    name, longest = failure.life.name, failure.life.scale * bounds.max()
-    missions = [one for one in (study.mission, *study.missions.values()) if one]
-    needs = [sum(s.cycles for s in one.segments) if failure.in_cycles else one.duration for one in missions]
-    ended = f"{longest:,.6g} {'cycles' if failure.in_cycles else 'h'}"
+    name = failure.life.name
+    ended = f"{failure.life.scale * bounds.max():,.6g} {'cycles' if failure.in_cycles else 'h'}"
     if cap < np.inf:
         message = (
             f"{len(bounds)} runs give exactly {ended} as {name}, which is taken as their true life. If they were "
-            f'stopped there, add censored = "{ended}" to the failure.'
+            "stopped there, give that as the failure's 'censored'."
         )
     else:
         message = f"{len(bounds)} runs end before {name} does, by {ended}. Longer lives are estimated from the others."
-    if max(1.0, study.duration_factor) * max(needs, default=0.0) > longest:
+    if _judged(study, failure) > bounds.max():
         return [Caveat("censored_runs", f"{message} The judged mission is longer than that.")]
     return [Caveat("censored_life", message)]

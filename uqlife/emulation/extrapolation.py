@@ -14,7 +14,7 @@ OF_ALL_UNITS = 1e-3  # fewer change no percentile of the life that is reported
 OF_A_FEW_UNITS = 0.1  # the share that counts among failing or tested units, of which the sample is small
 
 
-def _share(share: float) -> str:
+def as_percent(share: float) -> str:
     return f"{100 * share:.2g} %" if share < 0.995 else "100 %"
 
 
@@ -28,7 +28,8 @@ def extrapolation(
     if not left:
         return of_histories
     ranges = [
-        f"{_share(shares[axis.name])} in {axis.name}, {axis.low:.4g} to {axis.high:.4g} {study.units[axis.name] or ''}"
+        f"{as_percent(shares[axis.name])} in {axis.name}, "
+        f"{axis.low:.4g} to {axis.high:.4g} {study.units[axis.name] or ''}"
         for axis in left
     ]
     widen = [
@@ -50,9 +51,9 @@ def _past_the_runs(study: Definition, shares: Mapping[str, float], units: str, a
     beyond = f"go past the time or the wear that the runs reach{reach}, where each history goes on as a power of time"
     if shares.get(PAST_THE_RUNS, 0) > above:
         return [
-            Caveat("extrapolation", f"{_share(shares[PAST_THE_RUNS])} of {units} units {beyond}. Simulate further.")
+            Caveat("extrapolation", f"{as_percent(shares[PAST_THE_RUNS])} of {units} units {beyond}. Simulate further.")
         ]
     if shares.get(OUTLIVES_THE_RUNS, 0) > above and units == "sampled":
-        message = f"After the judged mission, {_share(shares[OUTLIVES_THE_RUNS])} of units {beyond}."
+        message = f"After the judged mission, {as_percent(shares[OUTLIVES_THE_RUNS])} of units {beyond}."
         return [Caveat("censored_life", f"{message} Their lives and any margin that long rest on that.")]
     return []

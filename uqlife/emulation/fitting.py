@@ -12,7 +12,8 @@ from uqlife.arrays import Array
 from uqlife.emulation.censored_lives import censored_runs, fit_life
 from uqlife.emulation.direct import DirectModel
 from uqlife.emulation.failed_region import find_failed_region
-from uqlife.emulation.histories import fit_history, turning_caveats
+from uqlife.emulation.histories import fit_history
+from uqlife.emulation.history_shapes import shape_caveats
 from uqlife.emulation.history_tables import Marched
 from uqlife.emulation.response_surface import MOST_RUNS, OutputFit, ResponseSurface, run_coordinates
 from uqlife.emulation.sparse_runs import find_unresolved
@@ -51,7 +52,7 @@ def fit_model(training: TrainingSet, folder: Path, workers: Workers) -> FittedMo
     study, axes, runs = training.study, training.axes, training.runs
     if study.surrogate.kind == "none":
         model = DirectModel(training.bound.simulator.as_model(), study)
-        return FittedModel(study, model, None, [*training.caveats, *_turning_directly(study, training)])
+        return FittedModel(study, model, None, [*training.caveats, *_direct_shape_caveats(study, training)])
     good, low_good = runs.good[:MOST_RUNS], training.low_fidelity_runs.good[:MOST_RUNS]
     if len(good) < (FEWEST_RUNS if axes else 1):
         reasons = "".join(f". {caveat.message}" for caveat in runs.caveats()[:1])
@@ -104,7 +105,7 @@ def _fit_outputs(
     return replace(study, states=states), fits, caveats
 
 
-def _turning_directly(study: Definition, training: TrainingSet) -> list[Caveat]:
+def _direct_shape_caveats(study: Definition, training: TrainingSet) -> list[Caveat]:
     """Look at the histories of a function that is called directly, for a median unit at each level."""
     caveats, runs = [], []
     for level in (study.levels or [None]) if study.histories else ():
@@ -112,7 +113,7 @@ def _turning_directly(study: Definition, training: TrainingSet) -> list[Caveat]:
         runs.append(training.bound.simulator.call_directly({name: start[name] for name in study.arguments}))
     for name, form in study.histories.items():
         assert isinstance(form, AsSimulated)
-        caveats += turning_caveats(study, name, [Marched.of(run, form) for run in runs if run.reason is None])
+        caveats += shape_caveats(study, name, [Marched.of(run, form) for run in runs if run.reason is None])
     return caveats
 
 
@@ -139,7 +140,8 @@ def _axis_entry(axis: Axis) -> dict[str, Any]:
 def _output_entry(study: Definition, name: str, fit: OutputFit) -> dict[str, Any]:
     """Say also how the estimator's answers become the output, where they are not that already."""
     entry: dict[str, Any] = {"file": fit.file, "unit": study.units.get(name)}
-    entry |= {"reciprocal": True} if fit.is_reciprocal else {"cap": fit.cap} if fit.cap < np.inf else {}
+    entry |= {"reciprocal": True} if fit.is_reciprocal else {}
+    entry |= {key: value for key, value in (("cap", fit.cap), ("infinite_above", fit.cut_off)) if value < np.inf}
     if isinstance(form := study.histories.get(name), Emulated):
         entry |= {"start": form.start, "hours_to_wear" if form.by_wear else "wear_at_hours": form.grid.tolist()}
     return entry

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from uqlife.arrays import Array, Mask
+from uqlife.emulation.history_shapes import direction_of, shape_caveats
 from uqlife.emulation.history_tables import Marched, filled, grid_for, resampled
 from uqlife.emulation.response_surface import OutputFit, coordinates, run_coordinates
 from uqlife.emulation.targets import Fitter, Target
@@ -20,8 +21,6 @@ from uqlife.simulators.base import Run
 from uqlife.study.definition import Definition, Limit
 from uqlife.study.history import AsSimulated, Emulated
 
-_TURN = 0.05  # of its furthest wear; a history that comes back by less only has noise
-_MOST_TURNING = 0.1  # of the runs
 _SAME_START = 1e-5  # of the usual wear
 _PROBES = np.linspace(0.1, 1, 10)  # shares of a run's length, at which a held-out prediction is scored
 _SAME_MISS = 1e-3  # about the score's own error, which comes of joining points by straight lines
@@ -39,13 +38,16 @@ def fit_history(
 ) -> FittedHistory:
     study, name, x = fit.study, form.name, run_coordinates(axes, runs)
     marched = [Marched.of(run, form) for run in runs]
+    if np.mean([one.start == 0 for one in marched]) >= 0.5:
+        marched = [one.starting_at(0.0) for one in marched]
     if (times := grid_for([one.times for one in marched])) is None:
         raise RunError(f"too few runs follow {name!r} past time zero for a surface to be fitted")
     starts, reached = np.array([one.start for one in marched]), np.array([np.abs(one.wear).max() for one in marched])
     start = float(np.median(starts)) if np.ptp(starts) <= _SAME_START * np.median(reached) else None
+    guessed = bool(np.mean([one.guessed for one in marched]) > 0.5)
     run_length = _RunLength.of(axes, x, marched, _stopped_at_a_limit(study, runs))
-    forms = [Emulated(name, False, times, start, float(reached.max()), float(times[-1]), run_length)]
-    direction = _direction(marched)
+    forms = [Emulated(name, False, times, start, guessed, float(reached.max()), float(times[-1]), run_length)]
+    direction = direction_of(marched)
     wears = grid_for([one.inverted(direction)[0] for one in marched]) if direction else None
     if (
         wears is not None
@@ -54,7 +56,7 @@ def fit_history(
     ):
         longest = float(max(one.times[-1] for one in marched))
         forms.append(replace(forms[0], by_wear=True, grid=direction * wears, longest_time=longest))
-    cheap = [Marched.of(run, form) for run in cheap_runs if name in run.outputs]
+    cheap = [Marched.of(run, form).starting_at(start) for run in cheap_runs if name in run.outputs]
     cheap_x = run_coordinates(axes, cheap_runs)
 
     def target(one: Emulated) -> Target:
@@ -67,7 +69,7 @@ def fit_history(
     misses = [_held_out_miss(one, own, marched, forms) for one, own in zip(forms, fits, strict=False)]
     best = int(misses[-1] < misses[0] - _SAME_MISS)
     chosen = dict(zip(forms[best].outputs, [fits[best], *fits[len(forms) :]], strict=True))
-    return FittedHistory(forms[best], chosen, [] if direction else turning_caveats(study, name, marched))
+    return FittedHistory(forms[best], chosen, shape_caveats(study, name, marched))
 
 
 def tabulated(form: Emulated, marched: Sequence[Marched]) -> Array:
@@ -80,40 +82,13 @@ def tabulated(form: Emulated, marched: Sequence[Marched]) -> Array:
 def as_fitted(study: Definition, form: Emulated, runs: Sequence[Run], predicted: Array) -> dict[str, Array]:
     """Return further runs as the surface's outputs. Past a run's end, its last miss of ``predicted`` goes on."""
     simulated = AsSimulated(form.name, study.model.time or "", study.hours_per_time)
-    marched = [Marched.of(run, simulated) for run in runs]
+    marched = [Marched.of(run, simulated).starting_at(form.start) for run in runs]
     table, rows = tabulated(form, marched), np.arange(len(runs))
     last = np.maximum(np.sum(~np.isnan(table), axis=1) - 1, 0)
     with np.errstate(divide="ignore", invalid="ignore"):
         ratio = np.nan_to_num(table[rows, last] / predicted[rows, last], nan=1.0, posinf=1.0, neginf=1.0)
     table = np.where(np.isnan(table), predicted * ratio[:, None], table)
     return {form.name: table, form.start_output: np.array([one.start for one in marched])}
-
-
-def _direction(marched: Sequence[Marched]) -> float:
-    """Return 1 if the histories rise and -1 if they fall; 0 if they do neither, or both."""
-    worn = [one.wear for one in marched if one.wear.any()]
-    for direction in (1.0, -1.0):
-        back = [
-            np.max(np.maximum.accumulate(direction * wear) - direction * wear) / np.abs(wear).max() for wear in worn
-        ]
-        if worn and np.mean(np.array(back) > _TURN) <= _MOST_TURNING:
-            return direction
-    return 0.0
-
-
-def turning_caveats(study: Definition, name: str, marched: Sequence[Marched]) -> list[Caveat]:
-    """Warn of a history that has no one equivalent age, if a unit that depends on it changes level."""
-    profiles = [study.mission, *study.missions.values(), *(test.profile for test in study.tests)]
-    changes_level = any(len({segment.level for segment in one.segments}) > 1 for one in profiles if one)
-    used = [failure.quantity for failure in study.failures.values() if isinstance(failure, Limit)]
-    used += [quantity for test in study.tests if test.data for quantity in test.data.values]
-    if _direction(marched) or not (changes_level and name in used and any(one.wear.any() for one in marched)):
-        return []
-    message = (
-        f"{name} both rises and falls, so on a change of level several ages have the same wear, or none has. The "
-        "earliest is taken. Put the limit on a history that keeps one direction, or let the model give a rate."
-    )
-    return [Caveat("history_turns", message)]
 
 
 def _held_out_miss(form: Emulated, fit: OutputFit, marched: Sequence[Marched], forms: Sequence[Emulated]) -> float:

@@ -28,6 +28,7 @@ class Marched(NamedTuple):
     start: float
     times: Array  # in hours
     wear: Array
+    guessed: bool = False  # see `Curves`
 
     @classmethod
     def of(cls, run: Run, form: AsSimulated) -> "Marched":
@@ -35,7 +36,14 @@ class Marched(NamedTuple):
         times, values = (np.atleast_1d(run.outputs[name]) for name in form.outputs)
         last = np.r_[np.diff(times) > 0, True]
         curves = form.curves({form.time: times[None, last], form.name: values[None, last]})
-        return cls(float(curves.start[0]), *(one[0, : curves.points[0]] for one in (curves.times, curves.wear)))
+        times, wear = (one[0, : curves.points[0]] for one in (curves.times, curves.wear))
+        return cls(float(curves.start[0]), times, wear, bool(curves.guessed[0]))
+
+    def starting_at(self, start: float | None) -> "Marched":
+        """Return the same values with another start, if its own is a guess."""
+        if start is None or not self.guessed:
+            return self
+        return self._replace(start=start, wear=np.r_[0.0, self.wear[1:] + self.start - start])
 
     def inverted(self, direction: float) -> tuple[Array, Array]:
         """Return the wears that go further in this direction than any before, and the times at which they do."""

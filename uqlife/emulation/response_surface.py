@@ -37,16 +37,19 @@ class OutputFit:
     known: Mask | None = None  # the values that runs gave, if others have been filled in
     is_reciprocal: bool = False  # the estimator gives one over the output
     cap: float = np.inf  # above which the output never goes
+    cut_off: float = np.inf  # above which it is infinite
 
     @property
     def is_plain(self) -> bool:
-        return not self.is_reciprocal and self.cap == np.inf
+        return not self.is_reciprocal and self.cap == self.cut_off == np.inf
 
     def as_output(self, fitted: Array) -> Array:
         if self.is_plain:
             return fitted
+        if not self.is_reciprocal:
+            return np.where(fitted > self.cut_off, np.inf, np.minimum(fitted, self.cap))
         with np.errstate(divide="ignore"):
-            return 1 / np.maximum(fitted, 0.0) if self.is_reciprocal else np.minimum(fitted, self.cap)
+            return 1 / np.maximum(fitted, 0.0)
 
     @cached_property
     def scores(self) -> tuple[float, float]:

@@ -6,7 +6,7 @@ from datetime import datetime
 
 import numpy as np
 
-from uqlife.emulation.extrapolation import OF_A_FEW_UNITS, OF_ALL_UNITS, extrapolation
+from uqlife.emulation.extrapolation import OF_A_FEW_UNITS, OF_ALL_UNITS, as_percent, extrapolation
 from uqlife.errors import Caveat, RunError
 from uqlife.life_data.weibull import Weibull, describe_sample
 from uqlife.reliability.agreement import compare_with_nested
@@ -164,7 +164,7 @@ def _life_caveats(life_model: LifeModel, lives: Lives) -> list[Caveat]:
         where = (
             f"outlive the horizon of {life_model.horizon:,.0f} h" if np.isfinite(life_model.horizon) else "never fail"
         )
-        message = f"{100 * censored:.2g} % of units {where}, so statistics such as the mean life are null."
+        message = f"{as_percent(censored)} of units {where}, so statistics such as the mean life are null."
         caveats.append(Caveat("censored_life", f"{message} Raise analysis.horizon to follow them further."))
     if unknown := np.isnan(lives.life).mean():
         message = (

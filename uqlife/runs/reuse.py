@@ -1,6 +1,6 @@
 """Lets stored runs of the same model count towards a design, so that new runs only fill the gaps."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 
 import numpy as np
 
@@ -9,8 +9,10 @@ from uqlife.model import Axis, columns_of
 from uqlife.runs.design import Design, axes, recipe, space_filling
 from uqlife.runs.store import Columns, RunStore
 from uqlife.simulators.base import Point, Simulator
+from uqlife.simulators.binding import BoundStudy
 from uqlife.simulators.identity import digest
 from uqlife.study.definition import Definition
+from uqlife.study.inputs import Term
 
 _SAME = 1e-3  # of each axis, within which a stored run is a planned one, as a deck has rounded it
 _BEYOND = 0.05  # of an axis; a planned run that far past all the stored ones lies in a gap
@@ -49,6 +51,22 @@ def design_with_stored_runs(
     return Design(varying, Design.at(study, varying, columns).points, earlier)
 
 
+def with_spanned_ranges(bound: BoundStudy, names: Collection[str], store: RunStore) -> BoundStudy:
+    """Let a design question use the surface of an earlier one, where that spans the inputs that it changes."""
+    study, key = bound.study, digest("ranges of design questions", bound.simulator.identity)
+    if study.surrogate.kind == "none" or not (study.surrogate.reuse and bound.simulator.makes_runs):
+        return bound
+    stored, inputs, usable = store.design(key) or {}, study.inputs, {}
+    for name in sorted(set(names) - study.fixed_texts):
+        (low, high), (first, last) = inputs.extent(Term(name)), stored.get(name, (np.inf, -np.inf))
+        if first <= low and high <= last:
+            usable[name] = first, last
+        elif (inputs.fixed.get(name) or inputs.uncertain[name]).range:
+            stored[name] = [low, high]
+    store.keep_design(key, stored)
+    return bound.spanning(usable) if usable else bound
+
+
 def _stored_runs(store: RunStore, simulator: Simulator, varying: Sequence[Axis], others: Point) -> list[Point]:
     """Return those that lie within the axes, and agree with the study in every other argument."""
     store.rename_format_1_runs(simulator)
@@ -80,7 +98,9 @@ def _filled(
     varying, planned = axes(study), list(map(written, space_filling(study, count, store if drawn else None).points))
     old, new = _coordinates(varying, stored), _coordinates(varying, planned)
     tree = KDTree(old)
-    if 2 * np.sum(tree.query(new, p=np.inf)[0] < _SAME) >= min(drawn or count, count, len(old)):
+    made = np.sum(tree.query(new, p=np.inf)[0] < _SAME)
+    # A store of format 1 holds runs, and not the design that they were drawn for.
+    if 2 * made >= min(drawn, count, len(old)) if drawn else made >= min(count, len(old)):
         return None
     distance = tree.query(new)[0]
     outside = ((new < old.min(axis=0) - _BEYOND) | (new > old.max(axis=0) + _BEYOND)).any(axis=1)

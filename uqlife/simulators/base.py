@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
 
+from uqlife.arrays import Array
 from uqlife.errors import Caveat
 from uqlife.model import Axis, Model
 
@@ -119,17 +120,30 @@ class Simulator:
         return False
 
 
-def finite_outputs(outputs: Mapping[str, Any], lives: Collection[str] = ()) -> RunOutputs:
+def finite_outputs(outputs: Mapping[str, Any], lives: Collection[str] = (), time: str | None = None) -> RunOutputs:
     """Return one run's outputs as numbers and lists of numbers, or raise Failed. The ``lives`` may be infinite."""
-    checked: RunOutputs = {}
+    arrays = {}
     for name, value in outputs.items():
         try:
-            array = np.asarray(value, dtype=float)
+            arrays[name] = np.asarray(value, dtype=float)
         except (TypeError, ValueError, OverflowError):
             raise Failed(f"output {name!r} is not a number: {value!r:.60}") from None
+    checked: RunOutputs = {}
+    for name, array in (_without_padding(arrays, time) if time and time in arrays else arrays).items():
         if array.ndim > 1 or array.size == 0:
             raise Failed(f"output {name!r} must be a number or a list of numbers; its shape is {array.shape}")
         if not np.isfinite(array).all() and not (name in lives and array.size == 1 and array.item() == np.inf):
             raise Failed(f"output {name!r} is not finite")
         checked[name] = array.item() if array.size == 1 else array.tolist()
     return checked
+
+
+def _without_padding(arrays: Mapping[str, Array], time: str) -> Mapping[str, Array]:
+    """A marching code may fill its arrays with NaN once it has stopped."""
+    marched = {name: array for name, array in arrays.items() if array.shape == arrays[time].shape and array.ndim == 1}
+    written = np.flatnonzero(~np.isnan(sum(marched.values()))) if marched else np.empty(0, dtype=np.intp)
+    return (
+        {**arrays, **{name: array[: written[-1] + 1] for name, array in marched.items()}}
+        if len(written) > 1
+        else arrays
+    )

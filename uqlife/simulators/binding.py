@@ -26,6 +26,7 @@ class StudyTables:
     name: str
     folder: Path  # where its paths start
     cases: Sequence[Mapping[str, Any]] = ()  # other values of inputs, which a design question tries
+    ranges: Mapping[str, Sequence[float]] = field(default_factory=dict)  # that stored runs span, for some of them
 
     def declared_names(self) -> list[str]:
         tables = [self.tables.get("inputs"), self.tables.get("states")]
@@ -64,7 +65,7 @@ class _Adapters:
     def read(self) -> Definition:
         written = self.written
         study = read_study(written.tables, written.source, written.name, written.folder, self)
-        return with_cases(study, written.cases) if any(written.cases) else study
+        return with_cases(study, written.cases, written.ranges) if any(written.cases) else study
 
 
 @dataclass(frozen=True)
@@ -95,6 +96,9 @@ class BoundStudy:
     def _read_again(self, **learnt: Any) -> "BoundStudy":
         adapters = replace(self._adapters, **learnt)
         return BoundStudy(adapters.read(), self.simulator, adapters)._with_files()
+
+    def spanning(self, ranges: Mapping[str, Sequence[float]]) -> "BoundStudy":
+        return BoundStudy.read(replace(self._adapters.written, ranges=ranges))
 
     def with_outputs(self, outputs: Mapping[str, Any]) -> "BoundStudy":
         """Return the study checked against the outputs of a run, which is how a plain function tells what it gives."""

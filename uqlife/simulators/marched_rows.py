@@ -49,9 +49,10 @@ def gathered(
 
 
 def without_padding(outputs: Mapping[str, Array], time: str) -> list[dict[str, Array]]:
-    """Return each run's outputs, with its histories cut where its times end."""
+    """Return each run's outputs, with its histories cut where they end."""
     times = outputs[time]
-    ends = times.shape[1] - np.isfinite(times)[:, ::-1].argmax(axis=1)
+    written = np.isfinite(sum(one for one in outputs.values() if one.shape == times.shape))
+    ends = times.shape[1] - written[:, ::-1].argmax(axis=1)
     return [
         {name: one[row, :end] if one.shape == times.shape else one[row] for name, one in outputs.items()}
         for row, end in enumerate(ends)

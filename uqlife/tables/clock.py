@@ -18,6 +18,7 @@ _CLOCK = re.compile(r"(?i)(\d+):([0-5]\d)(?::([0-5]\d(?:[.,]\d+)?))?\s*(?:([ap])
 _DATE = re.compile(
     r"(?i)(\d{1,4}|[a-z]{3,9})([-/. ])\s*(\d{1,2}|[a-z]{3,9})(?:\2|,? )\s*(\d{4}|\d{1,2})(?:(?:T|,?\s+)(\d+:.+))?"
 )
+_DAY_OF_YEAR = re.compile(r"(\d{4}-\d{3})([T ]\d.*)?")
 _RECENT_DAYS, _RECENT_SECONDS = (32_874, 54_789), (6.3e8, 2.5e9)  # 1990 to 2050, as spreadsheets and Unix count
 _EPOCH = datetime(2000, 1, 1, tzinfo=UTC)  # counting from a recent year keeps the round-off far below a second
 _SHOWN = 8  # elapsed times
@@ -142,6 +143,8 @@ def _refuse_midnight(table: Table, column: int, hours: Array, units: Array) -> N
 
 
 def _moment(text: str, day_first: bool) -> datetime:
+    if by_day := _DAY_OF_YEAR.fullmatch(text):
+        text = f"{datetime.strptime(by_day[1], '%Y-%j'):%Y-%m-%d}{by_day[2] or ''}"
     try:
         return datetime.fromisoformat(text.replace(" UTC", "Z") if "-" in text else "")
     except ValueError:

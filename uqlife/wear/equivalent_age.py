@@ -11,7 +11,7 @@ from typing import Any, NamedTuple, TypeVar, cast
 import numba
 import numpy as np
 
-from uqlife.arrays import Array, Index
+from uqlife.arrays import Array, Index, Mask
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -28,6 +28,7 @@ class Levels(NamedTuple):
     times: Array  # (levels, units, points)
     wear: Array
     points: Index
+    guessed: Mask
     simulated: Array  # hours
     limits: Array  # (levels, units, limits)
     ageing: Array  # of the model error, per hour
@@ -164,13 +165,15 @@ def follow_units(
         level, record = -1, 0
         worn = age = offset = aged = incubated = unsupported = 0.0
         while True:
-            is_new, level = segments.level[segment] != level, segments.level[segment]
+            previous, level = level, segments.level[segment]
             count, start, ageing = levels.points[level, unit], levels.start[level, unit], levels.ageing[level, unit]
             times, wear = levels.times[level, unit, :count], levels.wear[level, unit, :count]
             if math.isnan(start + levels.limits[level, unit].sum()):
                 life[unit] = life[unit] if life[unit] < np.inf else np.nan
                 break
-            if is_new:
+            if level != previous:
+                if previous >= 0 and (levels.guessed[previous, unit] or levels.guessed[level, unit]):
+                    worn += levels.start[previous, unit] - start
                 # A level that wears the other way starts afresh; one that has not begun to wear goes by its share.
                 age = _age_at(times, wear, worn, math.copysign(1.0, worn), 0.0) if worn != 0 else 0.0
                 age = 0.0 if age == _NEVER and worn * wear[-1] <= 0 else age

@@ -59,7 +59,7 @@ class FunctionAdapter:
                 tuple(arguments),
                 conversions,
                 tuple(study.life_outputs),
-                bool(table.time),
+                table.time,
             ),
             self._folder.absolute(),
             table.timeout,

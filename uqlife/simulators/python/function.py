@@ -40,10 +40,10 @@ class FunctionModel(Model):
     arguments: tuple[str, ...]
     conversions: Mapping[str, tuple[float, float]] = field(default_factory=dict)  # to the function's own units
     lives: tuple[str, ...] = ()  # the outputs that may be infinite
-    marches: bool = False  # in time, so that its lists may differ in length
+    time: str | None = None  # the output that it marches in, so that its lists may differ in length
 
     def cost(self, outputs: Collection[str]) -> float:
-        if self.marches:
+        if self.time:
             return (_VECTORIZED_HISTORY_COST if self.vectorized else _HISTORY_COST) * len(outputs)
         return (_VECTORIZED_COST if self.vectorized else _SCALAR_COST) * len(outputs)
 
@@ -52,7 +52,7 @@ class FunctionModel(Model):
         rows, keywords = samples.rows, self.keywords(samples.values)
         with self.loaded() as function, np.errstate(all="ignore"):
             if not self.vectorized:
-                return _row_by_row(function, keywords, rows, outputs, pads=self.marches)
+                return _row_by_row(function, keywords, rows, outputs, pads=bool(self.time))
             try:
                 result = function(**_columns(keywords, rows))
             except Exception as error:
@@ -72,7 +72,7 @@ class FunctionModel(Model):
         numeric = {name: value for name, value in result.items() if not isinstance(value, str)}
         if self.vectorized:
             numeric = {name: _per_row(name, value, 1)[0] for name, value in numeric.items()}
-        return finite_outputs(numeric, self.lives) if finite else numeric
+        return finite_outputs(numeric, self.lives, self.time) if finite else numeric
 
     def keywords(self, values: Values) -> dict[str, Any]:
         keywords = {name: values[name] for name in self.arguments}

@@ -17,8 +17,14 @@ from uqlife.units import parse_quantity
 _SPANNED = np.array([1e-4, 1 - 1e-4])  # a law is spanned between these quantiles; the rest raises no `extrapolation`
 
 
-def with_cases(study: Definition, cases: Sequence[Mapping[str, Any]]) -> Definition:
-    """Return the study with the changes that all the cases share, and with ranges that hold the others."""
+def with_cases(
+    study: Definition, cases: Sequence[Mapping[str, Any]], ranges: Mapping[str, Sequence[float]]
+) -> Definition:
+    """Return the study with the changes that all the cases share, and with ranges that hold the others.
+
+    The inputs are first given the ``ranges``, which stored runs span.
+    """
+    study = replace(study, inputs=_with_ranges(study.inputs, ranges))
     read = [read_changes(study, case) for case in cases]
     shared = {key: value for key, value in read[0].items() if all(case[key] == value for case in read)}
     # With no test to keep the old value for, runs are best spent at the new one alone.
@@ -84,14 +90,26 @@ def _spanning(study: Definition, cases: Sequence[Inputs]) -> Inputs:
     inputs = study.inputs
     rows = [*study.levels.values(), *study.environments.values(), {n: one.initial for n, one in study.states.items()}]
     reaching = {*study.arguments, *(term.name for row in rows for key, term in row.items() if key in study.arguments)}
-    fixed, laws = dict(inputs.fixed), dict(inputs.uncertain)
-    for name in [name for name in (*fixed, *laws) if name in reaching - study.fixed_texts - set(study.texts)]:
+    ranges = {}
+    for name in [
+        name for name in (*inputs.fixed, *inputs.uncertain) if name in reaching - study.fixed_texts - set(study.texts)
+    ]:
         low, high = inputs.extent(Term(name))
-        if name in fixed:
+        if name in inputs.fixed:
             values = [low, high, *(float(case.fixed[name].value) for case in cases)]
             if (min(values), max(values)) != (low, high):
-                fixed[name] = replace(fixed[name], range=(min(values), max(values)), whole=False)
+                ranges[name] = min(values), max(values)
         elif any(np.ptp([low, high, *case.marginal(name, _SPANNED)]) > high - low for case in cases):
             values = [low, high, *(end for case in cases for end in case.extent(Term(name)))]
-            laws[name] = replace(laws[name], range=(min(values), max(values)))
+            ranges[name] = min(values), max(values)
+    return _with_ranges(inputs, ranges)
+
+
+def _with_ranges(inputs: Inputs, ranges: Mapping[str, Sequence[float]]) -> Inputs:
+    fixed, laws = dict(inputs.fixed), dict(inputs.uncertain)
+    for name, (low, high) in ranges.items():
+        if name in fixed:
+            fixed[name] = replace(fixed[name], range=(low, high), whole=False)
+        else:
+            laws[name] = replace(laws[name], range=(low, high))
     return replace(inputs, fixed=fixed, uncertain=laws)

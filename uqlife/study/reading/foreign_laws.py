@@ -30,13 +30,15 @@ def with_own_law(entry: Any) -> Any:
     if spare := sorted(map(str, set(table) - _BESIDE_A_LAW)):
         raise InputError(f"a distribution given as an object takes only kind, unit and source; got {spare[0]!r}")
     quantiles = _quantiles(table["dist"])
+    if getattr(table["dist"], "interpret_as_integer", False):  # chaospy's discrete laws have continuous quantiles
+        quantiles = np.round(quantiles.clip(quantiles[0] + 1e-6, quantiles[-1] - 1e-6))
     if len(np.unique(quantiles[_COMPARED])) < _COMPARED.sum() / 2:
         return {**table, **_categorical(table["dist"], np.unique(quantiles))}
     return {**table, **(_own_family(quantiles) or {"dist": "tabulated", "quantiles": quantiles.tolist()})}
 
 
 def _quantiles(law: Any) -> Array:
-    if hasattr(law, "freeze"):
+    if hasattr(law, "freeze") and type(law).__name__ not in ("rv_histogram", "rv_sample"):
         raise InputError(f"needs a frozen distribution, with its parameters, such as stats.{law.name}(...)")
     lower: Callable[[Array], Any] | None = next(
         (getattr(law, name) for name in ("ppf", "icdf", "inv") if hasattr(law, name)), None
@@ -47,7 +49,7 @@ def _quantiles(law: Any) -> Array:
         upper = getattr(law, "isf", None) or getattr(law, "iccdf", None) or (lambda share: lower(1 - share))
         with np.errstate(all="ignore"):
             quantiles = np.r_[lower(ndtr(SCORES[SCORES <= 0])), upper(ndtr(-SCORES[SCORES > 0]))].astype(float)
-    except (ValueError, TypeError, AssertionError) as error:
+    except (ValueError, TypeError, AssertionError, AttributeError) as error:
         raise InputError(f"the quantiles of this distribution cannot be found: {error}") from None
     known = np.isfinite(quantiles)
     if not known[_COMPARED].all():
@@ -60,9 +62,8 @@ def _quantiles(law: Any) -> Array:
 def _categorical(law: Any, values: Array) -> dict[str, Any]:
     if not 1 < len(values) <= MAX_CATEGORIES:
         raise InputError(f"a discrete distribution needs from 2 to {MAX_CATEGORIES} values; this has {len(values)}")
-    if not hasattr(law, "pmf"):
-        raise InputError('give a discrete distribution as dist = "categorical", with its values and probabilities')
-    return {"dist": "categorical", "values": values.tolist(), "probabilities": law.pmf(values).tolist()}
+    shares = np.diff(law.cdf(values), prepend=0.0)
+    return {"dist": "categorical", "values": values.tolist(), "probabilities": shares.tolist()}
 
 
 def _own_family(quantiles: Array) -> dict[str, Any] | None:

@@ -35,6 +35,13 @@ def read_model(
     if len(kinds) != 1:
         problems.add(key, f"needs exactly one of {', '.join(models.names)}; got {', '.join(raw) or 'nothing'}")
         return None, None
+    # A file may give its times another unit, which is converted only to one that is declared.
+    if (
+        isinstance(raw.get("time"), str)
+        and kinds[0] not in ("python", "builtin")
+        and isinstance(raw.get("units", {}), Mapping)
+    ):
+        raw = {**raw, "units": {raw["time"]: "h", **raw.get("units", {})}}
     model = problems.parse(models.table_type(kinds[0]), raw, key, partial=True)
     if model is None:
         return None, None
@@ -103,13 +110,17 @@ def read_low_fidelity(scope: Scope, study: Definition, models: ModelKinds) -> Lo
         return None
     if table.model is None and not table.set:
         scope.problems.add(key, "needs another 'model', or inputs to 'set' for the same one")
+    marches = {"time": study.model.time} if study.model.time else {}
     model, interface = (
-        read_model(scope.problems, table.model, join(key, "model"), models)
+        read_model(scope.problems, marches | table.model, join(key, "model"), models)
         if table.model
         else (study.model, study.interface)
     )
     if model is None or interface is None:
         return None
+    time = study.model.time or ""
+    if conversion(model.units.get(time) or (interface.outputs or {}).get(time) or "h", "h")[0] != study.hours_per_time:
+        scope.problems.add(join(key, "model.units"), f"must give {time!r} the unit that it has in [model]")
     settings: dict[str, float | str] = {}
     for name, argument in interface.arguments.items():
         with scope.problems.at(join(key, "model", name)):

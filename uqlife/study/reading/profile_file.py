@@ -11,7 +11,7 @@ from uqlife.study.calendar import Calendar
 from uqlife.study.definition import Segment
 from uqlife.study.reading.operating_points import own_levels, selected_levels
 from uqlife.study.reading.scope import Scope
-from uqlife.tables.cells import fold
+from uqlife.tables.cells import fold, split_header
 from uqlife.tables.clock import DATE_HEADERS, read_dates
 from uqlife.tables.column import Column
 from uqlife.tables.frames import located
@@ -95,6 +95,9 @@ def _columns(
     table: Table, names: list[str], stated: Mapping[str, Column], select: str | None, units: Mapping[str, str | None]
 ) -> dict[str, int]:
     """A duration leaves any date unread, and a level any conditions."""
+    if "duty" not in stated and (column := table.find("duty cycle")) is not None:
+        has_unit = split_header(table.header[column])[1]  # if not, its last word must not be taken for one
+        stated = {**stated, "duty": Column(table.header[column], None if has_unit else "dimensionless")}
     found = table.match(
         _ROLES, {name: one for name, one in stated.items() if name in _ROLES}, units={"cycles": "cycle"}
     )
@@ -106,13 +109,11 @@ def _columns(
         found["date"] = found["date"] if "date" in found else table.require("date", Column(dated or ""))
     else:
         found.pop("date", None)
-    if "duty" not in found and table.find("duty cycle") is not None:
-        found["duty"] = table.require("duty", Column("duty cycle"))
     others = {name: one for name, one in stated.items() if name not in _ROLES}
     if select:
         found.pop("level", None)
-        column = table.match([select], others, found.values(), units)
-        return found | (column or {select: table.require(select)})
+        supply = table.match([select], others, found.values(), units)
+        return found | (supply or {select: table.require(select)})
     if "level" in found and others:
         raise InputError(f"{table.path}: has a 'level' column, so it takes no column for {next(iter(others))!r}")
     return found if "level" in found else found | table.match(names[len(_ROLES) :], others, found.values(), units)
