@@ -2,7 +2,8 @@
 
 import hashlib
 import json
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 from types import MappingProxyType
@@ -70,7 +71,11 @@ class Simulator:
     settings: Point | None = None  # if it is the lower fidelity: the inputs that it has at other values than the study
     origin = ""
     retries = 0
+    timeout: float | None = None
     cores = 1
+    ranks = 1  # the MPI processes that share those cores
+    nodes = 1
+    receipts: Path | None = None  # the folder in which a run says that it has ended, if uqlife may not be there to see
     makes_runs = True  # if not, it has `finished_runs`
     plot: Callable[[Point], Any] | None = None  # returns a matplotlib figure of the solution at a point
 
@@ -108,6 +113,15 @@ class Simulator:
 
     def check_unchanged(self) -> None:
         """Raise RunError if a file that identifies the runs has been edited since it was hashed."""
+
+    def continue_runs(self, has_runs: Callable[[str], bool]) -> str | None:
+        """Take up an earlier identity if the folder's runs were made under it, and return what the user should know."""
+        return None
+
+    @contextmanager
+    def storing(self, run: Run, root: Path) -> Iterator[None]:
+        """Surround the storing of a run, before which none of its files may be deleted."""
+        yield
 
     def as_written(self, point: Point) -> Point:
         """Return the values that the code will really receive."""
