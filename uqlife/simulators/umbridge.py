@@ -4,11 +4,10 @@ The ``umbridge`` package's client has no timeout and loses the cause of an error
 """
 
 import contextlib
-import http.client
 import itertools
 import json
-import socket
 import threading
+import time
 from collections.abc import Collection, Sequence
 from pathlib import Path
 from typing import Any, ClassVar
@@ -18,11 +17,15 @@ from pydantic import Field
 
 from uqlife.errors import InputError, RunError
 from uqlife.simulators.base import Failed, Run, Simulator, finite_outputs
+from uqlife.simulators.http_line import ANSWER_WITHIN, Line, Outage, Request
 from uqlife.simulators.identity import Contents, digest
 from uqlife.study import schema
 from uqlife.study.definition import Argument, Definition, Interface
+from uqlife.study.fields import Seconds
 
-_ANSWER_WITHIN = 30.0  # seconds, for anything but a run
+_USUAL_OUTAGE = 120.0  # seconds that a server is waited for: long enough for it to be restarted
+_PAUSES = (0.1, 15.0)  # the first and the longest between tries, in seconds; each is twice the last
+_MOST_CRASHES = 3  # of a server that had one request alone, before that run is taken to be their cause
 
 
 class UmbridgeTable(schema.RunnableModel):
@@ -31,6 +34,7 @@ class UmbridgeTable(schema.RunnableModel):
     inputs: list[str] | None = None
     outputs: list[str] = Field(min_length=1)
     config: dict[str, Any] = Field(default={})
+    outage: Seconds | None = None
 
 
 class UmbridgeSimulator(Simulator):
@@ -45,6 +49,7 @@ class UmbridgeSimulator(Simulator):
         if not valid:
             raise InputError(f'needs an address such as "http://127.0.0.1:4242"; got {table.umbridge!r}')
         self.table, self.retries, self.order = table, table.retries, table.inputs or []
+        self.timeout, self._server = table.timeout, _Server(table)
         self._files = Contents(folder, table.depends).hashes
         arguments = {name: Argument() for name in self.order}
         self.interface = Interface(arguments, dict.fromkeys(table.outputs), table.inputs is None, emulated_only=True)
@@ -65,22 +70,36 @@ class UmbridgeSimulator(Simulator):
         return self
 
     def open_slot(self) -> "_Client":
-        return _Client(self)
+        return _Client(self, self._server)
+
+
+class _Server:
+    """What the slots of one process know of their server."""
+
+    def __init__(self, table: UmbridgeTable) -> None:
+        self.table, self.line, self.introducing = table, Line(table.umbridge), threading.Lock()
+        self.model: dict[str, Any] = {}
+        self.sizes: list[int] = []
+        self.has_answered = False
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _Server, (self.table,)
 
 
 class _Client:
-    def __init__(self, simulator: UmbridgeSimulator) -> None:
-        self._table, self._order = simulator.table, simulator.order
-        self._model: dict[str, Any] = {}
-        self._sizes: list[int] = []
-        self._socket: socket.socket | None = None
+    def __init__(self, simulator: UmbridgeSimulator, server: _Server) -> None:
+        self._table, self._order, self._server = simulator.table, simulator.order, server
+        self._closed = threading.Event()
+        server.line.join(self)
 
     def run(self, run: Run, root: Path, key: str) -> None:
-        if not self._model:
-            self._introduce()
+        server = self._server
+        with server.introducing:
+            if not server.model:
+                self._introduce()
         values = iter([run.inputs[name] for name in self._order])
-        blocks = [list(itertools.islice(values, size)) for size in self._sizes]
-        output = self._ask("Evaluate", {**self._model, "input": blocks}, "output", self._table.timeout)
+        blocks = [list(itertools.islice(values, size)) for size in server.sizes]
+        output = self._ask("Evaluate", {**server.model, "input": blocks}, "output", self._table.timeout)
         if not all(isinstance(block, list) for block in output):
             raise Failed("the server's output is not a list of vectors")
         names = self._table.outputs
@@ -92,50 +111,23 @@ class _Client:
     def _introduce(self) -> None:
         address = self._table.umbridge
         try:
-            served = self._ask("Info", None, "models", _ANSWER_WITHIN)
+            served = self._ask("Info", None, "models", ANSWER_WITHIN)
             if self._table.name not in served and (self._table.name or len(served) != 1):
                 raise InputError(f"model.name: must be one of the models at {address}: {', '.join(map(str, served))}")
             model = {"name": self._table.name or served[0], "config": self._table.config}
-            self._sizes = self._ask("InputSizes", model, "inputSizes", _ANSWER_WITHIN)
+            # UM-Bridge's load balancer answers this from a batch job, which may wait for hours.
+            sizes = self._ask("InputSizes", model, "inputSizes", None)
         except Failed as failure:
             raise RunError(f"{address} does not answer as a UM-Bridge server: {failure}") from None
-        if sum(self._sizes) != len(self._order):
+        if sum(sizes) != len(self._order):
             raise InputError(
-                f"model.inputs: the model at {address} takes {sum(self._sizes)} values, and would be sent "
+                f"model.inputs: the model at {address} takes {sum(sizes)} values, and would be sent "
                 f"{len(self._order)} ({', '.join(self._order)}); list those it takes, in its order"
             )
-        self._model = model
+        self._server.model, self._server.sizes = model, sizes
 
     def _ask(self, endpoint: str, body: dict[str, Any] | None, key: str, timeout: float | None) -> list[Any]:
-        address = urlsplit(self._table.umbridge)
-        kind = http.client.HTTPSConnection if address.scheme == "https" else http.client.HTTPConnection
-        connection = kind(address.hostname or "", address.port, timeout=_ANSWER_WITHIN)
-        try:
-            connection.connect()
-        except OSError as error:  # no fault of this point, so it must not be kept as a failed run
-            raise RunError(f"{self._table.umbridge} cannot be reached ({error}). Finished runs are safe.") from None
-        self._socket, expired = connection.sock, threading.Event()
-        connection.sock.settimeout(None)
-        timer = threading.Timer(timeout or 0, lambda: (expired.set(), self.close()))  # type: ignore[func-returns-value]
-        if timeout:
-            timer.start()
-        try:
-            data = None if body is None else json.dumps(body, default=str)
-            connection.request(
-                "POST" if data else "GET",
-                f"{address.path.rstrip('/')}/{endpoint}",
-                data,
-                {"Content-Type": "application/json"},
-            )
-            response = connection.getresponse()
-            status, text = response.status, response.read().decode(errors="replace")
-        except (OSError, http.client.HTTPException) as error:
-            raise Failed(
-                f"timed out after {timeout:g} s" if expired.is_set() else f"the connection broke ({error})"
-            ) from None
-        finally:
-            timer.cancel()
-            connection.close()
+        status, text = self._outlast_outages(endpoint, None if body is None else json.dumps(body, default=str), timeout)
         with contextlib.suppress(ValueError, TypeError, KeyError):
             answer = json.loads(text)
             if status == 200 and isinstance(answer[key], list):
@@ -143,7 +135,45 @@ class _Client:
             text = f"{answer['error']['type']}: {answer['error']['message']}"
         raise Failed(f"HTTP {status}: {' '.join(text.split())[:200]}")
 
+    def _outlast_outages(self, endpoint: str, data: str | None, timeout: float | None) -> tuple[int, str]:
+        server, pause, crashes = self._server, _PAUSES[0], 0
+        patience, since = self._table.outage or _USUAL_OUTAGE, None
+        while not self._closed.is_set():
+            request = Request(endpoint, data, is_run=endpoint == "Evaluate")
+            try:
+                answer = server.line.ask(request, timeout, self._closed)
+            except Outage as outage:
+                server.has_answered |= request.was_sent
+                since = since or time.monotonic()
+                # A run is blamed only by a server that is sound between its tries.
+                crashes += (
+                    request.is_run and request.broke_off and request.was_alone and self._is_up_again(since + patience)
+                )
+                if crashes == _MOST_CRASHES:
+                    raise Failed(f"the server broke off each of {crashes} times that it had this run alone") from None
+                # A server that has never answered is more likely to have another address.
+                if not server.has_answered or time.monotonic() > since + patience:
+                    hint = " If one run crashes it, --jobs 1 will find which." * (
+                        request.broke_off and not request.was_alone
+                    )
+                    raise RunError(
+                        f"{self._table.umbridge} cannot be reached ({outage}). Finished runs are safe.{hint}"
+                    ) from None
+                self._closed.wait(pause)
+                pause = min(2 * pause, _PAUSES[1])
+            else:
+                server.has_answered = True
+                return answer
+        raise RunError("stopped")
+
+    def _is_up_again(self, deadline: float) -> bool:
+        pause = _PAUSES[0]
+        while time.monotonic() < deadline and not self._closed.wait(pause):
+            with contextlib.suppress(Outage, Failed):
+                return self._server.line.ask(Request("Info", None, is_run=False), ANSWER_WITHIN, self._closed)[0] == 200
+            pause = min(2 * pause, _PAUSES[1])
+        return False
+
     def close(self) -> None:
-        with contextlib.suppress(OSError):
-            if self._socket:
-                self._socket.shutdown(socket.SHUT_RDWR)
+        self._closed.set()
+        self._server.line.leave(self)
