@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from uqlife.api.fitted import FittedStudy
     from uqlife.api.life_data import extrapolate, fit_weibull, plan_test
+    from uqlife.api.queue import cancel_runs, submit_runs
     from uqlife.api.status import run_status
     from uqlife.api.study import Study, load_study
     from uqlife.errors import InputError, RunError, UqlifeError
@@ -25,6 +26,7 @@ __all__ = [
     "RunError",
     "Study",
     "UqlifeError",
+    "cancel_runs",
     "extrapolate",
     "fit_weibull",
     "init_study",
@@ -33,6 +35,7 @@ __all__ = [
     "load_study",
     "plan_test",
     "run_status",
+    "submit_runs",
 ]
 
 # Each is imported when first used, so that the command line's help and the worker processes start at once.
@@ -45,6 +48,7 @@ _HOMES = {
     "report.result": ("Result", "load_result"),
     "resources": ("init_study", "list_studies"),
     "api.status": ("run_status",),
+    "api.queue": ("cancel_runs", "submit_runs"),
 }
 
 

@@ -118,7 +118,7 @@ def test_text_never_becomes_shell_syntax(study, tmp_path, command):
     study(model, {"name": name}).simulate(out=tmp_path / "kept")
     (folder,) = (tmp_path / "kept/runs").iterdir()
     assert (folder / "log.txt").read_text() == name
-    assert {file.name for file in folder.iterdir()} == {"log.txt", "parameters.json"}
+    assert {file.name for file in folder.iterdir()} == {"log.txt", "parameters.json", ".complete"}
 
 
 @pytest.mark.parametrize(

@@ -1,5 +1,6 @@
 """The ``uqlife`` command."""
 
+import contextlib
 import signal
 import sys
 from typing import Annotated, Any
@@ -41,8 +42,15 @@ def _interrupt(*_: Any) -> None:
     raise KeyboardInterrupt
 
 
+def _notes(error: BaseException | None) -> list[str]:
+    """Return what the interrupted work said is still running."""
+    return [*getattr(error, "__notes__", ()), *_notes(error.__context__)] if error else []
+
+
 def main() -> None:
     signal.signal(signal.SIGTERM, _interrupt)  # a batch queue's way of asking for what Ctrl-C asks
+    if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # as it is under nohup
+        signal.signal(signal.SIGHUP, _interrupt)
     try:
         app(prog_name="uqlife")
     except InputError as error:
@@ -54,5 +62,9 @@ def main() -> None:
     except SystemExit as leaving:
         if leaving.code != 130:
             raise
-        say("\nStopped. Finished runs are kept; the same command resumes.", error=True)
+        with contextlib.suppress(OSError):  # the terminal may be what has gone
+            say(
+                "\n".join(["\nStopped. Finished runs are kept; the same command resumes.", *_notes(leaving)]),
+                error=True,
+            )
         sys.exit(1)

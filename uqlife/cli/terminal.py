@@ -9,6 +9,9 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any
 
 from uqlife.report.wording import warning_lines
+from uqlife.runs.wall_time import wall_time as wall_time
+
+_NOTE = "Note: "  # starts a stage that is a message, and must stay on the screen
 
 
 def printable(text: str) -> str:
@@ -33,13 +36,6 @@ def columns(rows: Iterable[Sequence[str]]) -> str:
     rows = list(rows)
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     return "\n".join("  " + "  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
-
-
-def wall_time(seconds: float) -> str:
-    for unit, size in (("days", 86400), ("h", 3600), ("min", 60)):
-        if seconds >= 2 * size:
-            return f"{seconds / size:.1f} {unit}"
-    return f"{seconds:.2g} s" if seconds < 10 else f"{seconds:.0f} s"
 
 
 @contextlib.contextmanager
@@ -67,7 +63,7 @@ def progress() -> Iterator[Callable[[str, int, int], None]]:
     from rich.console import Console
 
     parts = (
-        bars.TextColumn("{task.description}"),
+        bars.TextColumn("{task.description}", markup=False),
         bars.BarColumn(),
         bars.TextColumn("{task.fields[count]}"),
         bars.TimeRemainingColumn(),
@@ -76,11 +72,14 @@ def progress() -> Iterator[Callable[[str, int, int], None]]:
         tasks: dict[tuple[str, int], Any] = {}
 
         def show(stage: str, done: int, total: int) -> None:
+            if stage.startswith(_NOTE):
+                bar.console.print(printable(stage), markup=False, highlight=False)
+                return
             if (stage, total) not in tasks:
                 for task in tasks.values():
                     bar.remove_task(task)
                 tasks.clear()
-                tasks[stage, total] = bar.add_task(stage, total=total or None, completed=done, count="")
+                tasks[stage, total] = bar.add_task(printable(stage), total=total or None, completed=done, count="")
             bar.update(tasks[stage, total], completed=done, count=f"{done}/{total}" if total else "")
 
         yield show
@@ -95,7 +94,7 @@ class _Lines:
         now = time.monotonic()
         if (stage, total) != self._stage:
             self._stage, self._first, self._began, self._shown = (stage, total), done, now, now
-            if stage.startswith("Waiting") or (stage == "Simulator runs" and total):
+            if stage.startswith(("Waiting", _NOTE)) or (stage == "Simulator runs" and total):
                 say(f"{stage}: {done}/{total}" if total else stage, error=True)
         elif self._first < done < total and now - self._shown > max(5, (now - self._began) / 20):
             self._shown, left = now, (now - self._began) * (total - done) / (done - self._first)

@@ -4,6 +4,7 @@ import statistics
 from typing import TYPE_CHECKING
 
 from uqlife.report.json_values import Document, plain, run_counts, warning_keys
+from uqlife.runs.batch.view import QueueView
 from uqlife.runs.status import Status
 
 if TYPE_CHECKING:  # `status` should answer at once
@@ -25,6 +26,22 @@ def status_document(status: Status) -> Document:
         "running": status.running,
         "seconds_per_run": statistics.fmean(run.seconds for run in finished) if finished else None,
         "failures": failures,
+        "queue": status.queue and _queue_keys(status.queue),
+    }
+
+
+def _queue_keys(queue: QueueView) -> Document:
+    jobs = [
+        {"id": job.id, "state": job.state, "reason": job.reason or None, "run": queue.runs_by_job.get(job.id)}
+        for job in queue.jobs
+    ]
+    return {
+        "scheduler": queue.scheduler,
+        "name": queue.name,
+        "jobs": jobs,
+        "runs_in_progress": sum(job["run"] is not None for job in jobs),
+        "runs_waiting": queue.waiting,
+        "problem": queue.problem,
     }
 
 

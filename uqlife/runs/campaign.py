@@ -10,9 +10,11 @@ from uqlife.errors import Caveat, InputError, RunError, UqlifeError
 from uqlife.model import Progress
 from uqlife.runs.design import Design
 from uqlife.runs.executors import Executor
+from uqlife.runs.inbox import Inbox, refreshed
 from uqlife.runs.rounding import rounded_otherwise
 from uqlife.runs.store import RunStore
-from uqlife.simulators.base import Failed, Point, Run, RunOutputs, Simulator
+from uqlife.simulators.base import Point, Run, RunOutputs, Simulator
+
 
 GIVE_UP_AFTER = 8  # failures at the start; a solver that fails every other run is then given up once in 256 campaigns
 
@@ -54,6 +56,7 @@ class Campaign:
     progress: Progress
     rerun: Collection[int | str] = ()  # run numbers, or "failed"
     reread: bool = False
+    under_way: Collection[str] = frozenset()  # the keys of stored runs that a batch queue is still repeating
     _planned: int = field(default=0, init=False)
 
     @property
@@ -72,8 +75,10 @@ class Campaign:
         All the points are planned, but only the first ``most`` are made.
         """
         first, self._planned = self._planned + 1, self._planned + len(design.points)
+        if notice := simulator.continue_runs(self.store.has_runs):
+            self.progress(f"Note: {notice}", 0, 0)
         keys, points, stored = self._plan(simulator, design, first)
-        before, stored = stored, [run and self._refreshed(simulator, run) for run in stored]
+        before, stored = stored, [run and refreshed(simulator, run, self.folder, self.reread) for run in stored]
         if (
             any(run and run.reason is None for run in before)
             and any(stored)
@@ -85,11 +90,15 @@ class Campaign:
             if run and run is not old:
                 self.store.record(key, simulator.identity, run)
         proven = first > 1 or any(run and run.reason is None for run in stored)
+        inbox = Inbox(self.folder)
+        arrived = {key: run for key in inbox.arrived() & set(keys) if (run := inbox.take(simulator, key))}
+        repeated = {*arrived, *self.under_way}
         runs = {
             key: run
             for number, (key, run) in enumerate(zip(keys, stored, strict=True), first)
             # Failures from before the simulator ever worked say nothing about their points.
-            if run and number not in self.rerun and (run.reason is None or (proven and "failed" not in self.rerun))
+            if run and (run.reason is None or (proven and "failed" not in self.rerun))
+            if number not in self.rerun and key not in repeated
         }
         fallback = {
             key: run for key, run in zip(keys, stored, strict=True) if run and run.reason is None and key not in runs
@@ -100,9 +109,15 @@ class Campaign:
         monitor.fallback = fallback
         if good := next((run for run in runs.values() if run.reason is None), None):
             monitor.first_success(good)
-        if jobs and monitor.error is None:
-            self.progress("Simulator runs", len(runs), len(runs) + len(jobs))
-            self.executor(simulator, jobs, self.folder, monitor.finished)
+        adopted = [(key, replace(arrived[key], inputs=point)) for key, point in jobs if key in arrived]
+        # The good ones go first, so that a simulator which works is not given up.
+        for key, run in sorted(adopted, key=lambda pair: pair[1].reason is not None):
+            monitor.finished(key, run, is_shown=False)
+        if (missing := [job for job in jobs if job[0] not in arrived]) and monitor.error is None:
+            self.progress("Simulator runs", len(runs), len(runs) + len(missing))
+            with inbox.open_to(simulator):
+                self.executor(simulator, missing, self.folder, monitor.finished)
+        self.under_way = set(self.under_way) - set(keys)
         if monitor.error:
             raise monitor.error
         servers = frozenset(runs[key].origin for key in keys) - {simulator.origin, ""}
@@ -126,20 +141,6 @@ class Campaign:
         # A run from before the model gained a parameter was made at that parameter's default.
         return keys, points, [run and replace(run, inputs=point) for run, point in zip(stored, points, strict=True)]
 
-    def _refreshed(self, simulator: Simulator, run: Run) -> Run | None:
-        """Read kept files again if the way to read them has changed; return None if the run must be repeated."""
-        if run.reader == simulator.reader and not self.reread:
-            return run
-        if run.reader == simulator.earlier_reader != "" and not simulator.has_files(run, self.folder):
-            return run
-        again = replace(run, outputs={}, reason=None, reader=simulator.reader)
-        try:
-            if not simulator.read(again, self.folder):
-                return run if run.reason or run.reader == simulator.reader else None
-        except Failed as failure:
-            again.reason = str(failure)
-        return again
-
 
 class _Monitor:
     """Stores each run as it finishes, and stops a campaign that is going nowhere."""
@@ -155,6 +156,7 @@ class _Monitor:
         may_give_up: bool,
     ) -> None:
         self._campaign, self._simulator, self._runs, self._check = campaign, simulator, runs, check
+        self._inbox = Inbox(campaign.folder)
         self._total = len(set(keys))
         self._opening = keys[:GIVE_UP_AFTER] if may_give_up else []
         self._checked = False
@@ -162,12 +164,15 @@ class _Monitor:
         self._lock = threading.Lock()
         self.error: UqlifeError | None = None
 
-    def finished(self, key: str, run: Run) -> bool:
+    def finished(self, key: str, run: Run, *, is_shown: bool = True) -> bool:
         run = self.fallback.get(key, run) if run.reason else run
-        self._campaign.store.record(key, self._simulator.identity, run)
+        with self._simulator.storing(run, self._campaign.folder):
+            self._campaign.store.record(key, self._simulator.identity, run)
+            self._inbox.discard(key)
         with self._lock:
             self._runs[key] = run
-            self._campaign.progress("Simulator runs", len(self._runs), self._total)
+            if is_shown:
+                self._campaign.progress("Simulator runs", len(self._runs), self._total)
             if run.reason is None:
                 self.first_success(run)
             elif self._opening and all(key in self._runs and self._runs[key].reason for key in self._opening):

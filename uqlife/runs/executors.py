@@ -23,10 +23,10 @@ class Executor(Protocol):
     def __call__(self, simulator: Simulator, jobs: Sequence[Job], root: Path, finished: Finished) -> None: ...
 
 
-def attempt(simulator: Simulator, slot: Slot, job: Job, root: Path) -> Run:
-    """Make one run, trying again after a failure as often as the study allows."""
+def attempt(simulator: Simulator, slot: Slot, job: Job, root: Path, retries: int | None = None) -> Run:
+    """Make one run, trying again after a failure as often as ``retries``, or else the study, allows."""
     key, point = job
-    for _ in range(simulator.retries + 1):
+    for _ in range(1 + (simulator.retries if retries is None else retries)):
         run = Run(point, reader=simulator.reader, origin=simulator.origin)
         start = time.perf_counter()
         try:
@@ -34,7 +34,12 @@ def attempt(simulator: Simulator, slot: Slot, job: Job, root: Path) -> Run:
         except Failed as failure:
             run.outputs, run.reason = {}, str(failure)
         run.seconds = time.perf_counter() - start
-        simulator.check_unchanged()
+        try:
+            simulator.check_unchanged()
+        except RunError:
+            if simulator.receipts:  # the run may be of either version of the model
+                (simulator.receipts / key).unlink(missing_ok=True)
+            raise
         if run.reason is None:
             break
         if re.search(r"signal (1|2|15) |status (129|130|143)$", run.reason):
@@ -79,6 +84,9 @@ class LocalExecutor:
 
         try:
             joblib.Parallel(workers, backend="threading", batch_size=1)(map(joblib.delayed(make), jobs))
+        except KeyboardInterrupt as interruption:
+            interruption.add_note("Nothing is still running: the runs in flight were ended.")
+            raise
         finally:
             abandoned.set()  # a run that is ended here has not failed
             for slot in slots:

@@ -44,7 +44,7 @@ class LocalHelpers:
 
 class _Process:
     def __init__(self) -> None:
-        self._supervisor, self._sent, self._is_ready = Supervisor(cores=1), set[int](), False
+        self._supervisor, self._sent, self._is_ready = Supervisor(threads=1), set[int](), False
         pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
         self._child = self._supervisor.start([sys.executable, "-P", "-c", _START], None, **pipes)
         self._send([str(Path(entry).absolute()) for entry in sys.path])

@@ -7,6 +7,9 @@ from pathlib import Path
 
 from uqlife.errors import InputError
 from uqlife.model import Progress
+from uqlife.runs.batch.executor import QueueExecutor
+from uqlife.runs.batch.queue import Queue
+from uqlife.runs.batch.watch import QueueProgress
 from uqlife.runs.campaign import Campaign, Runs
 from uqlife.runs.design import Design
 from uqlife.runs.executors import Executor, LocalExecutor
@@ -26,6 +29,7 @@ class Execution:
     scheduler: str | None = None
     rerun: Collection[int | str] = ()
     reread: bool = False
+    wait: bool = True  # for a batch queue's runs; if not, `Submitted` is raised once they are on it
 
 
 @contextlib.contextmanager
@@ -65,17 +69,28 @@ def open_campaign(
                 resources.enter_context(lock.acquire())
         except OSError as error:
             raise InputError(f"{folder}: cannot be used as the results folder ({error.strerror})") from None
-        executor: Executor = LocalExecutor(execution.jobs)
-        if where := execution.scheduler or cluster:
-            from uqlife.runs.cluster import ClusterExecutor
-
-            executor = ClusterExecutor(where, resources)
         store = resources.enter_context(RunStore(folder))
         if unknown := [
             which for which in execution.rerun if isinstance(which, int) and not 0 < which <= len(store.planned())
         ]:
             raise InputError(f"{folder}: has no run {unknown[0]} to repeat")
-        yield Campaign(store, executor, progress, execution.rerun, execution.reread)
+        executor: Executor = LocalExecutor(execution.jobs)
+        queue, under_way = Queue.of(folder), set[str]()
+        if cluster and not execution.scheduler:
+            progress = QueueProgress(progress)
+            executor = QueueExecutor(cluster, store, progress, wait=execution.wait)
+            if queue and not queue.board.stopped():
+                under_way = {ticket.key for ticket in queue.board.tickets() if ticket.is_repeat}
+        elif queue and queue.is_working():
+            raise InputError(
+                f"{folder}: batch jobs are making its runs, which this command would make again. Keep the study's "
+                f"[cluster] table, or end them with `uqlife cancel {folder}`"
+            )
+        elif execution.scheduler:
+            from uqlife.runs.cluster import DaskExecutor
+
+            executor = DaskExecutor(execution.scheduler, resources)
+        yield Campaign(store, executor, progress, execution.rerun, execution.reread, under_way)
 
 
 def make_runs(

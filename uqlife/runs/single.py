@@ -51,6 +51,8 @@ def run_once(bound: BoundStudy, point: Point, keep_in: Path | None = None) -> tu
         root = keep_in or Path(scratch)
         root.mkdir(parents=True, exist_ok=True)
         run = attempt(simulator, slot, (simulator.key(point), point), root)
+        with simulator.storing(run, root):
+            pass
     run.folder = str(keep_in / run.folder) if keep_in and run.folder else None
     if run.reason:
         raise RunError(f"the run failed: {describe_failure(run, lines=20)}")

@@ -46,7 +46,7 @@ class RunStore:
     """
 
     def __init__(self, folder: Path, *, migrate: bool = True) -> None:
-        """Without ``migrate`` nothing is written, and only `planned` may be called."""
+        """Without ``migrate`` nothing is written, and only `planned` and `planned_keys` may be called."""
         self.folder = folder
         self._lock = threading.Lock()
         with self._guarded():
@@ -94,6 +94,28 @@ class RunStore:
         with self._guarded():
             rows = self._db.execute(query, (first,)).fetchall()
         return [Run(json.loads(row[0]), json.loads(row[1]), *row[2:]) if row[0] else None for row in rows]
+
+    def planned_keys(self) -> list[str]:
+        if self._format == 0:
+            return []
+        with self._guarded():
+            return [key for (key,) in self._db.execute("SELECT key FROM plan ORDER BY number")]
+
+    def unmade_keys(self) -> set[str]:
+        """Return the keys of the planned runs that are not stored."""
+        with self._guarded():
+            return {key for (key,) in self._db.execute("SELECT key FROM plan WHERE key NOT IN (SELECT key FROM runs)")}
+
+    def has_runs(self, model: str) -> bool:
+        with self._guarded():
+            return self._db.execute("SELECT 1 FROM runs WHERE model = ? LIMIT 1", (model,)).fetchone() is not None
+
+    def seconds_taken(self, model: str) -> tuple[float, float] | None:
+        """Return the times of the model's shortest and longest good runs, if it has any."""
+        query = "SELECT min(seconds), max(seconds) FROM runs WHERE model = ? AND reason IS NULL"
+        with self._guarded():
+            shortest, longest = self._db.execute(query, (model,)).fetchone()
+        return None if shortest is None else (shortest, longest)
 
     def unplanned(self, model: str) -> dict[str, Point]:
         """Return the inputs of the model's runs that the plan does not name, by key."""

@@ -6,6 +6,7 @@ import signal
 import subprocess
 import sys
 import threading
+import time
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import IO, Any
@@ -13,6 +14,8 @@ from typing import IO, Any
 from uqlife.simulators.base import Failed
 
 _THREAD_SETTINGS = ("OMP", "OPENBLAS", "MKL", "BLIS", "NUMBA", "NUMEXPR")
+MPI_LAUNCHERS = ("srun", "mpirun", "mpiexec", "mpiexec.hydra", "orterun", "prterun")
+_LAUNCHER_SECONDS = 5  # that a launcher gets to end its ranks on other nodes, where they would outlive its being killed
 _LOG_BYTES = 8000  # a hundred lines, which is where a solver says why it stopped
 # Holds the id of the process group in flight, and kills it if the pipe from uqlife closes.
 _REAPER = """
@@ -31,13 +34,15 @@ if group:
 class Supervisor:
     """Starts one child at a time, in a process group of its own."""
 
-    def __init__(self, cores: int) -> None:
-        threads = {f"{library}_NUM_THREADS": str(cores) for library in _THREAD_SETTINGS}
-        self._environment = {**os.environ, **threads, "VECLIB_MAXIMUM_THREADS": str(cores)}
+    def __init__(self, threads: int, *, ends_itself: bool = False) -> None:
+        """A child that ``ends_itself`` does so, with all that it started, when its pipe from uqlife closes."""
+        counts = [*(f"{library}_NUM_THREADS" for library in _THREAD_SETTINGS), "VECLIB_MAXIMUM_THREADS"]
+        self.environment = {**os.environ, **dict.fromkeys(counts, str(threads))}
         # As in an activated environment, a bare "python" then finds the one that runs uqlife, if nothing else has it.
-        self._environment["PATH"] = os.pathsep.join(
+        self.environment["PATH"] = os.pathsep.join(
             [os.environ.get("PATH", os.defpath), str(Path(sys.executable).parent)]
         )
+        self._needs_reaper = os.name == "posix" and not ends_itself
         self._lock = threading.Lock()
         self._closed = False
         self._child: subprocess.Popen[bytes] | None = None
@@ -49,12 +54,12 @@ class Supervisor:
         with self._lock:
             if self._closed:
                 raise Failed("stopped")
-            if self._reaper is None and os.name == "posix":
+            if self._reaper is None and self._needs_reaper:
                 reaper = [sys.executable, "-I", "-S", "-c", _REAPER]
                 self._reaper = subprocess.Popen(
                     reaper, stdin=subprocess.PIPE, stdout=subprocess.DEVNULL, bufsize=0, start_new_session=True
                 )
-            env = {**self._environment, **(environment or {})}
+            env = {**self.environment, **(environment or {})}
             self._child = subprocess.Popen(command, env=env, start_new_session=True, **options)
             self._watch(self._child.pid)
             return self._child
@@ -80,6 +85,7 @@ class Supervisor:
         finally:
             timer.cancel()
         if expired.is_set():
+            timer.join()  # until all has ended
             raise Failed(f"timed out after {seconds:g} s")
 
     def end(self) -> None:
@@ -89,7 +95,7 @@ class Supervisor:
             if child is None:
                 return
             if child.poll() is None:
-                _kill_descendants(child.pid)
+                _kill_tree(child.pid)
                 child.kill()
             if os.name == "posix":
                 with contextlib.suppress(OSError):
@@ -112,12 +118,28 @@ class Supervisor:
                 self._reaper.stdin.write(b"%d\n" % group)
 
 
-def _kill_descendants(pid: int) -> None:
-    """Reach also those that left the process group, as MPI launchers do."""
+def _kill_tree(pid: int) -> None:
+    """Reach also those that left the process group. Parents go first, or a wrapper could outlive its solver."""
     import psutil
 
+    launchers = []
     with contextlib.suppress(psutil.Error):
-        for process in psutil.Process(pid).children(recursive=True):
+        waiting = [psutil.Process(pid)]
+        while waiting:
+            with contextlib.suppress(psutil.Error):
+                process = waiting.pop(0)
+                if process.name() in MPI_LAUNCHERS:
+                    launchers.append((process, process.children(recursive=True)))
+                    process.terminate()
+                else:
+                    waiting += process.children()
+                    process.kill()
+    deadline = time.monotonic() + _LAUNCHER_SECONDS
+    for launcher, ranks in launchers:
+        with contextlib.suppress(psutil.Error):
+            while launcher.status() != psutil.STATUS_ZOMBIE and time.monotonic() < deadline:
+                time.sleep(0.02)
+        for process in (launcher, *ranks):
             with contextlib.suppress(psutil.Error):
                 process.kill()
 

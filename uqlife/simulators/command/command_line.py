@@ -40,6 +40,7 @@ class CommandLine:
                 and not Path(word).is_absolute()
             ):
                 words[place] = "{study}/" + word  # paths are relative to the study, but the run has a folder of its own
+        self.split = words
         self.words = [str(command)] if shell else words
         self.names = {match[2] for word in self.words for match in _PLACEHOLDER.finditer(word) if match[2]}
         self.files = list(dict.fromkeys(self._named_files(words, in_run_folder)))

@@ -1,26 +1,42 @@
 """Dakota's parameters and results files, so that its drivers work unchanged."""
 
+import os
 import re
 from collections.abc import Collection, Sequence
+from pathlib import Path
 
 from uqlife.simulators.base import Failed, Point, RunOutputs
 from uqlife.simulators.command.readers import fortran_number
 from uqlife.study.definition import Definition
 from uqlife.study.distributions import FAMILIES
 
+_CONTINUOUS, _INTEGER, _TEXT, _REAL_SET = range(4)
 _DERIVATIVES = re.compile(r"(?i)\[\[?(?:[-+.\d\sed,]|nan|inf)*\]\]?")  # which are not asked for
 _COMPLAINT = re.compile(r"(?i)^\W*(errors?|fail|failed|fatal|diverged|abort|aborted|warnings?|killed|timeout)\W*$")
 
 
-def variable_order(study: Definition, arguments: Collection[str]) -> list[str]:
-    """Return Dakota's order, for drivers that read by position: uncertain variables by distribution, then the rest."""
+def variable_order(study: Definition, arguments: Collection[str], whole: Collection[str] | None = None) -> list[str]:
+    """Return Dakota's order, for drivers that read by position: uncertain variables by distribution, then the rest.
 
-    def rank(name: str) -> int:
-        if name in study.inputs.uncertain:
-            return list(FAMILIES).index(study.inputs.uncertain[name].dist)
-        return len(FAMILIES) + (name in study.inputs.fixed and isinstance(study.inputs.fixed[name].value, str))
+    Within each kind, reals precede the integers in ``whole``, and those precede text; but a set of reals, which is
+    discrete, comes last. Without ``whole``, numbers keep the study's order, as they did in release 0.1.
+    """
+
+    def rank(name: str) -> tuple[int, int]:
+        law = study.inputs.uncertain.get(name)
+        kind = list(FAMILIES).index(law.dist) if law else len(FAMILIES)
+        if whole is None:
+            return kind, name in study.inputs.fixed and isinstance(study.inputs.fixed[name].value, str)
+        if name in study.fixed_texts or name in study.texts:
+            return kind, _TEXT
+        return kind, _INTEGER if name in whole else _REAL_SET if law and law.categories else _CONTINUOUS
 
     return sorted([name for name in dict.fromkeys([*study.units, *arguments]) if name in arguments], key=rank)
+
+
+def search_path(study_folder: Path, path: str) -> str:
+    """Dakota looks for a driver, and for all that it calls, in the run's folder and then where Dakota was started."""
+    return os.pathsep.join([".", str(study_folder), path])
 
 
 def parameters(point: Point, whole: Collection[str], responses: Sequence[str], number: int, *, aprepro: bool) -> str:

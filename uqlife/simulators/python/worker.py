@@ -10,12 +10,14 @@ import pickle
 import subprocess
 import sys
 import tempfile
+import time
 import traceback
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 from uqlife.errors import InputError, RunError
+from uqlife.simulators import receipts
 from uqlife.simulators.base import Failed, Point, Run, Simulator
 from uqlife.simulators.identity import Contents
 from uqlife.simulators.processes import Supervisor, describe_exit, log_tail
@@ -87,9 +89,10 @@ class _Worker:
     def run(self, run: Run, root: Path, key: str) -> None:
         if self._process is None or self._process.poll() is not None:
             self._start()
+        receipt = self._simulator.receipts and str(self._simulator.receipts / key)
         try:
             with self._supervisor.limited(self._simulator.timeout):
-                reply = self._ask(dict(run.inputs))
+                reply = self._ask((dict(run.inputs), receipt))
         finally:
             run.log = log_tail(self._log)
             self._log.truncate(0)
@@ -153,11 +156,14 @@ def serve() -> None:
         pickle.dump(reply, replies)
         replies.flush()
         try:
-            point = pickle.load(requests)
+            point, receipt = pickle.load(requests)
         except EOFError:
             return
         try:
+            start = time.perf_counter()
             reply = model.once(point)
+            if receipt:
+                receipts.leave(receipt, {"inputs": point, "outputs": reply, "seconds": time.perf_counter() - start})
         except Failed as failure:
             reply = str(failure)
         except (Exception, SystemExit) as error:  # noqa: BLE001  whatever the model raises fails this run alone

@@ -1,0 +1,40 @@
+"""What a batch queue says of a results folder's jobs. Looking changes nothing."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from uqlife.runs.batch.queue import Queue
+from uqlife.runs.batch.scheduler import BatchJob, QueueError
+
+
+@dataclass(frozen=True)
+class QueueView:
+    scheduler: str
+    name: str  # of its jobs
+    jobs: Sequence[BatchJob]  # those that are active
+    runs_by_job: Mapping[str, int]  # the number of the run that each is making
+    waiting: int  # runs that no active job has taken
+    problem: str | None
+
+
+def view_of(folder: Path) -> QueueView | None:
+    if (queue := Queue.of(folder)) is None:
+        return None
+    board, marks = queue.board, queue.board.marks("jobs")
+    problem = stop.message if (stop := board.stopped()) else None
+    running, waiting = board.running(), len(board.waiting(queue.order.model))
+    jobs: list[BatchJob] = []
+    if running or waiting or queue.scheduler.is_installed:  # a finished folder may have been copied to any machine
+        try:
+            jobs = queue.scheduler.jobs()
+            if died := queue.departed(marks, jobs)[1]:
+                problem = problem or queue.describe_deaths(died)
+        except QueueError as error:
+            problem = f"its jobs cannot be listed: {error}"
+    active = sorted((job for job in jobs if job.is_active), key=lambda job: (len(job.id), job.id))
+    if hopeless := [job for job in active if job.hopeless]:
+        problem = problem or queue.describe_hopeless(hopeless[0])
+    runs = {ticket.job: ticket.number for ticket in running if any(job.id == ticket.job for job in active)}
+    waiting += 0 if stop else len(running) - len(runs)
+    return QueueView(queue.order.request.scheduler, queue.scheduler.name, active, runs, waiting, problem)
