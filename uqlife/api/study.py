@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from uqlife.api.trial import runs_at_a_time, trial_run
+from uqlife.api.trial import check_cluster, runs_at_a_time, trial_run
 from uqlife.emulation.training import plan_design, run_design
 from uqlife.errors import InputError
 from uqlife.model import Progress, no_progress
@@ -107,10 +107,18 @@ class Study:
         ):
             return run_study(bound, campaign, workers)
 
-    def check(self, *, run: bool = True, out: str | Path | None = None, jobs: int | None = None) -> dict[str, Any]:
+    def check(
+        self,
+        *,
+        run: bool = True,
+        out: str | Path | None = None,
+        jobs: int | None = None,
+        progress: Progress | None = None,
+    ) -> dict[str, Any]:
         """Echo the inputs, run the model once and estimate the cost. With ``out``, that run is kept for `run`."""
         bound = self._bind()
-        bound, once = trial_run(bound, None if out is None else Path(out)) if run else (bound, None)
+        check_cluster(bound)
+        bound, once = trial_run(bound, None if out is None else Path(out), progress) if run else (bound, None)
         return check_document(bound, once, runs_at_a_time(bound, jobs))
 
     def simulate(

@@ -54,8 +54,8 @@ def check(
     as_json: Json = False,
 ) -> None:
     """Validate a study, echo its inputs and estimate its cost."""
-    with quiet_output():
-        document = uqlife.load_study(study).check(run=run, out=out, jobs=jobs)
+    with quiet_output(), progress() as show:
+        document = uqlife.load_study(study).check(run=run, out=out, jobs=jobs, progress=show)
     answer(document, as_json, text.check)
 
 
