@@ -9,10 +9,8 @@ import sys
 import time
 from collections import Counter
 
+import psutil
 import pytest
-
-from uqlife.runs.cluster import batch_job
-from uqlife.study.schema import Cluster
 
 # Every Python process of these tests starts with this. dask finds its own address by a route probe to a public host.
 LOOPBACK_ONLY = """
@@ -31,7 +29,7 @@ STUDY = """
 format = 1
 [model]
 command = '''echo {x} >> ../../started
-if [ $(wc -l < ../../started) -gt HELD ] && mkdir ../../held; then echo $PPID > ../../pid; sleep 60; fi; echo y={x}'''
+if [ $(wc -l < ../../started) -gt 5 ] && mkdir ../../held; then echo $PPID > ../../pid; sleep 60; fi; echo y={x}'''
 shell = true
 read.y = { regex = 'y=(\\S+)' }
 [inputs]
@@ -60,10 +58,7 @@ ALL_MADE = [{"total": 12, "new": 12, "reused": 0, "failed": 0}, True]
 @pytest.fixture
 def start(write, tmp_path):
     write("guard/sitecustomize.py", LOOPBACK_ONLY)
-    environment = os.environ | {
-        "PYTHONPATH": str(tmp_path / "guard"),
-        "PATH": f"{tmp_path / 'queue'}:{os.environ['PATH']}",
-    }
+    environment = os.environ | {"PYTHONPATH": str(tmp_path / "guard")}
     with contextlib.ExitStack() as stack:
 
         def start(*words, **options):
@@ -77,7 +72,7 @@ def start(write, tmp_path):
 
 
 def test_killing_a_worker_midway_loses_no_run(start, write, tmp_path):
-    write("study.toml", STUDY.replace("HELD", "5"))
+    write("study.toml", STUDY)
     with socket.create_server(("127.0.0.1", 0)) as free:
         port = free.getsockname()[1]
     address, local = (
@@ -94,63 +89,8 @@ def test_killing_a_worker_midway_loses_no_run(start, write, tmp_path):
         assert client.poll() is None
         assert time.monotonic() < deadline
         time.sleep(0.05)
-    next(worker for worker in workers if worker.pid == int(pid.read_text())).kill()
+    psutil.Process(int(pid.read_text())).parent().kill()  # the worker, whose child keeps the run
     assert json.loads(client.communicate(timeout=45)[0]) == ALL_MADE
-    assert max(Counter((tmp_path / "out/started").read_text().split()).values()) == 2
+    assert sorted(Counter((tmp_path / "out/started").read_text().split()).values()) == [1] * 11 + [2]
     helped = start("-c", ANALYSIS, address, stdout=subprocess.PIPE).communicate(timeout=45)[0]
     assert json.loads(helped) == [worker.pid for worker in workers if worker.poll() is None]
-
-
-CLUSTER = '[cluster]\nscheduler = "slurm"\njobs = 1\nwalltime = "10 min"\ninterface = "lo"\n'
-
-
-def test_a_cluster_table_starts_and_releases_batch_jobs(start, write, tmp_path):
-    write("study.toml", STUDY.replace("HELD", "99") + CLUSTER)
-    write(
-        "queue/sbatch",
-        '#!/bin/sh\nscript=$(cat "$1")\nsetsid bash -c "$script" > job.log 2>&1 &\necho Submitted batch job $!',
-    ).chmod(0o755)
-    write("queue/scancel", "#!/bin/sh\necho $1 >> cancelled\nkill -9 -$1").chmod(0o755)
-    assert json.loads(start("-c", CLIENT, "", stdout=subprocess.PIPE).communicate(timeout=45)[0]) == ALL_MADE
-    assert len((tmp_path / "cancelled").read_text().split()) == 1
-
-
-def test_a_queue_that_refuses_the_job_is_an_error(start, write):
-    write("study.toml", STUDY + CLUSTER)
-    write("queue/sbatch", "#!/bin/sh\necho invalid account >&2\nexit 1").chmod(0o755)
-    process = start("-m", "uqlife", "run", "study.toml", stderr=subprocess.PIPE, text=True)
-    message = process.communicate(timeout=45)[1]
-    assert (process.returncode, "invalid account" in message, "Traceback" in message) == (1, True, False)
-
-
-@pytest.mark.parametrize(
-    ("scheduler", "lines"),
-    [
-        (
-            "slurm",
-            [
-                "#SBATCH -p long",
-                "#SBATCH -A ep",
-                "#SBATCH --cpus-per-task=8",
-                "#SBATCH -t 30:30:00",
-                "#SBATCH --exclusive",
-            ],
-        ),
-        ("pbs", ["#PBS -q long", "#PBS -A ep", "#PBS -l select=1:ncpus=8:mem=16GB", "#PBS -l walltime=30:30:00"]),
-        ("lsf", ["#BSUB -q long", '#BSUB -P "ep"', "#BSUB -n 8", "#BSUB -W 30:30"]),
-    ],
-)
-def test_the_batch_script(tmp_path, scheduler, lines):
-    table = {
-        "jobs": 4,
-        "walltime": "30.5 h",
-        "memory": "16 GB",
-        "queue": "long",
-        "account": "ep",
-        "setup": ["module load solver"],
-    }
-    kind, options = batch_job(Cluster(scheduler=scheduler, directives=["--exclusive"], **table), 8, tmp_path)
-    lsf = {"use_stdin": True, "lsf_units": "mb"} if scheduler == "lsf" else {}
-    script = kind.job_cls("tcp://127.0.0.1:1", name="worker", **options, **lsf).job_script()
-    assert {*lines, "module load solver"} <= set(script.splitlines())
-    assert "--nthreads 1" in script

@@ -4,20 +4,20 @@ import errno
 import signal
 import subprocess
 import sys
-import time
 from collections import Counter
 from pathlib import Path
 
 import numpy as np
-import psutil
 import pytest
+from campaigns import X, gone, shell, wait_for, words_in
 
 import uqlife
 from uqlife.emulation.failed_region import find_failed_region
 from uqlife.model import Axis
 from uqlife.report.json_values import run_counts
+from uqlife.runs.store import RunStore
+from uqlife.simulators.command import runner
 
-X = {"x": {"dist": "uniform", "low": 0, "high": 1}}
 # Sixteen Sobol points put exactly one in each sixteenth of the range, and so one meets each fate.
 PYTHON = """
 import ctypes, os, sys, time
@@ -45,20 +45,6 @@ if fate == 5:
     open("pids", "w").write(" ".join(str(child.pid) for child in children))
     time.sleep(60)
 """
-
-
-def gone(pid):
-    try:
-        return psutil.Process(pid).status() == psutil.STATUS_ZOMBIE
-    except psutil.NoSuchProcess:
-        return True
-
-
-def wait_for(condition):
-    deadline = time.monotonic() + 90
-    while not condition():
-        assert time.monotonic() < deadline
-        time.sleep(0.02)
 
 
 def by_fate(runs):
@@ -98,10 +84,6 @@ def test_faults_of_a_command(study, write, make_runs, tmp_path):
     assert any("mesh tangled" in failure["log"] for failure in status["failures"])
     # What a crashed run left behind is never taken for a result.
     assert run_counts(make_runs(flaky, reread=True)) == {"total": 16, "new": 0, "reused": 16, "failed": 6}
-
-
-def shell(script, **more):
-    return {"command": script, "shell": True, "read": {"y": {"regex": r"y=(\S+)"}}} | more
 
 
 def test_failed_and_chosen_runs_can_be_repeated_alone(study, make_runs, tmp_path):
@@ -179,13 +161,79 @@ def test_an_interrupted_campaign_repeats_only_the_runs_in_flight(write, make_run
         process.send_signal(how)
         message = process.communicate()[1]
     assert status["running"]
-    assert (process.returncode, "resumes" in message) == ((1, True) if how == signal.SIGINT else (-9, False))
+    is_told = "resumes" in message and "Nothing is still running" in message
+    assert (process.returncode, is_told) == ((1, True) if how == signal.SIGINT else (-9, False))
     wait_for(lambda: all(gone(int(pid)) for pid in (out / "held").read_text().split()))
     (out / "open").touch()
     resumed = make_runs(uqlife.load_study(file))
     assert run_counts(resumed) == {"total": 10, "new": 10 - status["done"], "reused": status["done"], "failed": 0}
     assert sorted(Counter((out / "started").read_text().split()).values()) == [1] * 8 + [2] * 2
     assert [run.outputs["y"] for run in resumed.all] == [run["x"] for run in uqlife.load_study(file).design()["runs"]]
+
+
+WAITING = """
+import os, time
+
+def f(x):
+    with open("out/started", "a") as started:
+        print(x, file=started)
+    while not os.path.exists("out/open"):
+        time.sleep(0.02)
+    return {"y": x}
+"""
+WAITING_MODELS = {
+    "command": shell(
+        "echo {x} >> ../../started; until [ -e ../../open ]; do sleep 0.02; done; echo y={x}", keep="failed"
+    ),
+    "python": {"python": "model.py:f"},
+}
+
+
+@pytest.mark.parametrize("kind", WAITING_MODELS)
+def test_a_run_that_finishes_unseen_is_not_made_again(study, write, make_runs, tmp_path, kind):
+    write("model.py", WAITING)
+    tables, out = {"model": WAITING_MODELS[kind], "inputs": X, "surrogate": {"runs": 5}}, tmp_path / "out"
+    program = f"import uqlife; uqlife.Study(**{tables}).fit('out', jobs=2)"
+    with subprocess.Popen([sys.executable, "-c", program], cwd=tmp_path) as process:
+        try:
+            wait_for(lambda: len(words_in(out / "started")) == 2)
+            process.send_signal(signal.SIGSTOP)
+            (out / "open").touch()
+            wait_for(lambda: uqlife.run_status(out)["done"] == 2)
+        finally:
+            process.kill()
+    runs = make_runs(study(**tables))
+    assert [run.outputs for run in runs.all] == [{"y": run.inputs["x"]} for run in runs.all]
+    assert list(Counter(words_in(out / "started")).values()) == [1] * 5
+    assert [*out.glob("finished/*"), *out.glob("runs/*")] == []
+
+
+def test_a_run_that_the_store_could_not_take_is_not_made_again(study, make_runs, monkeypatch, tmp_path):
+    def full(*_):
+        raise uqlife.RunError("the disk is full")
+
+    sound = study(shell("echo {x} >> ../../started; echo y={x}", keep="failed"), X, surrogate={"runs": 5})
+    with monkeypatch.context() as patch:
+        patch.setattr(RunStore, "record", full)
+        with pytest.raises(uqlife.RunError, match="disk is full"):
+            make_runs(sound)
+    assert (len(make_runs(sound).good), len(words_in(tmp_path / "out/started"))) == (5, 5)
+
+
+LONG_SETTLING = "sys.modules[serve.__module__]._LEAST_SETTLING = 60"  # so that a busy machine cannot fail the test
+
+
+def test_within_a_batch_job_a_wrapper_that_outlives_its_solver_is_not_believed(study, make_runs, monkeypatch, tmp_path):
+    # The queue's signal reaches the wrapper's parent only after the wrapper has exited with 0.
+    ending = 'setsid sh -c "touch apart; while kill -0 $$; do :; done; kill $PPID" & until [ -e apart ]; do :; done'
+    script = f"echo y=-1; if mkdir ../../once; then {ending}; exit 0; fi; echo y={{x}}"
+    cut = study(shell(script), X, surrogate={"runs": 5})
+    with monkeypatch.context() as patch:
+        patch.setenv("SLURM_JOB_ID", "1")
+        patch.setattr(runner, "_START", runner._START.replace("serve()", f"{LONG_SETTLING}; serve()"))
+        with pytest.raises(uqlife.RunError, match="signal 15"):
+            make_runs(cut)
+    assert all(run.outputs == {"y": run.inputs["x"]} for run in make_runs(cut).all)
 
 
 def test_two_commands_on_one_folder_share_the_runs(study, make_runs, tmp_path):

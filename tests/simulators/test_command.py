@@ -215,3 +215,67 @@ def test_a_format_that_would_lose_a_value_is_refused(study, write, gap):
     write("deck.in.j2", 'GAP {{ gap | format("F10.4") }}')
     with pytest.raises(uqlife.InputError, match="would be written as 0"):
         study(ECHO, {"gap": gap}).design()
+
+
+POSITIONAL = {"command": ["sh", "-c", "awk 'NR == 3 {print $1}' $0 > $1"], "format": "dakota", "outputs": ["y"]}
+MIXED = {"cells": 40, "length": 2.5} | GAP
+
+
+def test_dakotas_continuous_variables_precede_its_discrete_ones(study, tmp_path):
+    laws = {
+        name: {"dist": "categorical", "values": values}
+        for name, values in (("ratio", [0.5, 1.5]), ("law", ["a", "b"]), ("holes", [1, 2]))
+    }
+    study(POSITIONAL, {"material": "graphite"} | laws | MIXED).simulate(out=tmp_path / "kept")
+    names = next((tmp_path / "kept").rglob("params.in")).read_text().split()[3:16:2]
+    assert names == ["gap", "holes", "law", "ratio", "length", "cells", "material"]
+
+
+def test_a_folder_keeps_the_order_in_which_its_runs_were_made(study, make_runs, tmp_path):
+    make_runs(study(POSITIONAL | {"inputs": ["gap", "cells", "length"]}, MIXED, surrogate={"runs": 5}))
+    more, told = study(POSITIONAL, MIXED, surrogate={"runs": 6, "kind": "pce"}), []
+    more.check(out=tmp_path / "out", progress=lambda stage, *_: told.append(stage))
+    assert "Dakota's order is gap, length, cells" in told[0]
+    kept, fresh = make_runs(more), make_runs(more, "fresh")
+    assert (kept.new, {run.outputs["y"] for run in kept.all}, {run.outputs["y"] for run in fresh.all}) == (
+        1,
+        {40},
+        {2.5},
+    )
+
+
+def test_a_dakota_driver_finds_programs_in_its_run_folder_and_beside_the_study(study, write):
+    for name, script in (("driver", 'echo $(beside) $(copied) > "$2"'), ("beside", "echo 1"), ("in/copied", "echo 2")):
+        write(name, f"#!/bin/sh\n{script}\n").chmod(0o755)
+    model = {"command": "driver", "shell": True, "format": "dakota", "copy_in": ["in/copied"], "outputs": ["a", "b"]}
+    assert [output["value"] for output in study(model, GAP).simulate()["outputs"].values()] == [1, 2]
+
+
+@pytest.mark.parametrize(
+    ("command", "keys", "layout"),
+    [
+        ("solver", {"cores": 4}, (4, 1, 1)),
+        ("srun solver -n 4", {"cores": 4}, (4, 1, 1)),
+        ("mpirun -np 4 solver", {}, (1, 1, 1)),
+        ("mpirun --mca btl self -np {cores} solver", {"cores": 4}, (4, 4, 1)),
+        ("env A=1 /opt/bin/srun --ntasks=2 solver", {"cores": 8}, (8, 2, 1)),
+        ("mpiexec -n {ranks} solver", {"ranks": 6, "nodes": 2}, (6, 6, 2)),
+        ("solver", {"ranks": 3, "cores": 4}, "multiple of 3"),
+        ("solver", {"ranks": 3, "nodes": 2}, "multiple of 'nodes'"),
+        ("mpirun -np 8 solver", {"ranks": 4}, "starts 8 ranks"),
+    ],
+)
+def test_cores_ranks_and_nodes(study, command, keys, layout):
+    model = {"command": command, "outputs": ["y"]} | keys
+    if isinstance(layout, str):
+        with pytest.raises(uqlife.InputError, match=layout):
+            study(model, GAP)
+    else:
+        simulator = study(model, GAP)._bind().simulator
+        assert (simulator.cores, simulator.ranks, simulator.nodes) == layout
+
+
+def test_ranks_share_the_cores_and_an_input_may_still_have_that_name(study):
+    model = {"command": "echo y={ranks}$OMP_NUM_THREADS{cores}", "shell": True, "read": {"y": {"regex": r"y=(\S+)"}}}
+    assert study(model | {"ranks": 3, "cores": 6}, {}).simulate()["outputs"]["y"]["value"] == 326
+    assert study(model, {"ranks": 7}).simulate()["outputs"]["y"]["value"] == 711

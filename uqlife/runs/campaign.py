@@ -15,7 +15,6 @@ from uqlife.runs.rounding import rounded_otherwise
 from uqlife.runs.store import RunStore
 from uqlife.simulators.base import Point, Run, RunOutputs, Simulator
 
-
 GIVE_UP_AFTER = 8  # failures at the start; a solver that fails every other run is then given up once in 256 campaigns
 
 

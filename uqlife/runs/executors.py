@@ -36,17 +36,22 @@ def attempt(simulator: Simulator, slot: Slot, job: Job, root: Path, retries: int
         run.seconds = time.perf_counter() - start
         try:
             simulator.check_unchanged()
+            if run.reason is None:
+                break
+            _refuse_to_blame(run.reason, root)
         except RunError:
-            if simulator.receipts:  # the run may be of either version of the model
+            if simulator.receipts:  # the run is not to be kept, now or by a later command
                 (simulator.receipts / key).unlink(missing_ok=True)
             raise
-        if run.reason is None:
-            break
-        if re.search(r"signal (1|2|15) |status (129|130|143)$", run.reason):
-            time.sleep(1)  # a queue may signal the children a moment before uqlife; the run is then not kept as failed
-        if shutil.disk_usage(root).free < _DISK_FULL:  # not the fault of this point, so it must not be kept as failed
-            raise RunError(f"{root}: the disk is full. Finished runs are safe; free some space and repeat the command.")
     return run
+
+
+def _refuse_to_blame(reason: str, root: Path) -> None:
+    """Keep a failure from being stored if it may be no fault of its point."""
+    if re.search(r"signal (1|2|15) |status (129|130|143)$", reason):
+        time.sleep(1)  # a queue may signal the children a moment before uqlife, which is interrupted here
+    if shutil.disk_usage(root).free < _DISK_FULL:
+        raise RunError(f"{root}: the disk is full. Finished runs are safe; free some space and repeat the command.")
 
 
 def worker_count(simulator: Simulator, asked: int | None) -> int:

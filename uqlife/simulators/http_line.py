@@ -113,11 +113,13 @@ class Line:
         answer: tuple[int, str] | Outage = Outage("the request could not be made")
         try:
             with contextlib.closing(kind(address.hostname or "", address.port, timeout=ANSWER_WITHIN)) as connection:
-                connection.connect()
-                request.connection = connection.sock
-                connection.sock.setsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE, 1)  # notices a host that has gone
                 with self._sending:
                     time.sleep(_SENDING_GAP if is_timed and self._runs else 0)
+                    connection.connect()
+                    request.connection = connection.sock
+                    connection.sock.setsockopt(
+                        socket.SOL_SOCKET, socket.SO_KEEPALIVE, 1
+                    )  # notices a host that has gone
                     self._enter(request)
                     path, headers = (
                         f"{address.path.rstrip('/')}/{request.endpoint}",

@@ -39,7 +39,7 @@ def options_in(directive: str) -> list[str]:
         words = shlex.split(directive, comments=True)
     except ValueError as error:
         raise InputError(f"cannot be split into words ({error}); got {directive!r}") from None
-    if not directive.replace("\t", " ").isprintable() or (words and not words[0].startswith("-")):
+    if not directive.replace("\t", " ").isprintable() or directive.strip()[:1] not in ("", "-"):
         raise InputError(f'needs options of the queue on one line, such as "--exclusive"; got {directive!r}')
     return words
 

@@ -9,12 +9,14 @@ So no two jobs take one run, and no process needs a lock. Only commands write to
 
 import contextlib
 import json
+import os
+import time
+import uuid
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import asdict, dataclass, fields, replace
 from pathlib import Path
 from typing import Any
 
-from uqlife.files import replacing
 from uqlife.runs.inbox import Inbox, names_in
 from uqlife.simulators.base import Point, Run
 
@@ -120,6 +122,7 @@ class Board:
         if run and path.exists():
             kept = replace(run, inputs=dict(run.inputs), log=run.log if run.reason else "", files=())
             write_whole(path, json.dumps({"inputs": kept.inputs, "run": asdict(kept)}).encode())
+        self.inbox.folder.mkdir(exist_ok=True)
         with contextlib.suppress(FileNotFoundError):  # the job was taken for dead, and the run given to another
             path.replace(self.inbox.folder / ticket.key)
 
@@ -143,11 +146,26 @@ class Board:
     def marks(self, place: str) -> list[str]:
         return names_in(self.folder / place)
 
+    def recent_marks(self, place: str, seconds: float) -> list[str]:
+        recent = []
+        for name in self.marks(place) if seconds else ():
+            with contextlib.suppress(FileNotFoundError):
+                recent += [name] * (time.time() - (self.folder / place / name).stat().st_mtime < seconds)
+        return recent
+
     def unmark(self, place: str, names: Collection[str]) -> None:
         for name in names:
             (self.folder / place / name).unlink(missing_ok=True)
 
 
 def write_whole(path: Path, content: bytes) -> None:
-    with replacing(path) as scratch:
-        scratch.write_bytes(content)
+    """Unlike `files.replacing`, this serves processes on several nodes, which may have the same id."""
+    scratch = path.with_name(f".{uuid.uuid4().hex}")
+    try:
+        with scratch.open("wb") as file:
+            file.write(content)
+            file.flush()
+            os.fsync(file.fileno())
+        scratch.replace(path)
+    finally:
+        scratch.unlink(missing_ok=True)

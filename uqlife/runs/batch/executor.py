@@ -1,6 +1,7 @@
 """A command's side of a batch queue: it writes the jobs' order, and posts the runs."""
 
 import math
+import shlex
 import sys
 from collections.abc import Sequence
 from dataclasses import asdict, replace
@@ -105,9 +106,10 @@ class QueueExecutor:
 
 
 def still_running(queue: Queue, root: Path) -> str:
-    advice = f"`uqlife status {root}` shows them, and `uqlife cancel {root}` ends them."
+    folder = shlex.quote(str(root))
+    advice = f"`uqlife status {folder}` shows them, and `uqlife cancel {folder}` ends them."
     try:
-        jobs = [job for job in queue.scheduler.jobs() if job.is_active]
+        jobs = [job for job in queue.jobs() if job.is_active]
     except QueueError:
         return f"The queue does not answer, and its jobs may still be running. {advice}"
     if not jobs:

@@ -15,6 +15,7 @@ class Lsf(Scheduler):
     job_variable = "LSB_JOBID"
     job_prefixes = ("LSB_",)
     kept_variables = ("LSB_DEFAULT",)
+    lag = 30  # a large site may answer bjobs from a copy of its list; a job that is not yet there has not died
 
     def submit(self, script: Path, logs: Path, start_in: Path) -> str:
         request = self.request

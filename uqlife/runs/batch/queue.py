@@ -90,10 +90,18 @@ class Queue:
         self.board.mark("jobs", f"{job}.submitted")
         return job
 
+    def jobs(self) -> list[BatchJob]:
+        """Return the queue's list of the folder's jobs, brought up to date if the queue may be behind."""
+        jobs = {job.id: job for job in self.scheduler.jobs()}
+        for job, what, *_ in (mark.split(".") for mark in self.board.recent_marks("jobs", self.scheduler.lag)):
+            if job not in jobs or jobs[job].state == "pending":
+                jobs[job] = BatchJob(job, "running" if what == "started" else "pending")
+        return list(jobs.values())
+
     def look(self) -> list[BatchJob]:
         """Ask the queue for its jobs, and put back the runs of any that have gone without a word."""
         running = self.board.running()  # first, so that the job of each is either in the answer or over
-        jobs = self.scheduler.jobs()
+        jobs = self.jobs()
         alive = {job.id for job in jobs if job.state in ("running", "ending")}
         for ticket in running:
             if ticket.job not in alive:
@@ -139,17 +147,19 @@ class Queue:
     def cancel_pending(self) -> None:
         """A job that stays in the queue all the same will start, find nothing to do, and end."""
         with contextlib.suppress(QueueError):
-            self.scheduler.cancel([job.id for job in self.scheduler.jobs() if job.state == "pending"], if_pending=True)
+            self._cancel("pending")
+
+    def _cancel(self, *states: str) -> list[str]:
+        ids = [job.id for job in self.jobs() if job.state in states]
+        self.scheduler.cancel(ids, if_pending="running" not in states)
+        self.board.unmark("jobs", [f"{job}.submitted" for job in ids])  # so that they are not taken to have died
+        return ids
 
     def cancel(self, *, running: bool) -> list[str]:
         """Call off the waiting runs and the pending jobs, and with ``running`` all jobs. Return their ids."""
         self.board.stop(Stop(self.order.id, "the runs were cancelled with `uqlife cancel`", is_told=True))
         self.board.withdraw()
-        states = ("pending", "running") if running else ("pending",)
-        ids = [job.id for job in self.scheduler.jobs() if job.state in states]
-        self.scheduler.cancel(ids, if_pending=not running)
-        self.board.unmark("jobs", [f"{job}.submitted" for job in ids])
-        return ids
+        return self._cancel("pending", "running") if running else self._cancel("pending")
 
     def stop(self, message: str, *, is_bad_input: bool = False, is_told: bool = False) -> None:
         """Let the runs in progress finish, and start no more. The first reason stands."""

@@ -71,6 +71,7 @@ class Scheduler:
     # Variables of one job start with these, and would mislead a job that is submitted from within it.
     job_prefixes: ClassVar[tuple[str, ...]]
     kept_variables: ClassVar[tuple[str, ...]] = ()
+    lag: ClassVar[float] = 0  # seconds by which its list of jobs may be behind
 
     def __init__(self, request: Request, name: str) -> None:
         self.request, self.name = request, name

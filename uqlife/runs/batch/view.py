@@ -27,7 +27,7 @@ def view_of(folder: Path) -> QueueView | None:
     jobs: list[BatchJob] = []
     if running or waiting or queue.scheduler.is_installed:  # a finished folder may have been copied to any machine
         try:
-            jobs = queue.scheduler.jobs()
+            jobs = queue.jobs()
             if died := queue.departed(marks, jobs)[1]:
                 problem = problem or queue.describe_deaths(died)
         except QueueError as error:

@@ -11,6 +11,12 @@ from uqlife.simulators.processes import MPI_LAUNCHERS
 
 _RANK_COUNT = re.compile(r" (?:--?np?|--ntasks)[ =]?(\d+|\{cores\}) ")
 
+_WITH_A_VALUE = (
+    *("-n", "-np", "--n", "--np", "--ntasks", "-N", "--nodes", "-c", "--cpus-per-task", "-ppn", "-x", "-f"),
+    *("--bind-to", "--map-by", "--cpu-bind", "--mpi", "--hostfile", "-hostfile", "-machinefile"),
+)
+_WITH_TWO_VALUES = ("--mca", "-mca", "-genv", "-env")
+
 
 class Layout(NamedTuple):
     cores: int
@@ -33,17 +39,13 @@ def layout(words: Sequence[str], cores: int | None, ranks: int | None, nodes: in
 
 
 def _launched(words: Sequence[str], cores: int) -> int | None:
-    """Return the count that stands among the options straight after a launcher, and so is not the solver's own."""
-    for place, word in enumerate(words):
-        if PurePath(word).name in MPI_LAUNCHERS:
-            pairs = itertools.takewhile(
-                lambda pair: pair[1].startswith("-") or (pair[0].startswith("-") and _is_value(*pair)),
-                itertools.pairwise(words[place:]),
-            )
-            if count := _RANK_COUNT.search(f" {' '.join(after for _, after in pairs)} "):
-                return cores if count[1] == "{cores}" else int(count[1])
-    return None
-
-
-def _is_value(option: str, word: str) -> bool:
-    return word.isdecimal() or word == "{cores}" or option in ("--bind-to", "--map-by", "--hostfile", "-x")
+    """Return the count among the options straight after a launcher; a later -n is the solver's own."""
+    rest = itertools.dropwhile(lambda word: PurePath(word).name not in MPI_LAUNCHERS, words)
+    options = list(itertools.islice(rest, 1))
+    for word in rest:
+        if not word.startswith("-"):
+            break
+        values = 1 if word in _WITH_A_VALUE else 2 if word in _WITH_TWO_VALUES else 0
+        options += [word, *itertools.islice(rest, values)]
+    count = _RANK_COUNT.search(f"{' '.join(options)} ")
+    return None if count is None else cores if count[1] == "{cores}" else int(count[1])
