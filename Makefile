@@ -1,13 +1,17 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint lock
+.PHONY: demo test test-slurm lint lock
 
 demo: .venv/installed
 	$(BIN)/uqlife run nstar-optics
 
 test: .venv/installed
 	$(BIN)/pytest -n 2 --dist worksteal
+
+# Needs the Slurm of tests/support/slurm, and fails without it. These tests mostly wait.
+test-slurm: .venv/installed
+	UQLIFE_TEST_SLURM=1 $(BIN)/pytest -n 2 --dist worksteal tests/runs/test_slurm.py
 
 lint: .venv/installed
 	$(BIN)/ruff check .

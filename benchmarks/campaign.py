@@ -158,7 +158,7 @@ def main(scratch: Path, seed: int) -> bool:
     logs = [log.read_text() for log in campaign.out.glob("cluster-logs/*.log")]
     timed_out = sum("DUE TO TIME LIMIT" in log for log in logs)
     started, ended = campaign.ledger("start"), campaign.ledger("end")
-    ends = {k: folder for k, folder in reversed(ended)}  # the first of each run
+    ends = dict(reversed(ended))  # the first of each run
     last = dict(started)
     again = sum(last[k] != folder for k, folder in ends.items())
     data = result.data
