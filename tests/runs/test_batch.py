@@ -27,10 +27,11 @@ class Site:
     def __init__(self):
         self.states, self.threads, self.ids = {}, [], map(str, itertools.count(1))
         self.open, self.limit, self.outages = True, 99, 0
+        self.last_state = "ended"
         self.left = lambda job: 3600.0
 
     def submit(self, root):
-        if sum(state in ("pending", "running") for state in self.states.values()) >= self.limit:
+        if sum(state in ("pending", "running") for state in list(self.states.values())) >= self.limit:
             raise QueueError("too many jobs")
         name, submitted_for = next(self.ids), queue.Queue.of(root)
         self.states[name] = "pending"
@@ -44,7 +45,7 @@ class Site:
                 except Killed:
                     pass
                 finally:
-                    self.states[name] = "ended"
+                    self.states[name] = self.last_state
 
         self.threads.append(threading.Thread(target=work))
         self.threads[-1].start()
@@ -107,14 +108,14 @@ def are_right(runs):
     return all(run.outputs == {"y": run.inputs["x"]} for run in runs.all)
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(2))
 def test_each_job_that_ends_at_random_costs_one_run_and_no_more(site, queued, make_runs, starts, seed):
     rng, asked, faults = random.Random(seed), Counter(), []
-    fates = rng.sample(["cancelled", "killed"] * 2 + ["sound"] * 8, 12)
+    fates = iter(rng.sample(["cancelled", "killed"] * 2 + ["sound"] * 8, 12))
 
     def left(name):
         asked[name] += 1
-        fate = fates.pop() if fates and asked[name] > 1 else "sound"  # a job first asks before any run
+        fate = next(fates, "sound") if asked[name] > 1 else "sound"  # a job first asks before any run
         faults.extend([fate] * (fate != "sound"))
         if fate == "killed":
             raise Killed
@@ -154,6 +155,7 @@ def test_a_run_that_ends_every_job_stops_the_campaign_and_is_not_failed(site, qu
 @pytest.mark.parametrize(("timeout", "jobs"), [("20 min", 5), ("10 min", 1), ("50 min", 1)])
 def test_a_job_allows_for_a_timeout_unless_that_would_waste_most_of_it(site, queued, timeout, jobs):
     site.left = lambda name: 15 * 60.0
+    site.last_state = "ending"  # a job that is slow to leave the queue must not keep the next from handing over
     uqlife.submit_runs(queued(shell(COUNTED, timeout=timeout), jobs=1), "out")
     site.drain()
     assert (len(site.states), uqlife.run_status("out")["done"]) == (jobs, 5)

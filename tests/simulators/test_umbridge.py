@@ -8,6 +8,7 @@ import sys
 import threading
 import time
 from collections import Counter
+from concurrent.futures import ThreadPoolExecutor
 from http.server import BaseHTTPRequestHandler, HTTPServer
 
 import pytest
@@ -154,13 +155,25 @@ def test_an_outage_is_waited_out(scripted):
     assert not answers
 
 
-@pytest.mark.parametrize("answer", [503, "hang up"])
+@pytest.mark.parametrize("answer", [503, "hang up", 404])
 def test_an_outage_that_lasts_stops_the_campaign_and_fails_no_run(scripted, tmp_path, answer):
     sound = [None] * 4
-    with pytest.raises(uqlife.RunError, match="cannot be reached"):
+    with pytest.raises(uqlife.RunError, match=r"cannot be reached|does not serve"):
         scripted(lambda *_: sound.pop() if sound else answer, jobs=1, outage="0.4 s")
     status = uqlife.run_status(tmp_path / "out")
     assert (status["done"], status["failed"]) == (2, 0)
+
+
+def test_silence_from_a_host_that_has_gone_is_no_timeout():
+    with socket.create_server(("127.0.0.1", 0)) as listener, ThreadPoolExecutor(1) as pool:
+        line = http_line.Line(f"http://127.0.0.1:{listener.getsockname()[1]}")
+        gone, enter = threading.Event(), line._enter
+        line._enter = lambda request: gone.wait() and enter(request)  # its clock starts once nothing listens
+        asked = pool.submit(line.ask, http_line.Request("Evaluate", "{}", True), 0.05, threading.Event())
+        with listener.accept()[0]:
+            listener.close()
+            gone.set()
+            assert isinstance(asked.exception(), http_line.Outage)
 
 
 def test_a_run_that_crashes_a_sound_server_each_time_has_failed(scripted):

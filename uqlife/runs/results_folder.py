@@ -9,6 +9,7 @@ from uqlife.errors import InputError
 from uqlife.model import Progress
 from uqlife.runs.batch.executor import QueueExecutor
 from uqlife.runs.batch.queue import Queue
+from uqlife.runs.batch.view import still_running
 from uqlife.runs.batch.watch import QueueProgress
 from uqlife.runs.campaign import Campaign, Runs
 from uqlife.runs.design import Design
@@ -59,6 +60,8 @@ def open_campaign(
     if wrong := [which for which in execution.rerun if which != "failed" and not isinstance(which, int)]:
         raise InputError(f'rerun takes run numbers, or "failed"; got {wrong[0]!r}')
     with contextlib.ExitStack() as resources:
+        if cluster and not execution.scheduler:
+            resources.enter_context(_telling_what_goes_on(folder))
         try:
             folder.mkdir(parents=True, exist_ok=True)
             lock = FileLock(folder / LOCK)
@@ -91,6 +94,15 @@ def open_campaign(
 
             executor = DaskExecutor(execution.scheduler, resources)
         yield Campaign(store, executor, progress, execution.rerun, execution.reread, under_way)
+
+
+@contextlib.contextmanager
+def _telling_what_goes_on(folder: Path) -> Iterator[None]:
+    try:
+        yield
+    except KeyboardInterrupt as interruption:
+        interruption.add_note(still_running(folder))
+        raise
 
 
 def make_runs(

@@ -17,7 +17,8 @@ from uqlife.errors import RunError
 from uqlife.simulators.base import Failed
 
 ANSWER_WITHIN = 30.0  # seconds, for a connection, and for a request that starts no work
-_BUSY = (429, 502, 503, 504)  # what a proxy answers for a server that is down, overloaded or slow
+_BUSY = (408, 429, 502, 503, 504)  # what a proxy answers for a server that is down, overloaded or slow
+_HEADERS = {"Content-Type": "application/json"}
 _SENDING_GAP = 0.01  # seconds between requests that are timed, so that they arrive in the order in which they were sent
 _SURE_ORDER = 0.2  # seconds between two requests, beyond which the first has surely arrived first
 _STUCK_TIMEOUTS = 10  # for which a run may wait behind runs that timed out, which a server cannot be told to drop
@@ -55,6 +56,7 @@ class Line:
 
     def __init__(self, address: str) -> None:
         self._address, self._changed, self._sending = address, threading.Condition(), threading.Lock()
+        self._parts = urlsplit(address)
         self._runs: list[Request] = []
         self._users: set[object] = set()
         self._width = 1  # runs that the server is known to make at a time
@@ -83,7 +85,7 @@ class Line:
                 if timeout and request.started is not None:
                     if now >= (until := request.started + timeout):
                         self._abandon(request)
-                        raise Failed(f"timed out after {timeout:g} s")
+                        break
                 elif timeout and request in self._runs and all(one.is_abandoned for one in self._ahead_of(request)):
                     stuck_since = stuck_since or now
                     if now >= (until := stuck_since + _STUCK_TIMEOUTS * timeout):
@@ -93,9 +95,25 @@ class Line:
                             "other since. Finished runs are safe; restart the server and repeat the command."
                         )
                 self._changed.wait(min(until - now, ANSWER_WITHIN))
+        if request.is_abandoned or request.answer is None:
+            self._check_listening(request)
+            raise Failed(f"timed out after {timeout:g} s")
         if isinstance(request.answer, Outage):
             raise request.answer
         return request.answer
+
+    def _connection(self) -> http.client.HTTPConnection:
+        kind = http.client.HTTPSConnection if self._parts.scheme == "https" else http.client.HTTPConnection
+        return kind(self._parts.hostname or "", self._parts.port, timeout=ANSWER_WITHIN)
+
+    def _check_listening(self, request: Request) -> None:
+        """A host that has gone breaks no connection, and its silence must not pass for a slow run."""
+        try:
+            with contextlib.closing(self._connection()) as connection:
+                connection.connect()
+        except OSError as error:
+            request.hang_up()
+            raise Outage(str(error)) from None
 
     def _abandon(self, request: Request) -> None:
         """A run's connection is kept, since its answer will tell when the server is free again."""
@@ -108,11 +126,9 @@ class Line:
         return self._runs[: self._runs.index(request)]
 
     def _exchange(self, request: Request, is_timed: bool) -> None:
-        address = urlsplit(self._address)
-        kind = http.client.HTTPSConnection if address.scheme == "https" else http.client.HTTPConnection
         answer: tuple[int, str] | Outage = Outage("the request could not be made")
         try:
-            with contextlib.closing(kind(address.hostname or "", address.port, timeout=ANSWER_WITHIN)) as connection:
+            with contextlib.closing(self._connection()) as connection:
                 with self._sending:
                     time.sleep(_SENDING_GAP if is_timed and self._runs else 0)
                     connection.connect()
@@ -121,11 +137,8 @@ class Line:
                         socket.SOL_SOCKET, socket.SO_KEEPALIVE, 1
                     )  # notices a host that has gone
                     self._enter(request)
-                    path, headers = (
-                        f"{address.path.rstrip('/')}/{request.endpoint}",
-                        {"Content-Type": "application/json"},
-                    )
-                    connection.request("POST" if request.data else "GET", path, request.data, headers)
+                    path = f"{self._parts.path.rstrip('/')}/{request.endpoint}"
+                    connection.request("POST" if request.data else "GET", path, request.data, _HEADERS)
                 connection.sock.settimeout(None)
                 response = connection.getresponse()
                 status, text = response.status, response.read().decode(errors="replace")

@@ -25,6 +25,7 @@ from uqlife.study.fields import Seconds
 
 _USUAL_OUTAGE = 120.0  # seconds that a server is waited for: long enough for it to be restarted
 _PAUSES = (0.1, 15.0)  # the first and the longest between tries, in seconds; each is twice the last
+_NOT_SERVED = (401, 403, 404, 405, 407)  # answers that are about the address or the user, and never about a run
 _MOST_CRASHES = 3  # of a server that had one request alone, before that run is taken to be their cause
 
 
@@ -133,7 +134,12 @@ class _Client:
             if status == 200 and isinstance(answer[key], list):
                 return answer[key]
             text = f"{answer['error']['type']}: {answer['error']['message']}"
-        raise Failed(f"HTTP {status}: {' '.join(text.split())[:200]}")
+        said = f"HTTP {status}: {' '.join(text.split())[:200]}"
+        if endpoint == "Evaluate" and (
+            status in _NOT_SERVED or text.startswith(("ModelNotFound", "UnsupportedFeature"))
+        ):
+            raise RunError(f"{self._table.umbridge} does not serve the model ({said}). Finished runs are safe.")
+        raise Failed(said)
 
     def _outlast_outages(self, endpoint: str, data: str | None, timeout: float | None) -> tuple[int, str]:
         server, pause, crashes = self._server, _PAUSES[0], 0

@@ -4,7 +4,11 @@ A run's ticket is in exactly one place, and moves by being renamed, which is ato
 
     queue/waiting/TICKET  ->  queue/running/TICKET@JOB  ->  the inbox
 
-So no two jobs take one run, and no process needs a lock. Only commands write to the run store.
+So no two jobs take one run, and no process needs a lock. Only commands write to the run store. Other facts are
+the names of empty files, or *marks*:
+
+    queue/jobs/JOB.submitted, JOB.started.ORDER, JOB.leaving
+    queue/tally/seconds.N for the longest run, `worked` once a run has succeeded, KEY for an opening run that failed
 """
 
 import contextlib
@@ -140,7 +144,6 @@ class Board:
             write_whole(self.folder / "stop.json", json.dumps(asdict(stop)).encode())
 
     def mark(self, place: str, name: str) -> None:
-        """Note a fact as the name of an empty file, which needs no lock and is read with one listing."""
         (self.folder / place / name).touch()
 
     def marks(self, place: str) -> list[str]:

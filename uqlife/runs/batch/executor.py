@@ -1,7 +1,6 @@
 """A command's side of a batch queue: it writes the jobs' order, and posts the runs."""
 
 import math
-import shlex
 import sys
 from collections.abc import Sequence
 from dataclasses import asdict, replace
@@ -11,7 +10,7 @@ from pathlib import Path
 from uqlife.errors import InputError, RunError
 from uqlife.runs.batch.board import Ticket
 from uqlife.runs.batch.queue import Order, Queue
-from uqlife.runs.batch.scheduler import QueueError, Request
+from uqlife.runs.batch.scheduler import Request
 from uqlife.runs.batch.watch import QueueProgress, Watch
 from uqlife.runs.campaign import GIVE_UP_AFTER
 from uqlife.runs.executors import Finished, Job
@@ -46,22 +45,18 @@ class QueueExecutor:
 
     def __call__(self, simulator: Simulator, jobs: Sequence[Job], root: Path, finished: Finished) -> None:
         queue = Queue(root, self._order(simulator, jobs))
-        try:
-            self._publish(queue, simulator)
-            numbers = {key: number for number, key in enumerate(self._store.planned_keys(), 1)}
-            unmade = self._store.unmade_keys()
-            runs = {Ticket(numbers[key], simulator.identity, key, int(key not in unmade)): point for key, point in jobs}
-            # Planned runs that this command does not wait for stay, as they do when `check` asks for the first alone.
-            queue.board.withdraw(lambda old: old.key in (numbers if old.is_repeat else unmade))
-            queue.board.stop(None)
-            watch = Watch(queue, simulator, runs, self._progress)
-            watch.begin()
-            if not self._wait:
-                raise Submitted
-            watch.follow(finished)
-        except KeyboardInterrupt as interruption:
-            interruption.add_note(still_running(queue, root))
-            raise
+        self._publish(queue, simulator)
+        numbers = {key: number for number, key in enumerate(self._store.planned_keys(), 1)}
+        unmade = self._store.unmade_keys()
+        runs = {Ticket(numbers[key], simulator.identity, key, int(key not in unmade)): point for key, point in jobs}
+        # Planned runs that this command does not wait for stay, as they do when `check` asks for the first alone.
+        queue.board.withdraw(lambda old: old.key in (numbers if old.is_repeat else unmade))
+        queue.board.stop(None)
+        watch = Watch(queue, simulator, runs, self._progress)
+        watch.begin()
+        if not self._wait:
+            raise Submitted
+        watch.follow(finished)
 
     def _order(self, simulator: Simulator, jobs: Sequence[Job]) -> Order:
         cluster, request = self._cluster, request_for(self._cluster, simulator)
@@ -103,19 +98,3 @@ class QueueExecutor:
         queue.publish(pickled, self._cluster.setup)
         if taken := self._store.seconds_taken(simulator.identity):
             board.mark("tally", f"seconds.{math.ceil(taken[1])}")
-
-
-def still_running(queue: Queue, root: Path) -> str:
-    folder = shlex.quote(str(root))
-    advice = f"`uqlife status {folder}` shows them, and `uqlife cancel {folder}` ends them."
-    try:
-        jobs = [job for job in queue.jobs() if job.is_active]
-    except QueueError:
-        return f"The queue does not answer, and its jobs may still be running. {advice}"
-    if not jobs:
-        return "No job is in the queue."
-    pending = sum(job.state == "pending" for job in jobs)
-    return (
-        f"The queue goes on with {len(jobs) - pending} running and {pending} pending job(s): "
-        f"{len(queue.board.running())} run(s) are in progress, and {len(queue.board.waiting())} wait. {advice}"
-    )

@@ -46,6 +46,7 @@ class Worker:
             raise _Ending
 
     def work(self) -> None:
+        self._board.unmark("jobs", [f"{self._job}.leaving"])
         for held in self._board.running():
             if held.job == self._job:  # the queue has started this job afresh
                 self._queue.put_back_lost(held)
@@ -87,7 +88,9 @@ class Worker:
         return time.monotonic() + needed + min(_SPARE_SHARE * walltime, _MOST_SPARE) < self._deadline
 
     def _longest(self) -> int:
-        return max((int(mark[8:]) for mark in self._board.marks("tally") if mark.startswith("seconds.")), default=0)
+        return max(
+            (int(mark.partition(".")[2]) for mark in self._board.marks("tally") if "seconds." in mark), default=0
+        )
 
     def _make(self, simulator: Simulator, slot: Slot, ticket: Ticket) -> None:
         contents, start = self._board.contents(ticket), time.monotonic()
@@ -140,7 +143,6 @@ class Worker:
             return
         with simulator.storing(run, self._board.root):
             self._hand_in(ticket, run)
-        self._note_seconds(run.seconds)
         opening = self._order.opening
         if opening and run.reason is None:
             self._board.mark("tally", "worked")
@@ -155,15 +157,13 @@ class Worker:
         until = time.monotonic() + run.seconds
         while True:
             try:
+                if run.seconds > self._longest():
+                    self._board.mark("tally", f"seconds.{math.ceil(run.seconds)}")
                 return self._board.hand_in(ticket, run)
             except OSError:
                 if self._is_signalled or time.monotonic() > until:
                     raise
                 time.sleep(_SIGNAL_DELAY)
-
-    def _note_seconds(self, seconds: float) -> None:
-        if seconds > self._longest():
-            self._board.mark("tally", f"seconds.{math.ceil(seconds)}")
 
     def _cut_off(self, ticket: Ticket, seconds: float) -> None:
         _log(f"run {ticket.number} was cut off after {wall_time(seconds)}")
@@ -176,6 +176,7 @@ class Worker:
                 f"{wall_time(seconds)} of it. Raise cluster.walltime, or set a shorter model.timeout so that such "
                 f"runs fail.{self._solver_log(ticket)}"
             )
+        self._board.mark("tally", f"seconds.{math.ceil(seconds)}")
         self._board.move(ticket, job="", needs_whole_job=1)
 
     def _solver_log(self, ticket: Ticket) -> str:
@@ -184,11 +185,12 @@ class Worker:
 
     def _hand_over(self) -> None:
         """Submit a successor if runs are waiting, as no command may be there to do it; or else call off idle jobs."""
+        self._board.mark("jobs", f"{self._job}.leaving")
         try:
-            others = [job for job in self._queue.look() if job.id != self._job]
+            jobs = self._queue.look()
             if not self._board.waiting(self._order.model):
                 self._queue.cancel_pending()
-            elif self._queue.vacancies(others):
+            elif self._queue.vacancies(jobs, of_leavers=True):
                 _log(f"job {self._queue.submit()} takes over")
         except QueueError as error:
             _log(f"no job could be submitted from this node, so `uqlife run` must do it: {error}")

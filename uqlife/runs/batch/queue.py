@@ -95,7 +95,7 @@ class Queue:
         jobs = {job.id: job for job in self.scheduler.jobs()}
         for job, what, *_ in (mark.split(".") for mark in self.board.recent_marks("jobs", self.scheduler.lag)):
             if job not in jobs or jobs[job].state == "pending":
-                jobs[job] = BatchJob(job, "running" if what == "started" else "pending")
+                jobs[job] = BatchJob(job, "pending" if what == "submitted" else "running")
         return list(jobs.values())
 
     def look(self) -> list[BatchJob]:
@@ -121,11 +121,15 @@ class Queue:
                 f"The last was job {ticket.job}.{self.log_of(ticket.job)}"
             )
 
-    def vacancies(self, jobs: Collection[BatchJob]) -> int:
-        """Return how many more jobs are wanted: one for each waiting run that no job is coming for, up to the limit."""
+    def vacancies(self, jobs: Collection[BatchJob], *, of_leavers: bool = False) -> int:
+        """Return how many more jobs are wanted: one for each waiting run that no job is coming for, up to the limit.
+
+        A job that is leaving fills its own place, which is vacant only to it and to others that leave with it.
+        """
         marks = [mark.split(".") for mark in self.board.marks("jobs")]
         others = {job for job, *what in marks if what[0] == "started" and what[1] != self.order.id}
-        active = {job.id for job in jobs if job.is_active} - others
+        leavers = {job for job, *what in marks if of_leavers and what == ["leaving"]}
+        active = {job.id for job in jobs if job.is_active} - others - leavers
         waiting, busy = self.board.waiting(self.order.model), {ticket.job for ticket in self.board.running()}
         return max(0, min(self.order.jobs - len(active), len(waiting) - len(active - busy)))
 

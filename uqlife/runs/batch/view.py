@@ -1,5 +1,6 @@
 """What a batch queue says of a results folder's jobs. Looking changes nothing."""
 
+import shlex
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -38,3 +39,22 @@ def view_of(folder: Path) -> QueueView | None:
     runs = {ticket.job: ticket.number for ticket in running if any(job.id == ticket.job for job in active)}
     waiting += 0 if stop else len(running) - len(runs)
     return QueueView(queue.order.request.scheduler, queue.scheduler.name, active, runs, waiting, problem)
+
+
+def still_running(root: Path) -> str:
+    """Say what goes on without the command."""
+    if (queue := Queue.of(root)) is None:
+        return "No job is in the queue."
+    folder = shlex.quote(str(root))
+    advice = f"`uqlife status {folder}` shows them, and `uqlife cancel {folder}` ends them."
+    try:
+        jobs = [job for job in queue.jobs() if job.is_active]
+    except QueueError:
+        return f"The queue does not answer, and its jobs may still be running. {advice}"
+    if not jobs:
+        return "No job is in the queue."
+    pending = sum(job.state == "pending" for job in jobs)
+    return (
+        f"The queue goes on with {len(jobs) - pending} running and {pending} pending job(s): "
+        f"{len(queue.board.running())} run(s) are in progress, and {len(queue.board.waiting())} wait. {advice}"
+    )

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
 RUNS = "runs"
 LOG = "log.txt"
-COMPLETE, UNFINISHED = ".complete", ".unfinished"  # marks in a run's folder; one that was cut off has neither
+COMPLETE, UNFINISHED = ".complete", ".unfinished"  # marks in a run's folder: its result counts; never read it
 _START = "import sys; sys.path.append(sys.argv[1]); from uqlife.simulators.command.keeper import serve; serve()"
 _INSTALLED_IN = str(Path(__file__).parents[3])
 
