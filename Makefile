@@ -11,7 +11,7 @@ test: .venv/installed
 
 # Needs the Slurm of tests/support/slurm, and fails without it. These tests mostly wait.
 test-slurm: .venv/installed
-	UQLIFE_TEST_SLURM=1 $(BIN)/pytest -n 2 --dist worksteal tests/runs/test_slurm.py
+	UQLIFE_TEST_SLURM=1 $(BIN)/pytest tests/runs/test_slurm.py
 
 lint: .venv/installed
 	$(BIN)/ruff check .

@@ -176,7 +176,6 @@ class Worker:
                 f"{wall_time(seconds)} of it. Raise cluster.walltime, or set a shorter model.timeout so that such "
                 f"runs fail.{self._solver_log(ticket)}"
             )
-        self._board.mark("tally", f"seconds.{math.ceil(seconds)}")
         self._board.move(ticket, job="", needs_whole_job=1)
 
     def _solver_log(self, ticket: Ticket) -> str:

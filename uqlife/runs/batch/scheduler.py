@@ -1,8 +1,8 @@
 """What uqlife asks of a batch queue, whichever it is.
 
-The queues' own programs are called, since no library fits. dask's workers end with their scheduler. submitit serves
-Slurm alone, and follows jobs through `sacct`, which needs an accounting database. PSI/J writes paths and variables into
-its scripts unescaped, and cannot find jobs by name, so one submitted as a command was killed would be lost to it.
+The queues' own programs are called, since no library fits. dask's workers end with their scheduler. submitit 1.5 serves
+Slurm alone, and without an accounting database never learns that a job was cancelled. PSI/J 0.9 quotes a path twice if
+it holds a space, and cannot find jobs by name, so one submitted just as a command was killed would be lost to it.
 """
 
 import math
