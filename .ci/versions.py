@@ -102,7 +102,7 @@ def main() -> None:
     study = Path("deck/study.toml")
     smaller = "[sensitivity]\nsamples = 64\n[analysis]\nwider_priors = false\nsamples = 1024\nnested = [64, 32]"
     study.write_text(study.read_text().replace("[analysis]", smaller) + "[calibration]\nsteps = 32\n")
-    assert "Requirement" in command("run", "deck")
+    assert "Requirement" in command("run", "deck", "--jobs", "1")
     assert "sputter_factor" in uqlife.load_result("results/deck").summary["posterior"]
     sys.stdout.write(f"uqlife works on Python {sys.version.split()[0]} in {Path(sys.prefix).name}\n")
 

@@ -68,19 +68,21 @@ def _in_a_job(bound: BoundStudy, progress: Progress) -> tuple[BoundStudy, Run]:
     except RunError as error:
         raise RunError(f"{error}\nThe trial's files are kept in {folder}.") from None
     except BaseException as error:
-        if queue := Queue.of(folder):
-            with contextlib.suppress(QueueError):
-                queue.cancel(running=True)
-                error.__notes__ = ["The job of the trial run was cancelled."]
-        shutil.rmtree(folder, ignore_errors=True)
+        error.__notes__ = ["The job of the trial run was cancelled."] if _remove_trial(folder) else []
         raise
-    run = runs.all[0]
-    bound.simulator.read(run, folder)  # for the account of the tables that it wrote
+    bound.simulator.read(runs.all[0], folder)  # for the account of the tables that it wrote
+    _remove_trial(folder)
+    return bound, runs.all[0]
+
+
+def _remove_trial(folder: Path) -> bool:
+    """Return whether there was a job to cancel."""
+    cancelled = []
     if queue := Queue.of(folder):
         with contextlib.suppress(QueueError):
-            queue.cancel(running=True)  # it has nothing left to do, and must not write while the folder is removed
+            cancelled = queue.cancel(running=True)
     shutil.rmtree(folder, ignore_errors=True)
-    return bound, run
+    return bool(cancelled)
 
 
 def runs_at_a_time(bound: BoundStudy, jobs: int | None) -> int:

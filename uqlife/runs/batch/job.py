@@ -52,6 +52,9 @@ class Worker:
                 self._queue.put_back_lost(held)
         sys.path += [entry for entry in self._order.module_path if entry not in sys.path]
         simulator: Simulator = pickle.loads((self._board.folder / SIMULATOR).read_bytes())
+        if simulator.identity != self._order.model:  # a command is just writing another order
+            self._board.mark("jobs", f"{self._job}.started.{self._order.id}")
+            return
         simulator.receipts = None  # a run counts only once the job is known not to be ending
         self._ask_time_left()
         with contextlib.closing(simulator.open_slot()) as slot:

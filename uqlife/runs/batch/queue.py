@@ -62,7 +62,7 @@ class Queue:
             return None
 
     def publish(self, simulator: bytes, setup: Sequence[str]) -> None:
-        """Write all that a job needs. ``setup`` has a file of its own, and no other text of the study is in one."""
+        """Write all that a job needs. The script holds no text of the study: even ``setup`` has a file of its own."""
         board, request = self.board, self.order.request
         paths = {
             "root": board.root,

@@ -81,6 +81,8 @@ class Slurm(Scheduler):
         try:
             self.call("sbatch", *self._options(), "--test-only", script="#!/bin/sh\n")
         except QueueError as refusal:
+            if re.search("Unable to contact|timed out|did not answer", str(refusal)):  # which is no fault of the study
+                raise
             return str(refusal)
         if self.request.directs("-t", "--time", "-q", "--qos"):  # another time, or a quality of service's own limit
             return None
