@@ -93,9 +93,10 @@ def main() -> None:
     write_workbook("stray.xlsx", cells | {"XFD1048576": 1})
     resource.setrlimit(resource.RLIMIT_AS, (MEMORY, resource.getrlimit(resource.RLIMIT_AS)[1]))
     try:
-        steady_wear("stray.xlsx")
+        refusal = f"{steady_wear('stray.xlsx')} was read"
     except uqlife.InputError as error:
-        assert "stray.xlsx" in str(error)  # noqa: PT017  it may be read or refused, and must not end the process
+        refusal = str(error)
+    assert "stray cell" in refusal, refusal
 
     # A command, with profiles, model error, a calibration and a verdict.
     command("init", "deck", "--from", "deck-solver")

@@ -20,6 +20,7 @@ import uqlife
 
 RUNS, FAULTS = 200, 30
 KINDS = ("command killed", "job cancelled", "wall time reached")
+MOMENT = 0.25  # seconds around the end of its job, within which a solver's own end cannot be told from a cut-off
 PATIENCE = 900  # seconds, after which a campaign that has not ended is given up
 
 # The solver prints a believable rate early on, and its wrapper exits with 0 even if the solver is killed. So a run that
@@ -35,6 +36,7 @@ awk "BEGIN { printf \\"rate = %.17g\\n\\", 0.9 * $1 * $2 }"
 for token in ../../stall-*; do mv "$token" stalled 2>/dev/null && exec sleep 600; done
 sleep 2 || exit
 awk "BEGIN { printf \\"rate = %.17g\\n\\", $1 * $2 }" || exit
+echo "$SLURM_JOB_ID $(date +%s.%N)" > ended
 echo "end $1 $PWD" >> ../../ledger
 """
 STUDY = f"""
@@ -73,6 +75,7 @@ class Campaign:
 
     def __init__(self, study: Path, out: Path) -> None:
         self.study, self.out, self.stops = study, out, Counter[str]()
+        self.cancelled: dict[str, float] = {}  # when each job was
         self._deadline = time.monotonic() + PATIENCE
         self._start()
 
@@ -113,9 +116,15 @@ class Campaign:
         elif kind == "job cancelled":
             while not (jobs := self.running_jobs()):
                 self.wait_until(self.running_jobs)
-            subprocess.run(["scancel", *rng.choice([[], ["--full", "--signal=KILL"]]), rng.choice(jobs)], check=True)
+            job = rng.choice(jobs)
+            subprocess.run(["scancel", *rng.choice([[], ["--full", "--signal=KILL"]]), job], check=True)
+            self.cancelled.setdefault(job, time.time())
         else:
             (self.out / f"stall-{rng.getrandbits(32)}").touch()
+
+    def ended_with_its_job(self, folder: Path) -> bool:
+        job, when = (folder / "ended").read_text().split()
+        return abs(self.cancelled.get(job, 0) - float(when)) < MOMENT and not (folder / ".complete").exists()
 
     def finish(self) -> uqlife.Result:
         self.wait_until(lambda: self.command.poll() == 0)
@@ -160,7 +169,9 @@ def main(scratch: Path, seed: int) -> bool:
     started, ended = campaign.ledger("start"), campaign.ledger("end")
     ends = dict(reversed(ended))  # the first of each run
     last = dict(started)
-    again = sum(last[k] != folder for k, folder in ends.items())
+    repeated = [folder for k, folder in ends.items() if last[k] != folder]
+    doubtful = sum(map(campaign.ended_with_its_job, repeated))
+    again = len(repeated) - doubtful
     data = result.data
     wrong = int((data["run_output_rate"] != data["run_input_k"] * data["run_input_u"]).sum())
     marked = {mark.parent.resolve() for mark in campaign.out.glob("runs/*/.complete")}
@@ -172,6 +183,7 @@ def main(scratch: Path, seed: int) -> bool:
 
     print(f"Seed {seed}: {dict(Counter(faults.values()))}.")
     print(f"{len(logs)} jobs, of which Slurm ended {timed_out} at their wall time, started {len(started)} runs.")
+    print(f"{doubtful} solver(s) ended within {MOMENT} s of their job's cancellation, and were taken as cut off.")
     print(f"The command stopped by itself, and was given again: {dict(campaign.stops) or 'never'}.\n")
     results = [
         ("Good runs stored", str(stored), str(RUNS), stored == RUNS),

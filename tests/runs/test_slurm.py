@@ -21,13 +21,15 @@ def is_ours():
     return configuration.is_file() and "ClusterName=uqlife\n" in configuration.read_text()
 
 
+pytestmark = pytest.mark.skipif(
+    not is_ours() and "UQLIFE_TEST_SLURM" not in os.environ,
+    reason=f"the tests' Slurm is not {'running' if shutil.which('sbatch') else 'installed'}; see tests/support/slurm",
+)
+
+
 @pytest.fixture(autouse=True)
 def slurm(tmp_path, monkeypatch):
-    if not shutil.which("sbatch") or not is_ours():
-        why = "is not running" if shutil.which("sbatch") else "is not installed"
-        (pytest.fail if "UQLIFE_TEST_SLURM" in os.environ else pytest.skip)(
-            f"the tests' Slurm {why}; tests/support/slurm says how to start it"
-        )
+    assert is_ours(), "start Slurm with tests/support/slurm, and set SLURM_CONF as it says"
     monkeypatch.chdir(tmp_path)
     yield
     for board in tmp_path.rglob("queue/order.json"):

@@ -18,7 +18,7 @@ Folder = Annotated[Path, typer.Argument(metavar="DIR", help="A results folder.")
 
 @commands.command()
 def status(folder: Folder, as_json: Json = False) -> None:
-    """Count done, failed and pending runs, and show the queue's jobs."""
+    """Count the runs, and show their failures and jobs."""
     answer(uqlife.run_status(folder), as_json, _status_text)
 
 
