@@ -44,7 +44,7 @@ def scheduler_of(study):
         ({"queue": "long\ntouch x"}, "cluster.queue: needs one name"),
         ({"account": "--wrap=x"}, "cluster.account: needs one name"),
         ({"directives": ["--exclusive\ntouch x"]}, r"cluster.directives\[1\]: needs options"),
-        ({"directives": ["#SBATCH --exclusive"]}, r"cluster.directives\[1\]: needs options"),
+        ({"directives": ["exclusive"]}, r"cluster.directives\[1\]: needs options"),
         ({"directives": ["--comment='open"]}, "cannot be split"),
     ],
 )
@@ -109,7 +109,7 @@ def test_what_a_job_asks_for(study, program, write, tmp_path, scheduler, submitt
         "memory": "16 GiB",
         "queue": "long",
         "account": "a$(b)",
-        "directives": ["-C 'x y'"],
+        "directives": ["#SBATCH -C 'x y'"],
     }
     mpi = study(ECHO | {"ranks": 8, "nodes": 2, "cores": 16}, X, cluster=TABLE | table)
     assert scheduler_of(mpi).submit(write("job.sh", ""), tmp_path, tmp_path) == "17"

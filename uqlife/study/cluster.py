@@ -36,10 +36,10 @@ def _name(text: str) -> str:
 def options_in(directive: str) -> list[str]:
     """Return the words of a directive, as the queue would read them from a line of a job script."""
     try:
-        words = shlex.split(directive, comments=True)
+        words = shlex.split(re.sub(r"^#(SBATCH|PBS|BSUB)\s", "", directive), comments=True)
     except ValueError as error:
         raise InputError(f"cannot be split into words ({error}); got {directive!r}") from None
-    if not directive.replace("\t", " ").isprintable() or directive.strip()[:1] not in ("", "-"):
+    if not directive.replace("\t", " ").isprintable() or (words and not words[0].startswith("-")):
         raise InputError(f'needs options of the queue on one line, such as "--exclusive"; got {directive!r}')
     return words
 
