@@ -23,10 +23,10 @@ class Executor(Protocol):
     def __call__(self, simulator: Simulator, jobs: Sequence[Job], root: Path, finished: Finished) -> None: ...
 
 
-def attempt(simulator: Simulator, slot: Slot, job: Job, root: Path) -> Run:
-    """Make one run, trying again after a failure as often as the study allows."""
+def attempt(simulator: Simulator, slot: Slot, job: Job, root: Path, retries: int | None = None) -> Run:
+    """Make one run, trying again after a failure as often as ``retries``, or else the study, allows."""
     key, point = job
-    for _ in range(simulator.retries + 1):
+    for _ in range(1 + (simulator.retries if retries is None else retries)):
         run = Run(point, reader=simulator.reader, origin=simulator.origin)
         start = time.perf_counter()
         try:
@@ -34,14 +34,24 @@ def attempt(simulator: Simulator, slot: Slot, job: Job, root: Path) -> Run:
         except Failed as failure:
             run.outputs, run.reason = {}, str(failure)
         run.seconds = time.perf_counter() - start
-        simulator.check_unchanged()
-        if run.reason is None:
-            break
-        if re.search(r"signal (1|2|15) |status (129|130|143)$", run.reason):
-            time.sleep(1)  # a queue may signal the children a moment before uqlife; the run is then not kept as failed
-        if shutil.disk_usage(root).free < _DISK_FULL:  # not the fault of this point, so it must not be kept as failed
-            raise RunError(f"{root}: the disk is full. Finished runs are safe; free some space and repeat the command.")
+        try:
+            simulator.check_unchanged()
+            if run.reason is None:
+                break
+            _refuse_to_blame(run.reason, root)
+        except RunError:
+            if simulator.receipts:  # the run is not to be kept, now or by a later command
+                (simulator.receipts / key).unlink(missing_ok=True)
+            raise
     return run
+
+
+def _refuse_to_blame(reason: str, root: Path) -> None:
+    """Keep a failure from being stored if it may be no fault of its point."""
+    if re.search(r"signal (1|2|15) |status (129|130|143)$", reason):
+        time.sleep(1)  # a queue may signal the children a moment before uqlife, which is interrupted here
+    if shutil.disk_usage(root).free < _DISK_FULL:
+        raise RunError(f"{root}: the disk is full. Finished runs are safe; free some space and repeat the command.")
 
 
 def worker_count(simulator: Simulator, asked: int | None) -> int:
@@ -79,6 +89,9 @@ class LocalExecutor:
 
         try:
             joblib.Parallel(workers, backend="threading", batch_size=1)(map(joblib.delayed(make), jobs))
+        except KeyboardInterrupt as interruption:
+            interruption.add_note("Nothing is still running: the runs in flight were ended.")
+            raise
         finally:
             abandoned.set()  # a run that is ended here has not failed
             for slot in slots:
