@@ -14,10 +14,12 @@ if TYPE_CHECKING:
     from uqlife.api.study import Study, load_study
     from uqlife.errors import InputError, RunError, UqlifeError
     from uqlife.physics.declaration import DeclaredModel, Parameter
+    from uqlife.report.answer import Answer
     from uqlife.report.result import Result, load_result
     from uqlife.resources import init_study, list_studies
 
 __all__ = [
+    "Answer",
     "DeclaredModel",
     "FittedStudy",
     "InputError",
@@ -45,6 +47,7 @@ _HOMES = {
     "api.study": ("Study", "load_study"),
     "errors": ("InputError", "RunError", "UqlifeError"),
     "api.life_data": ("extrapolate", "fit_weibull", "plan_test"),
+    "report.answer": ("Answer",),
     "report.result": ("Result", "load_result"),
     "resources": ("init_study", "list_studies"),
     "api.status": ("run_status",),

@@ -5,6 +5,8 @@ import pandas as pd
 import pytest
 from scipy import stats
 
+import uqlife
+
 STRESS = np.linspace(0.5, 2.0, 24)
 INPUTS = {"stress": {"dist": "uniform", "low": 0.5, "high": 2}}
 LIFE = 1e4 / STRESS**3
@@ -56,3 +58,10 @@ def test_a_threshold_below_which_life_is_infinite(fit):
     assert summary["runs"]["failed"] == 0
     assert summary["reliability"]["failure_probability"] == pytest.approx(stats.norm.sf(0.4 / 0.3), rel=0.02)
     assert summary["life"]["p90"] is None
+
+
+def test_a_command_may_print_an_infinite_life_and_nothing_else_infinite(study):
+    model = {"command": "echo life=Infinity", "shell": True, "read": {"life": {"regex": r"life=(\S+)"}}}
+    assert study(model, INPUTS, failures={"worn": {"life": "life"}}).check()["outputs"]["life"]["value"] is None
+    with pytest.raises(uqlife.RunError, match="not finite"):
+        study(model, INPUTS).check()

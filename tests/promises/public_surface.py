@@ -20,7 +20,7 @@ import uqlife
 from uqlife.cli.main import app, main
 
 RECORD = Path(__file__).with_name("public-surface.txt")
-PRIVATE_CONSTRUCTORS = ("FittedStudy", "Result")
+PRIVATE_CONSTRUCTORS = ("Answer", "FittedStudy", "Result")
 
 MODEL = """
 def wear(k, u, w, voltage):

@@ -20,6 +20,8 @@ def _value(entry: Document) -> str:
     value = entry["value"]
     if isinstance(value, list):
         return f"{len(value)} points, from {number(min(value))} to {amount(max(value), entry['unit'])}"
+    if value is None:  # which only a life can be
+        return "infinite"
     return value if isinstance(value, str) else amount(value, entry["unit"], 6)
 
 

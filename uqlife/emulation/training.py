@@ -48,7 +48,6 @@ def plan_design(bound: BoundStudy, store: RunStore) -> Design:
     """Return the runs to make: none for a function that is called directly, or for a table of finished runs."""
     if bound.study.surrogate.kind == "none" or not bound.simulator.makes_runs:
         return Design((), ())
-    store.plan([])
     return design_with_stored_runs(bound.study, run_count(bound.study), store, bound.simulator)
 
 

@@ -19,7 +19,7 @@ def _with_units(study: Definition, values: Mapping[str, Any]) -> Document:
 def simulation_document(study: Definition, run: Run) -> Document:
     ranges = [Axis(name, value, value) for name, value in run.inputs.items() if not isinstance(value, str)]
     values = {"outputs": _with_units(study, run.outputs), "inputs": _with_units(study, run.inputs)}
-    return values | {"folder": run.folder} | warning_keys(outside_validity(study, ranges))
+    return plain(values) | {"folder": run.folder} | warning_keys(outside_validity(study, ranges))
 
 
 def design_document(bound: BoundStudy, design: Design) -> Document:

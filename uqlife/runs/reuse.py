@@ -70,7 +70,7 @@ def with_spanned_ranges(bound: BoundStudy, names: Collection[str], store: RunSto
 def _stored_runs(store: RunStore, simulator: Simulator, varying: Sequence[Axis], others: Point) -> list[Point]:
     """Return those that lie within the axes, and agree with the study in every other argument."""
     store.rename_format_1_runs(simulator)
-    points = [{**simulator.defaults, **point} for _, point in sorted(store.unplanned(simulator.identity).items())]
+    points = [{**simulator.defaults, **point} for point in store.inputs_of(simulator.identity)]
     wanted, names = {**simulator.defaults, **others}, {axis.name for axis in varying}
 
     def fits(point: Point) -> bool:

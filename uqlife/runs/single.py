@@ -12,7 +12,7 @@ from uqlife.runs.executors import attempt
 from uqlife.simulators.base import Point, Run
 from uqlife.simulators.binding import BoundStudy
 from uqlife.study.definition import Definition
-from uqlife.study.reading.mission import choose
+from uqlife.study.reading.profile_file import choose
 from uqlife.units import parse_quantity
 
 

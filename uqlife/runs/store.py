@@ -117,6 +117,12 @@ class RunStore:
             shortest, longest = self._db.execute(query, (model,)).fetchone()
         return None if shortest is None else (shortest, longest)
 
+    def inputs_of(self, model: str) -> list[Point]:
+        """Return the inputs of all the model's runs, in an order that does not depend on when they were made."""
+        with self._guarded():
+            rows = self._db.execute("SELECT inputs FROM runs WHERE model = ? ORDER BY key", (model,))
+            return [json.loads(inputs) for (inputs,) in rows]
+
     def unplanned(self, model: str) -> dict[str, Point]:
         """Return the inputs of the model's runs that the plan does not name, by key."""
         query = "SELECT key, inputs FROM runs WHERE model = ? AND key NOT IN (SELECT key FROM plan)"

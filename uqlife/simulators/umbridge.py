@@ -90,7 +90,7 @@ class _Server:
 class _Client:
     def __init__(self, simulator: UmbridgeSimulator, server: _Server) -> None:
         self._table, self._order, self._server = simulator.table, simulator.order, server
-        self._closed = threading.Event()
+        self._lives, self._closed = simulator.lives, threading.Event()
         server.line.join(self)
 
     def run(self, run: Run, root: Path, key: str) -> None:
@@ -107,7 +107,7 @@ class _Client:
         output = output if len(output) == len(names) else [value for block in output for value in block]
         if len(output) != len(names):
             raise Failed(f"the server gave {len(output)} values, and 'outputs' names {len(names)}")
-        run.outputs = finite_outputs(dict(zip(names, output, strict=True)))
+        run.outputs = finite_outputs(dict(zip(names, output, strict=True)), self._lives)
 
     def _introduce(self) -> None:
         address = self._table.umbridge

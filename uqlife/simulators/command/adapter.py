@@ -214,7 +214,7 @@ class CommandSimulator(Simulator):
             found[name], record = read_output(name, source, table.units.get(name), file)
             records += [record] if record else []
         run.files = by_file(records)
-        run.outputs = finite_outputs(found)
+        run.outputs = finite_outputs(found, self.lives, table.time)
         return True
 
     def has_files(self, run: Run, root: Path) -> bool:
