@@ -36,7 +36,7 @@ def test_a_new_requirement_or_mission_repeats_no_run_no_fit_and_no_sampling(stud
     np.testing.assert_array_equal(again.data["life"], before.data["life"])
     assert "10: 0 new, 10 reused" in (tmp_path / "out/report.html").read_text()
 
-    for repeated in ("uqlife.emulation.fitting._estimator", "uqlife.calibration.walkers.Walkers.advance"):
+    for repeated in ("uqlife.emulation.targets._estimator", "uqlife.calibration.walkers.Walkers.advance"):
         monkeypatch.setattr(repeated, lambda *_, repeated=repeated, **__: pytest.fail(repeated))
     other = first.replace(mission={"segments": [{"duration": 1000}]}, requirement={"reliability": 0.5})
     after, _ = run(other, tmp_path / "out")
