@@ -172,6 +172,7 @@ def test_a_history_without_its_time_is_warned_of_or_refused(study, codes, tmp_pa
     tables = {"levels": LEVELS, "mission": MISSION, "failures": {"worn": {"quantity": "depth", "above": 1}}}
     ragged = study({"python": root_law}, U, surrogate={"runs": 8}, **tables)
     assert "unstated_time" in codes(ragged.check())
+    assert "unstated_time" in codes(study(lambda u, v: {"depth": np.outer(u * v, range(9))}, U, **tables).check())
     with pytest.raises(uqlife.InputError, match='add time = "t"'):
         ragged.fit(tmp_path / "out", jobs=1)
 

@@ -44,9 +44,10 @@ def design_with_stored_runs(
     key = digest(recipe(study, "gaps"), count, simulator.key(others))
     if (columns := store.design(key)) is None:
         stored = _stored_runs(store, simulator, varying, others)[: max(_MOST_TIMES * count, _ALWAYS_FITTED)]
-        if not stored or (columns := _filled(study, count, store, stored, written)) is None:
-            return space_filling(study, count, store)
-        store.keep_design(key, columns)
+        columns = _filled(study, count, store, stored, written) if stored else {}
+        store.keep_design(key, columns)  # also if it is empty, so that resuming compares no runs
+    if not columns:
+        return space_filling(study, count, store)
     earlier = int(sum(columns.pop(_COUNTS)))
     return Design(varying, Design.at(study, varying, columns).points, earlier)
 
@@ -90,8 +91,8 @@ def _spans(axis: Axis, value: float | str | None) -> bool:
 
 def _filled(
     study: Definition, count: int, store: RunStore, stored: Sequence[Point], written: Callable[[Point], Point]
-) -> Columns | None:
-    """Return the stored runs and the planned ones that they leave a need for; None if they are the plan's own."""
+) -> Columns:
+    """Return the stored runs and the planned ones that they leave a need for; nothing if they are the plan's own."""
     from scipy.spatial import KDTree
 
     drawn = len(next(iter((store.design(recipe(study, "design")) or {}).values()), ()))
@@ -101,7 +102,7 @@ def _filled(
     made = np.sum(tree.query(new, p=np.inf)[0] < _SAME)
     # A store of format 1 holds runs, and not the design that they were drawn for.
     if 2 * made >= min(drawn, count, len(old)) if drawn else made >= min(count, len(old)):
-        return None
+        return {}
     distance = tree.query(new)[0]
     outside = ((new < old.min(axis=0) - _BEYOND) | (new > old.max(axis=0) + _BEYOND)).any(axis=1)
     in_gaps = outside | (distance > np.quantile(KDTree(new).query(new, k=2)[0][:, 1], _FAR))

@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 
 from uqlife.errors import Caveat
-from uqlife.study.definition import Definition
+from uqlife.study.definition import Definition, Limit
 from uqlife.units import converts
 
+_FEWEST_POINTS = 8  # of a list, for its rising throughout to say anything
 _TIME_NAME = re.compile(r"(?i)(t|times?|hours?|hrs?|age|days?|seconds|elapsed)(_.*)?|.*[_ ](times?|hours)")
 
 
@@ -56,11 +57,21 @@ def unstated_time(study: Definition, outputs: Mapping[str, Any]) -> str | None:
 
 
 def history_caveats(study: Definition, outputs: Mapping[str, Any]) -> list[Caveat]:
-    if (time := unstated_time(study, outputs)) is None:
+    if time := unstated_time(study, outputs):
+        names = [name for name in outputs if name != time and np.size(outputs[name]) == np.size(outputs[time])]
+        seems, remedy = f"seems to be given against the time {time}", f'add time = "{time}" to [model]'
+    else:
+        limited = {failure.quantity for failure in study.failures.values() if isinstance(failure, Limit)}
+        names = [name for name in outputs if name in limited and _grows_from_zero(outputs[name])]
+        seems, remedy = "grows from zero as wear does in time", "let it give its times too, and name them in model.time"
+    if not names or study.model.time or not (time or study.mission):
         return []
-    others = [name for name in outputs if name != time and np.size(outputs[name]) == np.size(outputs[time])]
     message = (
-        f"{', '.join(others)} seems to be given against the time {time}, but is taken as a profile of a new unit: "
-        f'a limit on it is met at once or never. If the model marches in time, add time = "{time}" to [model].'
+        f"{', '.join(names)} {seems}, but is taken as a profile of a new unit: a limit on it is met at once or never. "
+        f"If the model marches in time, {remedy}."
     )
     return [Caveat("unstated_time", message)]
+
+
+def _grows_from_zero(values: Any) -> bool:
+    return np.size(values) >= _FEWEST_POINTS and values[0] == 0 < values[-1] and bool((np.diff(values) >= 0).all())
