@@ -23,6 +23,13 @@ settings.load_profile("quick")
 SMALL = {"analysis": {"samples": 4096, "nested": [128, 64], "wider_priors": False}, "sensitivity": {"samples": 128}}
 
 
+@pytest.fixture(autouse=True)
+def _figures_are_built_and_not_rendered(request, monkeypatch):
+    """Rendering takes most of a small study's time, and is left to the tests of the report and the bundled studies."""
+    if request.path.parent.name not in ("report", "studies"):
+        monkeypatch.setattr("uqlife.report.page.to_svg", lambda figure: b"<svg/>")
+
+
 @pytest.fixture
 def write(tmp_path):
     """Write a file, given as indented text or as bytes, into the test's folder."""

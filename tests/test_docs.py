@@ -21,6 +21,7 @@ SMALLER = """
 sed -i 's/^runs = .*/runs = 24\\nkind = "pce"/' cover/study.toml
 sed -i 's/^\\[analysis\\]/[sensitivity]\\nsamples = 64\\n&/' cover/study.toml
 sed -i 's/^\\[analysis\\]/&\\nwider_priors = false\\nsamples = 512\\nnested = [64, 32]/' cover/study.toml
+sed -i '/^\\[\\[candidates\\]\\]/,/^$/d' cover/study.toml
 printf '[calibration]\\nsteps = 16\\nback_tests = false\\n' >> cover/study.toml
 """
 

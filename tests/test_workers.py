@@ -99,6 +99,7 @@ def test_a_whole_study_gives_the_same_numbers_however_it_is_shared_out(study, wr
         tests=[{"data": "wear.csv", "noise": {"x": 0.05}}],
         surrogate={"runs": 16, "kind": "pce"},
         calibration={"steps": 16},
+        analysis={"samples": 2048, "nested": [32, 32]},
     )
     monkeypatch.setattr("uqlife.reliability.monte_carlo._BLOCK_SECONDS", 1e-3)  # so that a small sample has several
     alone = built.fit(tmp_path / "alone", jobs=1).calibrate().life().summary

@@ -116,6 +116,8 @@ def test_real_runs_at_the_posterior_find_what_the_design_passed_by(study, readin
         **tables,
         surrogate={"runs": 8, "kind": "pce"},
         calibration={"steps": 16},
+        analysis={"samples": 256, "nested": [16, 16]},
+        sensitivity={"samples": 64},
     )
     result = built.run(tmp_path / "out", jobs=1)
     check = result.summary["calibration"]["surface_check"]

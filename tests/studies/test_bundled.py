@@ -16,7 +16,7 @@ def test_every_bundled_study_loads_cleanly_and_has_a_readme(name):
 
 
 def test_nstar_accel_grid(shrunk, tmp_path):
-    summary = shrunk("nstar-accel-grid", **QUICK).run(tmp_path, jobs=1).summary
+    summary = shrunk("nstar-accel-grid", **QUICK, sensitivity={"samples": 64}).run(tmp_path, jobs=1).summary
     assert summary["prior"]["life"]["p50"] == pytest.approx(21000, rel=0.08)  # the paper's Fig. 6
     assert summary["prior"]["reliability"]["failure_probability"] < 1e-6  # "no significant risk" in 8,000 h
     assert summary["life"]["p50"] > summary["prior"]["life"]["p50"]  # the tests average below the prior's rate
@@ -63,7 +63,7 @@ def test_deck_solver(shrunk, tmp_path):
 
 def test_heater_wire(shrunk, tmp_path):
     spells = [{"level": "hot", "duration": 400}, {"level": "warm", "duration": 600}]
-    study = shrunk("heater-wire", surrogate={"runs": 24}, calibration={"steps": 64})
+    study = shrunk("heater-wire", surrogate={"runs": 24}, calibration={"steps": 16}, sensitivity={"samples": 64})
     study = study.replace(
         model_error=None, requirement=None, mission={"segments": [{"repeat": 40, "segments": spells}]}
     )

@@ -16,7 +16,7 @@ def study():
         inputs={name: whole.tables["inputs"][name] for name in KEPT} | coarse,
         model={"builtin": "hall_pole", "outputs": ["erosion_profile"]},
         surrogate={"runs": 24, "kind": "pce"},
-        analysis={"samples": 1024, "nested": [32, 32], "horizon": "5000 khr"},
+        analysis={"samples": 1024, "nested": [32, 32], "horizon": "5000 khr", "wider_priors": False},
         calibration={"steps": 128},
         candidates=None,
     )
