@@ -1,3 +1,4 @@
+import gc
 import itertools
 import os
 import textwrap
@@ -12,6 +13,7 @@ import uqlife
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 os.environ.setdefault("OMP_NUM_THREADS", "1")
 os.environ.setdefault("LOKY_MAX_CPU_COUNT", "1")  # the default of `jobs`
+gc.set_threshold(50_000)  # as the command does
 
 settings.register_profile(
     "quick", derandomize=True, max_examples=30, deadline=None, database=None, suppress_health_check=list(HealthCheck)

@@ -1,6 +1,7 @@
 """The ``uqlife`` command."""
 
 import contextlib
+import gc
 import signal
 import sys
 from typing import Annotated, Any
@@ -13,6 +14,9 @@ from uqlife.cli.terminal import say
 from uqlife.errors import InputError, RunError
 
 app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False, no_args_is_help=True)
+
+# Python's default of 700 searches freshly imported modules for garbage. This saves about 0.02 s of a command's start.
+_OBJECTS_BETWEEN_COLLECTIONS = 50_000
 
 
 def _version(asked: bool) -> None:
@@ -48,6 +52,7 @@ def _notes(error: BaseException | None) -> list[str]:
 
 
 def main() -> None:
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     signal.signal(signal.SIGTERM, _interrupt)  # a batch queue's way of asking for what Ctrl-C asks
     if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # as it is under nohup
         signal.signal(signal.SIGHUP, _interrupt)

@@ -25,7 +25,8 @@ from uqlife.workers import Helper, Parcel, unpack
 _SECONDS_EACH = 2.0  # of work for each helper, which is about what one takes to start
 _CONNECT_SECONDS = 5  # without an answer from the scheduler by then, the work is done here
 _START = """
-import pickle, sys
+import gc, pickle, sys
+gc.set_threshold(50_000)  # as the command does, to start sooner
 sys.path[:] = pickle.load(sys.stdin.buffer)
 from uqlife.runs.helpers import serve
 serve()
